@@ -1,0 +1,1 @@
+"""Events, and the rules that turn a unit's events into lives. No database here."""

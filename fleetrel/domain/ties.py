@@ -1,0 +1,128 @@
+"""Ordering events that share an instant or a reading, so that the history is possible."""
+
+from itertools import groupby
+from operator import itemgetter
+from typing import NamedTuple
+
+from fleetrel.domain.events import CHECK, FAILURE, INSTALL, REMOVAL, Event
+from fleetrel.domain.states import IN_SERVICE, NEW, step
+from fleetrel.domain.times import DAWN
+
+_QUEUES = (CHECK, FAILURE, REMOVAL, INSTALL)
+_CHECKS, _FAILURES, _REMOVALS, _INSTALLS, _LOOSE = range(5)
+
+
+class _Node(NamedTuple):
+    """A partial order: the groups before `group`, and `taken` events from each queue."""
+
+    group: int
+    taken: tuple[int, ...]
+    state: int
+    reading: int | None
+    date: int
+    depth: int = 0
+    parent: "_Node | None" = None
+    event: Event | None = None
+
+
+def untie(events: list[Event], loose: list[Event], by: int, repairable: bool) -> list[Event]:
+    """Order `events`, already sorted on field `by`, and fit in the `loose` installs that lack it.
+
+    A depth-first search tries the natural order first: checks, failures, removals, installs.
+    It can back up, because the right order within a day may show only in a later event.
+    Where no order works, the event in the way is left in place for the caller to report.
+    """
+    search = _Search(events, loose, by, repairable)
+    deepest = _Node(0, (0,) * 5, NEW, None, DAWN)
+    stack = [deepest]
+    seen: set[object] = set()
+    while deepest.depth < len(events) + len(loose):
+        if not stack:
+            queue, event = min(search.heads(deepest).items(), key=search.blame)
+            deepest = search.advance(deepest, queue, event, None)
+            stack, seen = [deepest], set()
+            continue
+        node = stack.pop()
+        if node[:5] not in seen:
+            seen.add(node[:5])
+            if node.depth > deepest.depth:
+                deepest = node
+            stack += reversed(search.moves(node))
+    order = []
+    while deepest.parent and deepest.event:
+        order.append(deepest.event)
+        deepest = deepest.parent
+    return order[::-1]
+
+
+def _canonical(event: Event) -> tuple[object, ...]:
+    """An order on content alone, so that the order of arrival never matters."""
+    return (
+        -1 if event.meter is None else event.meter,
+        DAWN if event.at is None else event.at,
+        (event.mode or "").casefold(),
+        not event.found,
+        -1 if event.age is None else event.age,
+        event.tags or "",
+        event.position < 0,
+    )
+
+
+class _Search:
+    def __init__(self, events: list[Event], loose: list[Event], by: int, repairable: bool) -> None:
+        self.repairable = repairable
+        self.other = itemgetter(Event._fields.index("meter" if Event._fields[by] == "at" else "at"))
+        loose = sorted(loose, key=_canonical)
+        self.groups = []
+        for _, tied in groupby(events, itemgetter(by)):
+            group = sorted(tied, key=_canonical)
+            self.groups.append([[e for e in group if e.kind == kind] for kind in _QUEUES] + [loose])
+        self.groups.append([[], [], [], [], loose])
+
+    def heads(self, node: _Node) -> dict[int, Event]:
+        queues = zip(self.groups[node.group], node.taken, strict=True)
+        return {i: queue[taken] for i, (queue, taken) in enumerate(queues) if taken < len(queue)}
+
+    @staticmethod
+    def blame(head: tuple[int, Event]) -> tuple[bool, bool, int]:
+        queue, event = head
+        return queue == _LOOSE, event.position > 0, queue
+
+    def moves(self, node: _Node) -> list[_Node]:
+        heads = self.heads(node)
+        values = [self.other(event) for queue, event in heads.items() if queue != _LOOSE]
+        first = min((value for value in values if value is not None), default=None)
+        order = [_CHECKS, _FAILURES, _REMOVALS, _LOOSE, _INSTALLS]
+        removal = heads.get(_REMOVALS)
+        if removal and node.reading is not None and (removal.meter or 0) > node.reading:
+            order.append(order.pop(_REMOVALS))  # the meter moved, so the unit ran before this
+        moves = []
+        for queue in order:
+            event = heads.get(queue)
+            if event is None or (queue != _LOOSE and self.other(event) not in (None, first)):
+                continue
+            if event.at is not None and event.at < node.date:
+                continue
+            if event.meter is not None and event.meter < (node.reading or 0):
+                continue
+            state = step(node.state, event, node.reading, self.repairable)
+            if state is not None:
+                moves.append(self.advance(node, queue, event, state))
+                if state == node.state == IN_SERVICE:
+                    break  # it changes no state, so nothing is gained by holding it back
+        return moves
+
+    def advance(self, node: _Node, queue: int, event: Event, state: int | None) -> _Node:
+        """The node after `event`; with no `state` the event is passed over."""
+        taken = list(node.taken)
+        taken[queue] += 1
+        group = node.group
+        if queue != _LOOSE and sum(taken[:_LOOSE]) == sum(map(len, self.groups[group][:_LOOSE])):
+            group, taken = group + 1, [0, 0, 0, 0, taken[_LOOSE]]
+        reading, date = node.reading, node.date
+        if state is None:
+            state = node.state
+        else:
+            reading = reading if event.meter is None else event.meter
+            date = date if event.at is None else event.at
+        return _Node(group, tuple(taken), state, reading, date, node.depth + 1, node, event)

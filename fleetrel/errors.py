@@ -1,0 +1,83 @@
+"""The errors that fleetrel raises on purpose, and the wording that they share."""
+
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+
+class FleetrelError(Exception):
+    """Something that the user can put right. The message says what and where."""
+
+
+class DataError(FleetrelError, ValueError):
+    """A value, a file or a history that is refused."""
+
+
+class UsageError(DataError):
+    """Options that are malformed or that contradict each other."""
+
+
+class EstimationError(DataError):
+    """The sample cannot support the method asked for."""
+
+
+class StoreError(FleetrelError):
+    """The store cannot be used."""
+
+
+class Problem(NamedTuple):
+    """One refused row. Rows with the same `cause` are reported together."""
+
+    line: int | None
+    cause: str
+    detail: str
+    advice: str = ""
+
+
+def refusal(problems: list[Problem], source: str, shown: int = 3) -> str:
+    """All problems by cause, the commonest first, with the first few lines of each."""
+    groups: dict[str, list[Problem]] = {}
+    for problem in sorted(problems, key=lambda p: p.line or 0):
+        groups.setdefault(problem.cause, []).append(problem)
+
+    def place(problem: Problem) -> str:
+        return f"{source} line {problem.line}: " if problem.line else ""
+
+    if len(problems) == 1:
+        return f"{place(problems[0])}{problems[0].detail}\n{problems[0].advice}".rstrip()
+    lines = []
+    for cause, group in sorted(groups.items(), key=lambda item: -len(item[1])):
+        lines.append(f"{cause}: {counted(len(group), 'row')}")
+        lines += [f"  {place(problem)}{problem.detail}" for problem in group[:shown]]
+        if len(group) > shown:
+            lines.append(f"  and {len(group) - shown:,} more")
+        if group[0].advice:
+            lines.append(f"  {group[0].advice}")
+    return "\n".join(lines)
+
+
+def counted(number: float, noun: str, plural: str = "") -> str:
+    return f"{number:,.0f} {noun if number == 1 else plural or noun + 's'}"
+
+
+def listing(names: Iterable[object], most: int = 20) -> str:
+    words = [str(name) for name in names]
+    rest = f" and {len(words) - most:,} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest or "none"
+
+
+def quoted(value: object) -> str:
+    """A user's value inside a message: in quotes, escaped, and cut if it is long."""
+    text = str(value)
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def choose(option: str, value: str, choices: Iterable[str]) -> str:
+    if value not in choices:
+        raise UsageError(f"{option} is {quoted(value)}, but must be one of {listing(choices)}.")
+    return value
+
+
+def without_passwords(text: str) -> str:
+    text = re.sub(r"(:/+[^\s:/]*:)\S*@", r"\1***@", text)
+    return re.sub(r"(?i)(password\s*=\s*)('[^']*'|[^\s&]+)", r"\1***", text)

@@ -1,0 +1,15 @@
+"""Stated limits. Each is far above real use and is listed in docs/importing.md."""
+
+ROWS = 50_000_000
+EVENTS = 50_000_000
+COUNT = 10_000_000
+COLUMNS = 2_000
+LINE_BYTES = 1_000_000
+CELL = 32_767
+NAME = 200
+FILE_BYTES = 4 * 2**30
+WORKBOOK_BYTES = 2**30
+WORKBOOK_CELLS = 50_000_000
+INTERVALS = 10_000
+PERIODS = 240
+GROUPS = 1_000

@@ -1,0 +1,1 @@
+"""The append-only event log and its projection, on SQLite or PostgreSQL."""

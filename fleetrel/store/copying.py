@@ -1,0 +1,81 @@
+"""Copying a whole store, within or between SQLite and PostgreSQL."""
+
+from pathlib import Path
+
+from sqlalchemy import Connection, func, insert, select
+
+from fleetrel.errors import StoreError
+from fleetrel.store import migrate
+from fleetrel.store.address import Target, locate
+from fleetrel.store.backup import copy_file, new_file
+from fleetrel.store.bulk import fetch, insert_rows, make_room, without_collection
+from fleetrel.store.database import Database
+from fleetrel.store.fleets import all_fleets
+from fleetrel.store.schema import batches, events, fleets
+from fleetrel.store.verify import rebuild_fleet, verify
+
+_PAGE = 50_000
+
+
+def backup(database: Database, target: Target) -> dict[str, int]:
+    """A verified SQLite file of one snapshot. Gives each fleet's position in it."""
+    path = locate(target).path
+    if path is None:
+        raise StoreError("A backup is a file. To copy to a server, use: fleetrel db copy URL")
+    positions: dict[str, int] = {}
+
+    def check(made: Database) -> None:
+        found, faults = verify(made)
+        if faults:
+            raise StoreError(
+                f"No backup was kept, because the store fails verification: {faults[0]}. "
+                "`fleetrel db copy` saves the log and derives the rest afresh."
+            )
+        positions.update(found)
+
+    if database.path:
+        copy_file(database, path, check)
+    else:
+        with new_file(path) as draft, Database(draft) as made:
+            _transfer(database, made)
+            check(made)
+    return positions
+
+
+def copy(database: Database, target: Target) -> dict[str, int]:
+    """Copy the log to a new store, whole or not at all. Gives each fleet's position."""
+    path: Path | None = locate(target).path
+    if path:
+        with new_file(path) as draft, Database(draft) as made:
+            return _transfer(database, made)
+    with Database(target) as made:
+        return _transfer(database, made)
+
+
+def _transfer(source: Database, target: Database) -> dict[str, int]:
+    with source.reading() as old, without_collection():
+        source.require_intact(old)
+        with migrate.migrating(target) as new:
+            if target.revision(new) and new.scalar(select(func.count()).select_from(fleets)):
+                raise StoreError(f"{target.name} already holds fleets, and is never overwritten.")
+            migrate.run_migrations(new)
+            positions = {}
+            for row in old.execute(select(fleets)).mappings().all():
+                new.execute(insert(fleets).values(dict(row)))
+            for fleet in all_fleets(old):
+                positions[fleet.name] = _copy_log(old, new, fleet.id)
+                rebuild_fleet(new, fleet)  # this also checks positions and every history
+            return positions
+
+
+def _copy_log(old: Connection, new: Connection, fleet_id: int) -> int:
+    last = 0
+    for table, key in ((batches, batches.c.batch), (events, events.c.position)):
+        mine, columns = table.c.fleet_id == fleet_id, list(table.c)[1:]
+        last = old.scalar(select(func.max(key)).where(mine)) or 0
+        make_room(new, last)
+        for start in range(0, last, _PAGE):
+            query = select(*columns).where(mine, key > start, key <= start + _PAGE).order_by(key)
+            for rows in fetch(old, query):
+                insert_rows(new, table, {"fleet_id": fleet_id}, [c.name for c in columns], rows)
+    return last

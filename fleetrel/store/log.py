@@ -1,0 +1,148 @@
+"""Reading the event log."""
+
+from collections.abc import Iterable, Iterator
+from itertools import groupby
+from operator import attrgetter
+from typing import Any, NamedTuple
+
+from sqlalchemy import ColumnElement, Connection, Select, func, select
+
+from fleetrel.domain.events import RETRACTION, Event, FleetSpec
+from fleetrel.domain.readings import parse_reading
+from fleetrel.store.bulk import CHUNK, chunks, fetch
+from fleetrel.store.schema import batches, events
+
+_PAGE = 50_000
+
+
+class Batch(NamedTuple):
+    """The events of one transaction. `action` is log, import, correct, retract or undo."""
+
+    batch: int
+    first_position: int
+    last_position: int
+    action: str
+    recorded_at: int
+    recorded_by: str
+    source: str | None
+
+
+def _event(row: tuple[Any, ...]) -> Event:
+    event = Event._make(row)
+    if row[3] is None and row[5] is None:
+        return event
+    meter, age = (None if text is None else parse_reading(text) for text in (row[3], row[5]))
+    return event._replace(meter=meter, age=age)
+
+
+def in_force(history: Iterable[Event]) -> list[Event]:
+    """The events that no retraction among them cancels."""
+    history = list(history)
+    cancelled = {event.retracts for event in history}
+    return [e for e in history if e.kind != RETRACTION and e.position not in cancelled]
+
+
+class Log:
+    """One fleet's log, as one transaction sees it."""
+
+    def __init__(self, connection: Connection, fleet: FleetSpec) -> None:
+        self.connection = connection
+        self.fleet = fleet
+        self.mine = events.c.fleet_id == fleet.id
+
+    def where(self, *conditions: ColumnElement[bool]) -> list[Event]:
+        query = select(*events.c[Event._fields]).where(self.mine, *conditions)
+        return [_event(row) for rows in fetch(self.connection, query) for row in rows]
+
+    def having(self, column: str, values: Iterable[object]) -> list[Event]:
+        return [e for chunk in chunks(values) for e in self.where(events.c[column].in_(chunk))]
+
+    def by_unit(self, units: Iterable[str]) -> dict[str, list[Event]]:
+        return dict(_by_unit(self.having("unit", units)))
+
+    def retracting(self, first: int, last: int) -> list[Event]:
+        """The retractions of the events at these positions."""
+        return self.where(events.c.retracts.between(first, last))
+
+    def replaced_by(self, batch: Batch) -> list[Event]:
+        """The events that a batch retracted."""
+        own = events.c.position.between(batch.first_position, batch.last_position)
+        retractions = self.where(own, events.c.kind == RETRACTION)
+        return self.having("position", [event.retracts for event in retractions])
+
+    def between(self, first: int, last: int) -> Iterator[list[Event]]:
+        """Pages of events in order of position."""
+        for start in range(first, last + 1, _PAGE):
+            page = self.where(events.c.position.between(start, min(start + _PAGE - 1, last)))
+            yield sorted(page, key=attrgetter("position"))
+
+    def unit_ranges(self) -> Iterator[tuple[str, str | None]]:
+        """Ranges (low, high] of unit ids that cover every id, a few thousand events to each."""
+        low: str | None = ""
+        while low is not None:
+            later = select(events.c.unit).where(self.mine, events.c.unit > low)
+            high = self.connection.scalar(later.order_by(events.c.unit).offset(5 * CHUNK).limit(1))
+            yield low, high
+            low = high
+
+    def histories(self, low: str, high: str | None) -> list[tuple[str, list[Event]]]:
+        return _by_unit(self.where(*unit_range(events.c.unit, low, high)))
+
+    def units_after(self, position: int) -> Select[Any]:
+        later = events.alias("later")
+        return select(later.c.unit).where(
+            later.c.fleet_id == self.fleet.id, later.c.position > position
+        )
+
+    def in_force_at(self, position: int) -> list[ColumnElement[bool]]:
+        """Conditions for the events that stood once `position` was recorded."""
+        other = events.alias("retraction")
+        cancelled = select(other.c.retracts).where(
+            other.c.fleet_id == self.fleet.id,
+            other.c.retracts.is_not(None),
+            other.c.position <= position,
+        )
+        return [
+            self.mine,
+            events.c.position <= position,
+            events.c.kind != RETRACTION,
+            events.c.position.not_in(cancelled),
+        ]
+
+    def latest_at(self, position: int) -> int | None:
+        query = select(func.max(events.c.at)).where(*self.in_force_at(position))
+        latest: int | None = self.connection.scalar(query)
+        return latest
+
+    def batches(self, *conditions: ColumnElement[bool]) -> list[Batch]:
+        query = select(*batches.c[Batch._fields]).where(batches.c.fleet_id == self.fleet.id)
+        rows = self.connection.execute(query.where(*conditions).order_by(batches.c.batch))
+        return [Batch(*row) for row in rows]
+
+    def batches_of(self, positions: Iterable[int]) -> dict[int, Batch]:
+        """The batch that holds each of these positions."""
+        found: dict[int, Batch] = {}
+        for chunk in chunks(positions):
+            query = select(events.c.position, events.c.batch).where(
+                self.mine, events.c.position.in_(chunk)
+            )
+            numbers = {position: batch for position, batch in self.connection.execute(query)}
+            rows = {b.batch: b for b in self.batches(batches.c.batch.in_(set(numbers.values())))}
+            found |= {position: rows[number] for position, number in numbers.items()}
+        return found
+
+    def position_before(self, limit: int) -> int:
+        """The last position recorded before an instant."""
+        query = select(func.max(batches.c.last_position)).where(
+            batches.c.fleet_id == self.fleet.id, batches.c.recorded_at < limit
+        )
+        return self.connection.scalar(query) or 0
+
+
+def unit_range(unit: ColumnElement[str], low: str, high: str | None) -> list[ColumnElement[bool]]:
+    return [unit > low] if high is None else [unit > low, unit <= high]
+
+
+def _by_unit(found: list[Event]) -> list[tuple[str, list[Event]]]:
+    found.sort(key=attrgetter("unit", "position"))
+    return [(unit, list(group)) for unit, group in groupby(found, attrgetter("unit"))]

@@ -1,0 +1,69 @@
+"""The modes and tag sets that a fleet has had, by which its lives are coded."""
+
+from functools import lru_cache
+from hashlib import blake2b
+
+from sqlalchemy import Connection, func, select
+
+from fleetrel.domain.events import FleetSpec, decode_tags, fold
+from fleetrel.store.bulk import chunks, insert_rows
+from fleetrel.store.schema import UNTAGGED, events, modes, tags
+
+
+@lru_cache(maxsize=4096)
+def tag_set(encoded: str | None) -> int:
+    """A 64-bit digest of the tags: the same in every store, and needing no look-up."""
+    if encoded is None:
+        return UNTAGGED
+    return int.from_bytes(blake2b(encoded.encode(), digest_size=8).digest(), signed=True)
+
+
+def read_modes(connection: Connection, fleet: FleetSpec) -> dict[str, int]:
+    """The id of each mode, in order of first appearance."""
+    query = select(modes.c.name, modes.c.id).where(modes.c.fleet_id == fleet.id)
+    return {name: code for name, code in connection.execute(query.order_by(modes.c.position))}
+
+
+def mode_positions(connection: Connection, fleet: FleetSpec) -> dict[str, int]:
+    query = select(modes.c.name, modes.c.position).where(modes.c.fleet_id == fleet.id)
+    return {name: at for name, at in connection.execute(query.order_by(modes.c.position))}
+
+
+def spellings(known: dict[str, int], counts: dict[str, int]) -> dict[str, str]:
+    """How each incoming mode is written: as the fleet first had it, or else most commonly."""
+    chosen = {fold(name): name for name in known}
+    for name in sorted(counts, key=lambda name: (-counts[name], name)):
+        chosen.setdefault(fold(name), name)
+    return {name: chosen[fold(name)] for name in counts}
+
+
+def first_positions(connection: Connection, fleet: FleetSpec, column: str) -> dict[str, int]:
+    """Where in the log each mode, or each set of tags, first appears."""
+    field = events.c[column]
+    query = select(field, func.min(events.c.position)).group_by(field)
+    rows = connection.execute(query.where(events.c.fleet_id == fleet.id, field.is_not(None)))
+    return {value: position for value, position in sorted(rows, key=lambda row: row[1])}
+
+
+def add_modes(connection: Connection, fleet: FleetSpec, rows: list[tuple[int, str, int]]) -> None:
+    if rows:
+        insert_rows(connection, modes, {"fleet_id": fleet.id}, ("id", "name", "position"), rows)
+
+
+def tag_rows(firsts: dict[str, int]) -> list[tuple[int, str, str, int]]:
+    return [
+        (tag_set(encoded), name, value, position)
+        for encoded, position in firsts.items()
+        for name, value in decode_tags(encoded).items()
+    ]
+
+
+def add_tags(connection: Connection, fleet: FleetSpec, firsts: dict[str, int]) -> None:
+    """Record the tag sets that are new, each with the position that first had it."""
+    for chunk in chunks(firsts):
+        query = select(tags.c.tag_set).where(
+            tags.c.fleet_id == fleet.id, tags.c.tag_set.in_(list(map(tag_set, chunk)))
+        )
+        known = set(connection.scalars(query))
+        rows = tag_rows({text: firsts[text] for text in chunk if tag_set(text) not in known})
+        insert_rows(connection, tags, {"fleet_id": fleet.id}, tags.c.keys()[1:], rows)

@@ -1,0 +1,127 @@
+"""The tables as queries see them. Only the migrations create them in a store."""
+
+from typing import Any
+
+from sqlalchemy import BigInteger, Boolean, Column, Double, Integer, MetaData, Table, Text
+
+REVISIONS = ("0001", "0002")
+"""Every migration, oldest first. Listed here so that opening a store need not load Alembic."""
+
+RUNNING, REMOVED = 0, -1
+"""`lives.outcome`, unless the life failed: then it is the id of the mode."""
+
+EXACT = -1
+"""`lives.after`, unless the failure was found."""
+
+UNTAGGED = 0
+
+metadata = MetaData()
+
+
+def _table(name: str, keys: int, /, **columns: Any) -> Table:
+    """The first `keys` columns are the primary key."""
+    made = [
+        Column(column, kind, primary_key=i < keys, autoincrement=False)
+        for i, (column, kind) in enumerate(columns.items())
+    ]
+    return Table(name, metadata, *made, sqlite_with_rowid=False)
+
+
+fleets = _table(
+    "fleets",
+    1,
+    id=Integer,
+    name=Text,
+    clock=Text,
+    time_unit=Text,
+    repairable=Boolean,
+    observed_from=BigInteger,
+)
+
+batches = _table(
+    "batches",
+    2,
+    fleet_id=Integer,
+    batch=BigInteger,
+    first_position=BigInteger,
+    last_position=BigInteger,
+    action=Text,
+    recorded_at=BigInteger,
+    recorded_by=Text,
+    source=Text,
+)
+
+events = _table(
+    "events",
+    2,
+    fleet_id=Integer,
+    position=BigInteger,
+    batch=BigInteger,
+    unit=Text,
+    kind=Text,
+    at=BigInteger,
+    meter=Text,
+    mode=Text,
+    age=Text,
+    found=Boolean,
+    tags=Text,
+    reason=Text,
+    note=Text,
+    ref=Text,
+    retracts=BigInteger,
+    line=BigInteger,
+)
+
+# Everything below is derived from the three tables above, and `db rebuild` makes it again.
+
+heads = _table(
+    "heads",
+    1,
+    fleet_id=Integer,
+    position=BigInteger,
+    batch=BigInteger,
+    recorded_at=BigInteger,
+    latest_at=BigInteger,
+)
+
+modes = _table("modes", 2, fleet_id=Integer, id=Integer, name=Text, position=BigInteger)
+
+tags = _table(
+    "tags", 3, fleet_id=Integer, tag_set=BigInteger, name=Text, value=Text, position=BigInteger
+)
+
+# A row holds a life's first and last known points. Ages are microseconds or meter units.
+# While a calendar life runs, `age` is its age less `last_at`: adding a time gives its age then.
+# A life with points in between is `marked`, and all of its points are in `marks`.
+lives = _table(
+    "lives",
+    3,
+    fleet_id=Integer,
+    unit=Text,
+    life=Integer,
+    repeat=Integer,
+    tag_set=BigInteger,
+    began_at=BigInteger,
+    last_at=BigInteger,
+    entry=Double,
+    age=Double,
+    after=Double,
+    outcome=Integer,
+    marked=Integer,
+)
+
+marks = _table(
+    "marks",
+    4,
+    fleet_id=Integer,
+    unit=Text,
+    life=Integer,
+    step=Integer,
+    kind=Text,
+    at=BigInteger,
+    age=Double,
+    gain=Double,
+)
+
+GUARDED = (fleets, batches, events)
+PROJECTION = (modes, tags, lives, marks)
