@@ -1,0 +1,107 @@
+"""Tests of whether groups differ."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fleetrel.errors import EstimationError
+from fleetrel.estimators.risk import RiskSet, tally
+from fleetrel.estimators.sample import Floats, Sample
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A chi-square test. With nothing to compare, `df` is 0 and the rest is NaN."""
+
+    statistic: float
+    df: int
+    p_value: float
+    observed: Floats
+    expected: Floats
+
+
+def _counts(groups: Sequence[Sample], competing: bool) -> tuple[Floats, Floats, Floats]:
+    """By failure age and group: the numbers at risk, failing, and lost to other modes."""
+    if len(groups) < 2:
+        raise EstimationError("A comparison needs two or more groups.")
+    for group in groups:
+        exact = group.select(group.mode_names) if competing else group
+        exact.require_exact("A rank test", "fit --by TAG, and compare the bounds")
+    own = [tally(group, group.failed) for group in groups]
+    other = [tally(group, (group.codes >= 0) & ~group.failed & competing) for group in groups]
+    ages = np.unique(np.concatenate([t.values for t in own + other]))
+    failing, lost = (
+        np.column_stack([t.up_to(ages) - t.below(ages) for t in ts]) for ts in (own, other)
+    )
+    return np.column_stack([RiskSet(group).at(ages) for group in groups]), failing, lost
+
+
+def _chi_square(observed: Floats, expected: Floats, covariance: Any) -> Comparison:
+    from scipy.special import chdtrc
+
+    values, vectors = np.linalg.eigh(covariance)
+    kept = values > 1e-10 * max(values.max(), 1e-3)
+    if not kept.any():
+        return Comparison(np.nan, 0, np.nan, observed, expected)
+    statistic = float((((observed - expected) @ vectors[:, kept]) ** 2 / values[kept]).sum())
+    df = int(kept.sum())
+    return Comparison(statistic, df, float(chdtrc(df, statistic)), observed, expected)
+
+
+def logrank_test(groups: Sequence[Sample]) -> Comparison:
+    """Whether the hazards are equal: observed less expected failures, hypergeometric variance."""
+    at_risk, failures, _ = _counts(groups, competing=False)
+    n, d = at_risk.sum(1), failures.sum(1)
+    shares = at_risk / n[:, None]
+    weights = d * (n - d) / np.maximum(n - 1, 1)
+    covariance = np.diag(weights @ shares) - (shares.T * weights) @ shares
+    return _chi_square(failures.sum(0), d @ shares, covariance)
+
+
+def gray_test(groups: Sequence[Sample]) -> Comparison:
+    """Whether the selected modes' cumulative incidence is equal (Gray 1988, ρ = 0).
+
+    Modes that are not selected compete. Each group's risk set is scaled by (1 − F)/S, so that
+    lives lost to them stay in it.
+    """
+    for group in groups:
+        group.require_new("Gray's test", "the log-rank test")
+    n, d, lost = _counts(groups, competing=True)
+    live = n > 0
+    safe = np.maximum(n, 1)
+    survival = np.cumprod(1 - (d + lost) / safe, axis=0)
+    before = np.vstack([np.ones(len(groups)), survival])[:-1]
+    steps = before * d / safe
+    uncensored = np.divide(n, before, out=np.zeros_like(n), where=live)
+    risk = uncensored * (1 - np.cumsum(steps, axis=0) + steps)
+    failing, total = d.sum(1), uncensored.sum(1)
+    expected = (failing / risk.sum(1)) @ risk
+
+    # The score's variance adds up each failure's influence, now and through all later ages.
+    pooled_step = failing / total
+    pooled_left = 1 - np.cumsum(pooled_step)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        hazard = np.nan_to_num(pooled_step / (pooled_left + pooled_step), posinf=0, neginf=0)
+    covariance = np.zeros((len(groups), len(groups)))
+    for k in range(len(groups)):
+        direct = -uncensored * (uncensored[:, k] / total)[:, None]
+        direct[:, k] += uncensored[:, k]
+        accrued = np.cumsum(direct * hazard[:, None], axis=0)
+        later = accrued[-1:] - accrued
+        ratio = np.divide(
+            pooled_left, survival[:, k], out=np.zeros(len(n)), where=survival[:, k] > 0
+        )
+        ties = 1 - np.divide(
+            failing - 1,
+            total * before[:, k] - 1,
+            out=np.zeros(len(n)),
+            where=(failing > 1) & live[:, k],
+        )
+        own = direct + (1 - np.where(survival[:, k] > 0, ratio, 0))[:, None] * later
+        covariance += (own.T * (live[:, k] * ties * pooled_step * before[:, k] / safe[:, k])) @ own
+        ties = 1 - (lost[:, k] - 1) / np.maximum(n[:, k] - 1, 1)
+        weights = ties * lost[:, k] * (ratio * before[:, k] / safe[:, k]) ** 2
+        covariance += (later.T * weights) @ later
+    return _chi_square(d.sum(0), expected, covariance)

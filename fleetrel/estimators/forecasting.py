@@ -1,0 +1,197 @@
+"""Failures to come among running units, each from its present age, with the modes competing."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import ceil
+from typing import Any
+
+import numpy as np
+
+from fleetrel.errors import EstimationError
+from fleetrel.estimators.curves import kaplan_meier
+from fleetrel.estimators.hazards import Hazards
+from fleetrel.estimators.sample import Floats, Sample
+
+Staying = Callable[[Floats, Floats], Floats]
+"""From ages and a grid of time: the share of such units not yet removed, in each step."""
+
+_MOST_LIVES = 100
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """The question: these units, over this horizon. With `replace`, a failure brings a new unit."""
+
+    ages: Floats
+    counts: Floats
+    horizon: float
+    periods: int = 1
+    replace: bool = False
+    staying: Staying | None = None
+
+
+def expected_failures(hazards: Hazards, outlook: Outlook) -> Floats:
+    """By period and mode. Without replacement the total is exact; shares are integrated finely."""
+    return _expected(hazards, outlook, 2_000, _steps(hazards, outlook, 480, 40))
+
+
+def chance_of_failure(hazards: Hazards, ages: Floats, horizon: float) -> Floats:
+    """The chance that a unit of each age fails within the horizon, by mode and age."""
+    grid = np.linspace(0, horizon, 2 if hazards.shape.size == 1 else 65)
+    return np.asarray(sum(_first_failures(hazards, ages, grid)))
+
+
+def simulate(
+    best: Hazards, drawn: Hazards, outlook: Outlook, expected: Floats, random: np.random.Generator
+) -> Any:
+    """Failures by draw, period and mode: the fit's uncertainty and chance together.
+
+    Ages are binned and steps are coarse, for speed. The error that this makes at the fitted
+    parameters is known, and is taken out.
+    """
+    steps = _steps(best, outlook, 24, 5)
+    grid = np.linspace(0, outlook.horizon, steps + 1)
+    ages, counts = _binned(outlook.ages, outlook.counts, 24)
+    staying = _staying(outlook, ages, grid)
+    draws, modes = drawn.shape.shape
+    alive = np.tile(counts.astype(int), (draws, 1))
+    failures = np.zeros((draws, steps, modes), int)
+    for step, (chance, shares) in enumerate(drawn.steps(ages, grid)):
+        failing = random.binomial(alive, chance)
+        alive -= failing
+        if outlook.staying and not outlook.replace:
+            failing = random.binomial(failing, staying[:, step])
+        failures[:, step] = _split(failing, shares, random)
+    if outlook.replace:
+        _renew_at_random(failures, drawn, grid, random)
+        if outlook.staying:
+            failures = random.binomial(failures, _overall(staying, counts)[:, None])
+    error = np.rint(expected - _expected(best, outlook, 24, steps)).astype(int)
+    return np.maximum(failures.reshape(draws, outlook.periods, -1, modes).sum(2) + error, 0)
+
+
+def _steps(hazards: Hazards, outlook: Outlook, least: int, per_life: int) -> int:
+    if outlook.replace:
+        shortest = float((hazards.mu + np.log(np.log(2)) / hazards.shape).min())
+        lives = outlook.horizon * float(np.exp(min(-shortest, 600)))
+        if lives > _MOST_LIVES:
+            raise EstimationError(
+                f"The horizon is over {_MOST_LIVES} median lives. Shorten it, or use the rate "
+                "command."
+            )
+        least = max(least, ceil(lives * per_life))
+    elif hazards.shape.size == 1 and not outlook.staying:
+        least = 1
+    return outlook.periods * ceil(least / outlook.periods)
+
+
+def _binned(ages: Floats, counts: Floats, bins: int) -> tuple[Floats, Floats]:
+    """Bins of equal count, split again at equal widths, each at its mean age."""
+    ages, where = np.unique(ages, return_inverse=True)
+    counts = np.bincount(where, counts).astype(float)
+    if len(ages) <= 2 * bins:
+        return ages, counts
+    key = np.floor((np.cumsum(counts) - counts) / counts.sum() * bins) + np.ceil(
+        ages / ages[-1] * bins
+    )
+    where = np.unique(key, return_inverse=True)[1]
+    totals = np.bincount(where, counts).astype(float)
+    return np.bincount(where, counts * ages) / totals, totals
+
+
+def _staying(outlook: Outlook, ages: Floats, grid: Floats) -> Floats:
+    return outlook.staying(ages, grid) if outlook.staying else np.ones((len(ages), len(grid) - 1))
+
+
+def _overall(staying: Floats, counts: Floats) -> Floats:
+    return np.asarray(np.minimum(counts @ staying / max(counts.sum(), 1), 1))
+
+
+def _first_failures(hazards: Hazards, ages: Floats, grid: Floats) -> Any:
+    """For each step, the chance that the first failure falls in it, by mode and age."""
+    # A new unit's modes change share fastest at the start, so the first step is cut finer.
+    cuts = grid[1] * 0.5 ** np.arange(30.0, 0, -1)
+    alive, chances = np.ones(len(ages)), 0.0
+    for step, (chance, shares) in enumerate(hazards.steps(ages, np.insert(grid, 1, cuts))):
+        chances = chances + alive * chance[0] * shares[0]
+        alive = alive * (1 - chance[0])
+        if step >= len(cuts):
+            yield chances
+            chances = 0.0
+
+
+def _replacement_ages(grid: Floats) -> Floats:
+    """A unit fitted in mid-step has these ages at the ends of that step and the next ones."""
+    return np.append(0, grid[1:] - grid[1] / 2)
+
+
+def _expected(hazards: Hazards, outlook: Outlook, bins: int, steps: int) -> Floats:
+    grid = np.linspace(0, outlook.horizon, steps + 1)
+    ages, counts = _binned(outlook.ages, outlook.counts, bins)
+    staying = _staying(outlook, ages, grid)
+    weights = np.broadcast_to(counts, staying.T.shape) if outlook.replace else counts * staying.T
+    pairs = zip(_first_failures(hazards, ages, grid), weights, strict=True)
+    failures = np.array([chances @ weight for chances, weight in pairs])
+    if outlook.replace:
+        # The renewal equation, by the midpoint rule.
+        new = np.array(list(_first_failures(hazards, np.zeros(1), _replacement_ages(grid))))[..., 0]
+        fitted = np.zeros(steps)
+        for step in range(steps):
+            failures[step] += fitted[:step] @ new[step:0:-1]
+            fitted[step] = failures[step].sum() / (1 - new[0].sum())
+            failures[step] += fitted[step] * new[0]
+        failures *= _overall(staying, counts)[:, None]
+    return np.asarray(failures.reshape(outlook.periods, -1, failures.shape[1]).sum(1))
+
+
+def _split(failing: Any, shares: Floats, random: np.random.Generator) -> Any:
+    """Deal each draw's failures out among the modes."""
+    weights = np.einsum("dg,dmg->dm", failing, shares) + 1e-300
+    return random.multinomial(failing.sum(1), weights / weights.sum(1, keepdims=True))
+
+
+def _renew_at_random(
+    failures: Any, drawn: Hazards, grid: Floats, random: np.random.Generator
+) -> None:
+    """Add the failures of the replacements, following each step's new units as a cohort."""
+    by_age = list(drawn.steps(np.zeros(1), _replacement_ages(grid)))
+    chance, shares = (np.concatenate(parts, axis=-1) for parts in zip(*by_age, strict=True))
+    cohorts = np.zeros((len(failures), 0), int)
+    for step in range(failures.shape[1]):
+        older = slice(1, cohorts.shape[1] + 1)
+        failing = random.binomial(cohorts, chance[:, older])
+        failures[:, step] += _split(failing, shares[..., older], random)
+        fitted = failures[:, step].sum(1)
+        # Each place takes new units until one outlasts the step.
+        again = random.negative_binomial(np.maximum(fitted, 1), np.maximum(1 - chance[:, 0], 1e-3))
+        failures[:, step] += _split((again * (fitted > 0))[:, None], shares[..., :1], random)
+        cohorts = np.column_stack([fitted, cohorts - failing])
+        cohorts = cohorts[:, : np.flatnonzero(cohorts.any(0)).max(initial=-1) + 1]
+
+
+def attrition(ages: Floats, followed: Floats, failed: Any, counts: Floats) -> Staying:
+    """How units left observation other than by failing, for a forecast checked after the fact.
+
+    It is Kaplan-Meier with removal as the event. Old and young units are removed differently,
+    so there is a curve for each of up to ten bands of age, of about 100 units or more.
+    """
+    order = np.argsort(ages)
+    bands = int(np.clip(counts.sum() // 100, 1, 10))
+    shares = np.cumsum(counts[order]) / counts.sum()
+    starts = np.unique(ages[order][np.searchsorted(shares, np.arange(bands) / bands)])
+
+    def band_of(values: Floats) -> Any:
+        return np.maximum(np.searchsorted(starts, values, "right") - 1, 0)
+
+    members = (band_of(ages) == band for band in range(len(starts)))
+    curves = [kaplan_meier(Sample(followed[m], ~failed[m], counts=counts[m])) for m in members]
+
+    def staying(at: Floats, grid: Floats) -> Floats:
+        means = []
+        for curve in curves:
+            knots = np.concatenate([[0], curve.ages, [max(curve.oldest, grid[-1])]])
+            area = np.append(0, np.cumsum(np.diff(knots) * np.append(1, curve.reliability)))
+            means.append(np.diff(np.interp(grid, knots, area)) / np.diff(grid))
+        return np.asarray(np.clip(means, 0, 1)[band_of(at)])
+
+    return staying

@@ -1,0 +1,94 @@
+"""The probability of failing by each mode when the modes compete."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fleetrel.estimators.bounds import checked_ages, log_log
+from fleetrel.estimators.risk import RiskSet, step_values, tally
+from fleetrel.estimators.sample import Floats, Sample
+
+
+@dataclass(frozen=True)
+class Incidence:
+    """One mode, at each age at which it occurs.
+
+    `net_unreliability` is 1 − Kaplan-Meier with the other modes censored: what this mode would
+    take if they did not exist, and were independent of it.
+    """
+
+    mode: Any
+    ages: Floats
+    incidence: Floats
+    std_error: Floats
+    lower: Floats
+    upper: Floats
+    net_unreliability: Floats
+    oldest: float
+
+    @classmethod
+    def none(cls, mode: Any, oldest: float) -> "Incidence":
+        empty = np.empty(0)
+        return cls(mode, empty, empty, empty, empty, empty, empty, oldest)
+
+    def at(self, ages: ArrayLike) -> "Incidence":
+        at = checked_ages(ages)
+        starts = {"incidence": 0, "std_error": 0, "lower": np.nan, "upper": np.nan}
+        read: dict[str, Any] = {
+            name: step_values(self.ages, getattr(self, name), at, start, self.oldest)
+            for name, start in (starts | {"net_unreliability": 0}).items()
+        }
+        return replace(self, ages=at, **read)
+
+
+def cumulative_incidence(sample: Sample, *, confidence: float = 0.95) -> dict[Any, Incidence]:
+    """Aalen-Johansen: F(t) = Σ S(s−) dⱼ/n over s ≤ t, where S is survival of every mode.
+
+    Tied failures of different modes share one risk set. Modes that are not selected still
+    compete, but get no entry. Bounds are log-log, from the delta-method variance
+
+        Σ (F(t) − F(s))² d/(n(n − d)) + S(s−)² dⱼ(n − dⱼ)/n³ − 2 (F(t) − F(s)) S(s−) dⱼ/n².
+    """
+    sample.require_lives()
+    every = sample.select(sample.mode_names)
+    every.require_exact("Incidence", "fit --per-mode, or survival --method turnbull")
+    ages, d = tally(sample, every.failed).distinct()
+    n = RiskSet(every).at(ages)
+    left = n - d
+    before = np.concatenate([[1.0], np.cumprod(left / n)])[:-1]
+    # Where all at risk fail, no incidence rises again, so the term's factor F(t) − F(s) is 0.
+    greenwood = np.cumsum(d / (n * np.maximum(left, 1)))
+    curves = {}
+    for code, mode in enumerate(sample.mode_names):
+        own, failures = tally(sample, sample.failed & (sample.codes == code)).distinct()
+        if not len(own):
+            continue
+        index = np.searchsorted(ages, own)
+        at_risk = n[index]
+        hazard = failures / at_risk
+        steps = before[index] * hazard
+        incidence = np.minimum(np.cumsum(steps), 1)
+        earlier = np.where(index > 0, greenwood[index - 1], 0)
+        error = _error(steps, earlier, steps / at_risk, before[index] * (1 - hazard))
+        band = log_log(
+            np.log(np.maximum(incidence, 1e-300)), error / np.maximum(incidence, 1e-300), confidence
+        )
+        certain = (incidence == 0) | (incidence > 1 - 1e-12)
+        lower, upper = (np.where(certain, np.nan, bound) for bound in band)
+        net = 1 - np.cumprod(1 - hazard)
+        curves[mode] = Incidence(mode, own, incidence, error, lower, upper, net, sample.oldest)
+    return curves
+
+
+def _error(steps: Floats, greenwood: Floats, per_life: Floats, survivors: Floats) -> Floats:
+    """The variance, summed step by step in linear time.
+
+    A step f adds its own variance, and twice its covariance with the incidence before it.
+    `greenwood` is Σ d/(n(n − d)) over the earlier failures of any mode.
+    """
+    moves = steps * greenwood - per_life
+    covariance = np.cumsum(moves) - moves
+    variance = np.cumsum(steps * (steps * greenwood + 2 * covariance) + per_life * survivors)
+    return np.sqrt(np.maximum(variance, 0))

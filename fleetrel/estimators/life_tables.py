@@ -1,0 +1,145 @@
+"""The actuarial life table."""
+
+from dataclasses import dataclass
+from decimal import Decimal
+from math import floor, log10
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fleetrel import limits
+from fleetrel.errors import EstimationError, UsageError, counted
+from fleetrel.estimators.bounds import checked_ages, log_log
+from fleetrel.estimators.risk import tally
+from fleetrel.estimators.sample import Floats, Sample
+
+_ROUND = ("1", "1.25", "1.5", "2", "2.5", "3", "3.5", "4", "4.5", "5", "6", "7", "8", "9", "10")
+
+
+@dataclass(frozen=True)
+class LifeTable:
+    """Intervals are [start, end), and reliability is at `end`. NaN where none was observed."""
+
+    start: Floats
+    end: Floats
+    at_risk: Floats
+    entered: Floats
+    failures: Floats
+    censored: Floats
+    effective: Floats
+    p_survive: Floats
+    reliability: Floats
+    std_error: Floats
+    lower: Floats
+    upper: Floats
+    density: Floats
+    hazard: Floats
+    cumulative_hazard: Floats
+
+    def moments(self) -> tuple[float, float]:
+        """Mean and standard deviation (divisor n) from the midpoints. For complete data only."""
+        middles = (self.start + self.end) / 2
+        mean = np.average(middles, weights=self.failures)
+        return float(mean), float(np.average((middles - mean) ** 2, weights=self.failures) ** 0.5)
+
+
+def sturges_width(lives: int, oldest: float) -> float:
+    """The least round width at which 1 + 3.3 log₁₀ n intervals reach past the oldest age."""
+    least = oldest / round(1 + 3.3 * log10(max(lives, 1)))
+    if not least > 0:
+        return 1.0
+    widths = (float(f"{digits}e{floor(log10(least))}") for digits in (*_ROUND, "12.5"))
+    return next(width for width in widths if width > least)
+
+
+def even_edges(width: float, oldest: float) -> Floats:
+    """Multiples of `width` to past the oldest age, worked in decimal so that 3 × 0.1 is 0.3."""
+    if not 0 < width < np.inf:
+        raise UsageError("--width must be a positive number.")
+    if oldest / width >= limits.INTERVALS:
+        raise UsageError(
+            f"--width {width:g} needs more than the limit of {limits.INTERVALS:,} intervals "
+            f"to reach age {oldest:g}."
+        )
+    step = Decimal(repr(float(width)))
+    edges = np.array([float(step * k) for k in range(int(oldest / width) + 3)])
+    return edges[: np.searchsorted(edges, oldest, "right") + 1]
+
+
+def checked_edges(edges: ArrayLike) -> Floats:
+    array = checked_ages(edges, "Edges")
+    if len(array) < 2 or (np.diff(array) <= 0).any():
+        raise UsageError("Edges must be two or more rising ages.")
+    if len(array) > limits.INTERVALS + 1:
+        raise UsageError(f"A life table has a limit of {limits.INTERVALS:,} intervals.")
+    return array
+
+
+def life_table(
+    sample: Sample, edges: ArrayLike | None = None, *, confidence: float = 0.95
+) -> LifeTable:
+    """Count lives into intervals, by default Sturges' number of them.
+
+    A life that enters exactly on an edge is at risk from that edge, as a new life is from 0.
+    A failure in (after, age] is taken if that lies within one interval.
+    """
+    sample.require_lives()
+    if edges is None:
+        edges = even_edges(sturges_width(sample.lives, sample.oldest), sample.oldest)
+    edges = checked_edges(edges)
+    found = sample.failed & sample.inexact
+    spanning = np.searchsorted(edges, sample.after[found], "right") < np.searchsorted(
+        edges, sample.ages[found]
+    )
+    if spanning.any():
+        raise EstimationError(
+            f"{counted(sample.counts[found][spanning].sum(), 'found failure')} could lie in more "
+            "than one interval. Give --edges at the inspection ages, or use survival --method "
+            "turnbull."
+        )
+    exits = np.where(found, sample.after, sample.exits)
+    seen = sample.failed | (exits > sample.entries) | (sample.entries == 0)
+    failed, censored = (tally(sample, seen & f, exits) for f in (sample.failed, ~sample.failed))
+    entries = tally(sample, seen, sample.entries)
+    starts = edges[:-1]
+    return from_counts(
+        edges,
+        entries.up_to(starts) - failed.below(starts) - censored.below(starts),
+        entries.below(edges[1:]) - entries.up_to(starts),
+        np.diff(failed.below(edges)),
+        np.diff(censored.below(edges)),
+        confidence,
+    )
+
+
+def from_counts(
+    edges: Floats,
+    at_risk: Floats,
+    entered: Floats,
+    failures: Floats,
+    censored: Floats,
+    confidence: float = 0.95,
+) -> LifeTable:
+    """p = 1 − d/n′ with n′ = at risk + entered/2 − censored/2; Greenwood errors, log-log bounds."""
+    effective = at_risk + (entered - censored) / 2
+    unseen = np.where((effective > 0) | (failures > 0), 0, np.nan)
+    # A late entrant counts as half a life but a whole failure, so d can exceed n′.
+    size = np.maximum(effective, np.maximum(failures, 0.5))
+    p = 1 - failures / size
+    reliability = np.cumprod(p)
+    before = np.append(1, reliability[:-1])
+    widths = np.diff(edges)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        log_error = np.sqrt(np.cumsum(failures / (size * (size - failures))))
+        error, log_value = reliability * log_error, np.log(reliability)
+    estimates = (
+        p,
+        reliability,
+        error,
+        *log_log(log_value, log_error, confidence),
+        before * failures / size / widths,
+        np.where(before > 0, failures / size / widths, np.nan),
+        np.where(reliability > 0, -log_value, np.nan),
+    )
+    counts = (at_risk, entered, failures, censored, effective)
+    return LifeTable(edges[:-1], edges[1:], *counts, *(column + unseen for column in estimates))

@@ -1,0 +1,85 @@
+"""Who is at risk at an age. Every empirical estimator counts through this.
+
+A life is at risk at t when entry < t <= exit, so failures come before censorings. A new life
+is at risk at 0, and a life that fails at its very entry age is at risk at that age.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from fleetrel.estimators.sample import Floats, Sample
+
+
+class Tally:
+    """Counted values, sorted once."""
+
+    def __init__(self, values: Floats, counts: Floats) -> None:
+        self.before: Floats | None = None
+        if len(counts) and counts.max() > 1:
+            order = np.argsort(values)
+            self.values = values[order]
+            self.before = np.concatenate([[0.0], np.cumsum(counts[order])])
+        else:
+            self.values = np.sort(values)  # several times faster than an argsort
+
+    def _count(self, index: Any) -> Floats:
+        counts: Floats = np.asarray(index, float) if self.before is None else self.before[index]
+        return counts
+
+    @property
+    def total(self) -> float:
+        return float(self._count(len(self.values)))
+
+    def below(self, ages: Any) -> Floats:
+        return self._count(np.searchsorted(self.values, ages, "left"))
+
+    def up_to(self, ages: Any) -> Floats:
+        return self._count(np.searchsorted(self.values, ages, "right"))
+
+    def distinct(self) -> tuple[Floats, Floats]:
+        """Each value once, with its count."""
+        edges = np.ones(len(self.values) + 1, bool)
+        np.not_equal(self.values[1:], self.values[:-1], out=edges[1:-1])
+        starts = np.flatnonzero(edges)
+        return self.values[starts[:-1]], np.diff(self._count(starts))
+
+
+def tally(sample: Sample, rows: Any, values: Floats | None = None) -> Tally:
+    index = np.flatnonzero(rows)
+    return Tally((sample.ages if values is None else values)[index], sample.counts[index])
+
+
+class RiskSet:
+    def __init__(self, sample: Sample) -> None:
+        self.exits = Tally(sample.exits, sample.counts)
+        self.late = None
+        if sample.has_late_entry:
+            late = sample.entries > 0
+            at_once = (sample.codes >= 0) & (sample.ages == sample.entries)
+            self.late = [tally(sample, late & kind, sample.entries) for kind in (~at_once, at_once)]
+
+    def at(self, ages: Any) -> Floats:
+        count = self.exits.total - self.exits.below(ages)
+        if self.late:
+            usual, at_once = self.late
+            count -= usual.total - usual.below(ages) + at_once.total - at_once.up_to(ages)
+        return count
+
+
+def gaps(sample: Sample) -> list[tuple[float, float]]:
+    """Spans of age, short of the oldest, in which no life was under observation."""
+    if not sample.has_late_entry:
+        return []
+    seen = (sample.exits > sample.entries) | sample.failed
+    order = np.argsort(sample.entries[seen])
+    entries = sample.entries[seen][order]
+    reached = np.concatenate([[0.0], np.maximum.accumulate(sample.exits[seen][order])])[:-1]
+    empty = entries > reached
+    return list(zip(reached[empty].tolist(), entries[empty].tolist(), strict=True))
+
+
+def step_values(ages: Floats, values: Any, at: Floats, start: float, oldest: float) -> Floats:
+    """Read a right-continuous step function, which is unknown past the oldest age."""
+    read = np.concatenate([[start], values])[np.searchsorted(ages, at, "right")]
+    return np.where(at <= oldest, read, np.nan)
