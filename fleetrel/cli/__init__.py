@@ -1,0 +1,71 @@
+"""The command line. Commands import what they need when they run, so that each starts quickly."""
+
+import os
+import sys
+from typing import Any
+
+import click
+
+from fleetrel import __version__
+from fleetrel.cli import analysis, calc, db, demo, records, transfer
+from fleetrel.errors import FleetrelError, UsageError, without_passwords
+
+
+class _Main(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except click.exceptions.NoArgsIsHelpError:
+            raise
+        except click.UsageError as error:
+            raise click.UsageError(_safe(error.format_message()), error.ctx) from None
+        except FleetrelError as error:
+            kind = click.UsageError if isinstance(error, UsageError) else click.ClickException
+            raise kind(_safe(str(error))) from None
+        except MemoryError:
+            raise click.ClickException("Out of memory. Nothing was changed.") from None
+        except BrokenPipeError:
+            raise  # Click ends quietly
+        except OSError as error:
+            raise click.ClickException(
+                _safe(f"{error.filename or 'Output'}: {error.strerror or error}.")
+            ) from None
+
+
+def _safe(message: str) -> str:
+    from fleetrel.output.text import visible
+
+    return "\n".join(map(visible, without_passwords(message).split("\n")))
+
+
+@click.group(
+    cls=_Main, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
+)
+@click.option(
+    "--db", metavar="PATH|URL", help="The store. Default: $FLEETREL_DB, then ./fleetrel.db."
+)
+@click.version_option(__version__, prog_name="fleetrel")
+@click.pass_context
+def main(ctx: click.Context, db: str | None) -> None:
+    """Log a fleet's installs, failures and removals, and get its reliability from them.
+
+    \b
+    fleetrel demo
+    """
+    ctx.obj = db
+    # No command gains from BLAS threads, and starting them slows every one.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+
+
+for _command in (
+    *analysis.COMMANDS,
+    *records.COMMANDS,
+    *transfer.COMMANDS,
+    calc.calc,
+    db.db,
+    demo.demo,
+):
+    main.add_command(_command)

@@ -1,0 +1,176 @@
+"""The options that commands share, and the one way that a result is printed."""
+
+import sys
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import wraps
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from fleetrel.errors import quoted
+
+if TYPE_CHECKING:
+    from fleetrel.api import Fleet, Store
+    from fleetrel.result import Result
+
+Decorator = Callable[[Callable[..., Any]], Any]
+
+
+class _Numbers(click.ParamType[list[float]]):
+    name = "A,B,..."
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> list[float]:
+        try:
+            return [float(part) for part in value.split(",")]
+        except ValueError:
+            self.fail(f"{quoted(value)} is not a list of numbers such as 1,2.5,10.", param, ctx)
+
+
+class _Level(click.ParamType[float]):
+    name = "level"
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> float:
+        try:
+            return float(str(value).removesuffix("%"))
+        except ValueError:
+            self.fail(f"{quoted(value)} is not a level such as 0.9 or 90.", param, ctx)
+
+
+NUMBERS, LEVEL = _Numbers(), _Level()
+
+
+def options(*decorators: Decorator) -> Decorator:
+    def apply(command: Callable[..., Any]) -> Any:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+def flag(name: str, help: str) -> Decorator:
+    return click.option(name, is_flag=True, help=help)
+
+
+def choice(name: str, choices: str, help: str, default: str | None = None) -> Decorator:
+    kind = click.Choice(choices.split(), case_sensitive=False)
+    return click.option(name, type=kind, default=default, show_default=True, help=help)
+
+
+def pairs(*names: str, metavar: str, help: str, several: bool = False) -> Decorator:
+    """A repeatable NAME=VALUE option, as a dict. With `several`, a name may have many values."""
+
+    def gather(
+        ctx: click.Context, param: click.Parameter, given: tuple[str, ...]
+    ) -> dict[str, Any]:
+        found: dict[str, list[str]] = {}
+        for text in given:
+            name, equals, value = text.partition("=")
+            if not equals:
+                raise click.BadParameter(f"{quoted(text)} must have the form {metavar}.")
+            found.setdefault(name.strip(), []).append(value.strip())
+            if not several and len(set(found[name.strip()])) > 1:
+                raise click.BadParameter(f"{quoted(name)} is given two values.")
+        return found if several else {name: values[0] for name, values in found.items()}
+
+    return click.option(
+        *names, multiple=True, metavar=metavar, callback=gather, help=f"{help} Repeatable."
+    )
+
+
+confidence = click.option(
+    "--confidence", type=LEVEL, default=0.95, show_default=True, help="Of the bounds: 0.9 or 90."
+)
+known_at = click.option(
+    "--known-at", metavar="POSITION|WHEN", help="Use only what had been recorded by then."
+)
+recorder = click.option(
+    "--user",
+    "by",
+    metavar="NAME",
+    help="Who records this. Default: $FLEETREL_USER, then the login name.",
+)
+output_format = choice(
+    "--format", "table csv json", "Default: table, or by the ending of --output."
+)
+
+selection = options(
+    click.argument("fleet"),
+    click.option("--mode", multiple=True, help="Count only this mode as failure. Repeatable."),
+    click.option(
+        "--as-of",
+        metavar="WHEN",
+        help="Ignore what happened later. Default: the day of the latest event.",
+    ),
+    click.option("--since", metavar="WHEN", help="Observe from here; older units enter late."),
+    known_at,
+    pairs("--where", metavar="TAG=VALUE", help="Keep lives with this tag.", several=True),
+    click.option("--by", metavar="TAG", help="Split by the values of a tag."),
+    choice("--clock", "calendar meter", "Measure age on this clock. Default: the fleet's."),
+    click.option("--time-unit", metavar="UNIT", help="seconds, hours, days, months or years."),
+    choice("--renewal", "unit mode none", "What a repair renews. Default: unit."),
+    confidence,
+)
+
+
+def target() -> str | None:
+    db: str | None = click.get_current_context().find_root().obj
+    return db
+
+
+def open_store(create: bool = False) -> "Store":
+    from fleetrel.api import open
+
+    return click.get_current_context().with_resource(open(target(), create=create))
+
+
+def open_fleet(name: str) -> "Fleet":
+    return open_store().fleet(name)
+
+
+def prints(command: Callable[..., "Result"]) -> Any:
+    """Give a command --format and --output, and print the result that it returns."""
+
+    @output_format
+    @click.option("--output", metavar="FILE", help="Write to a file instead of standard output.")
+    @wraps(command)
+    def run(format: str | None, output: str | None, plot: str | None = None, **rest: Any) -> None:
+        from fleetrel.files import replacing
+        from fleetrel.output.sheets import opened
+
+        ending = (output or "").lower().rpartition(".")[2]
+        format = format or (ending if ending in ("csv", "json") else "table")
+        click.get_current_context().meta["format"] = format
+        if plot:
+            from fleetrel.output.plots import plot_format
+
+            plot_format(plot)
+        with ExitStack() as stack:
+            # Opened first: a path that cannot be written must stop a write before it commits.
+            draft = stack.enter_context(replacing(output)) if output not in (None, "-") else None
+            result = command(**rest)
+            if plot:
+                from fleetrel.output.plots import write_plot
+
+                write_plot(result, plot)
+            show(result, format, stack.enter_context(opened(draft or sys.stdout)))
+
+    return run
+
+
+def show(result: "Result", format: str | None, stream: Any) -> None:
+    from fleetrel.output import data, terminal
+
+    if format == "json":
+        data.write_json(result, stream)
+    elif format == "csv":
+        data.write_csv(result, stream)
+        terminal.write_notes(result, sys.stderr)
+    else:
+        terminal.write_table(result, stream)
+    stream.flush()

@@ -1,0 +1,183 @@
+"""`fleet`, `log` and `history`."""
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from fleetrel.cli.options import (
+    Decorator,
+    choice,
+    flag,
+    known_at,
+    open_fleet,
+    open_store,
+    options,
+    pairs,
+    prints,
+    recorder,
+)
+
+if TYPE_CHECKING:
+    from fleetrel.result import Result
+
+
+@click.group()
+def fleet() -> None:
+    """Create and look at fleets."""
+
+
+@fleet.command()
+@click.argument("name")
+@choice("--clock", "calendar meter", "Age is time in service, or usage.", "calendar")
+@click.option(
+    "--time-unit",
+    metavar="UNIT",
+    help="Of ages. Default: days, or hours on a meter, where any name will do (km).",
+)
+@flag("--repairable", "A failure leaves the unit in service.")
+@click.option("--observed-from", metavar="DATE", help="When the records of failures begin.")
+@prints
+def create(name: str, **settings: Any) -> "Result":
+    """Create a fleet, and the store if there is none.
+
+    \b
+    fleetrel fleet create trucks --clock meter --time-unit km
+    """
+    from fleetrel.analyses.records import created
+    from fleetrel.api import specify
+
+    specify(name, **settings)  # bad settings must not leave an empty store behind
+    return created(open_store(create=True).create_fleet(name, **settings))
+
+
+@fleet.command("list")
+@prints
+def list_fleets() -> "Result":
+    """List the fleets in the store."""
+    from fleetrel.analyses.records import fleet_list
+
+    return fleet_list(open_store())
+
+
+@fleet.command()
+@click.argument("name")
+@prints
+def show(name: str) -> "Result":
+    """Show a fleet's settings, modes, tags and imports.
+
+    \b
+    fleetrel fleet show pumps
+    """
+    from fleetrel.analyses.records import fleet_show
+
+    return fleet_show(open_fleet(name))
+
+
+@click.group()
+def log() -> None:
+    """Record an event, or retract or correct one."""
+
+
+_every_event = options(
+    click.option("--at", metavar="WHEN", help="2025-03-02, 2025-03-02T14:30+01:00, today or now."),
+    click.option("--meter", metavar="X", help="The meter reading."),
+    click.option("--note", help="Free text."),
+    click.option("--id", help="Your own id for the event. Logging it again adds nothing."),
+)
+_age = click.option(
+    "--age",
+    metavar="A",
+    help="Start a new life at this age, in the fleet's time unit; 0 is an overhaul.",
+)
+_tags = pairs("--tag", "tags", metavar="NAME=VALUE", help="Tag the life that an install begins.")
+_mode = click.option("--mode", help="How it failed. Default: unknown.")
+_FOUND = "It failed at some time since it was last seen working."
+_position = click.argument("position", type=int)
+_why = click.option("--reason", required=True, help="Why the record was wrong.")
+
+
+def _event(kind: str, summary: str, example: str, *own: Decorator) -> None:
+    @log.command(kind, help=f"{summary}\n\n\b\nfleetrel log {kind} {example}")
+    @options(click.argument("fleet"), click.argument("unit"), _every_event, *own, recorder, prints)
+    def run(fleet: str, unit: str, by: str | None, **fields: Any) -> "Result":
+        from fleetrel.analyses import records
+
+        return records.log(open_fleet(fleet), kind, unit, fields, by)
+
+
+_event(
+    "install", "A unit enters service.", "pumps P-900 --at 2024-01-15 --tag batch=B", _age, _tags
+)
+_event(
+    "failure",
+    "A unit fails.",
+    "pumps P-900 --at 2025-03-02 --mode seal",
+    _mode,
+    flag("--found", _FOUND),
+)
+_event(
+    "removal",
+    "A unit leaves service without having failed.",
+    "pumps P-900 --at 2025-03-09 --reason scrapped",
+    click.option("--reason", help="Why it was removed."),
+)
+_event("check", "A unit is seen working, or its meter is read.", "pumps P-900 --at 2024-09-01")
+
+
+@log.command()
+@options(click.argument("fleet"), _position, _why, recorder, prints)
+def retract(fleet: str, position: int, reason: str, by: str | None) -> "Result":
+    """Cancel an event. It stays in the log.
+
+    \b
+    fleetrel log retract pumps 812 --reason "wrong unit"
+    """
+    from fleetrel.analyses import records
+
+    return records.retract(open_fleet(fleet), position, reason, by)
+
+
+@log.command()
+@options(click.argument("fleet"), _position, _why, _every_event, _age, _tags)
+@click.option("--mode", help="How it failed.")
+@click.option("--found/--not-found", default=None, help=_FOUND)
+@click.option("--unit", help="The unit that it really happened to.")
+@choice("--event", "install failure removal check", "The kind of event that it really was.")
+@click.option("--removal-reason", help="Why the unit was removed.")
+@options(recorder, prints)
+def correct(fleet: str, position: int, reason: str, by: str | None, **changes: Any) -> "Result":
+    """Replace an event. What is not given stays, and an empty value clears.
+
+    \b
+    fleetrel log correct pumps 812 --mode bearing --reason "teardown report"
+    """
+    from fleetrel.analyses import records
+
+    changes["tags"] = changes["tags"] or None
+    return records.correct(open_fleet(fleet), position, reason, changes, by)
+
+
+@click.command()
+@click.argument("fleet")
+@click.argument("unit", required=False)
+@click.option(
+    "--last",
+    type=click.IntRange(1),
+    metavar="N",
+    help="Only the last N events. A table of a whole fleet has 50.",
+)
+@options(known_at, prints)
+def history(fleet: str, unit: str | None, last: int | None, known_at: str | None) -> "Result":
+    """Show the log of a fleet or of one unit, retractions included.
+
+    \b
+    fleetrel history pumps P-017
+    """
+    from fleetrel.analyses import records
+
+    if last is None and unit is None and click.get_current_context().meta["format"] == "table":
+        last = 50
+    return records.history(open_fleet(fleet), unit, last=last, known_at=known_at)
+
+
+COMMANDS = [fleet, log, history]

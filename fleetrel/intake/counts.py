@@ -1,0 +1,74 @@
+"""A file with a row of counts for each interval of age."""
+
+import os
+from dataclasses import dataclass
+from typing import Any
+
+from fleetrel.domain.readings import TICKS
+from fleetrel.errors import DataError, refusal
+from fleetrel.intake.fields import Fields
+from fleetrel.intake.grid import open_grid
+from fleetrel.intake.options import Options
+from fleetrel.intake.plan import Plan, one_of
+from fleetrel.intake.words import bare_key
+
+_HEADERS = {
+    "start": "start from lower",
+    "end": "end to upper year month age time interval period",
+    "failures": "failures failed failure",
+    "censored": "censored removals removed suspended suspensions withdrawn",
+    "entered": "entered",
+    "at_risk": "atrisk",
+}
+
+
+@dataclass(frozen=True)
+class Counts:
+    source: str
+    lines: list[int]
+    edges: list[float]
+    failures: list[int]
+    censored: list[int]
+    entered: list[int]
+    at_risk: list[Any] | None
+
+
+def read_counts(file: str | os.PathLike[str], decimal: str | None) -> Counts:
+    options = Options(tags=["failures", "at_risk", "removals"], decimal=decimal)
+    grid, plan = open_grid(file, options), Plan("counts")
+    keys = [bare_key(name) for name in grid.header]
+    for name, known in _HEADERS.items():
+        wanted = [name] if name == "end" and name in keys else known.split()
+        if found := [i for i, each in enumerate(keys) if each in wanted]:
+            plan.columns[name] = one_of(grid, name, found, "Rename or delete one.")
+    if not plan.has("failures") or not plan.has("end"):
+        raise DataError(
+            f"{grid.source} needs the columns end (or year) and failures; start, censored, entered "
+            f"and at_risk are optional. {grid.describe()}"
+        )
+    fields = Fields(grid, plan, options)
+    starts, ends = fields.numbers("start"), fields.numbers("end")
+    counts = {name: fields.numbers(name, whole=True) for name in list(_HEADERS)[2:]}
+    edges = [starts[0] or 0 if starts else 0, *ends]
+    for row, (start, end) in enumerate(zip(starts, ends, strict=True)):
+        previous = edges[row] or 0
+        if end is None or end <= previous or start not in (None, previous):
+            fields.refuse(
+                row,
+                "intervals do not follow on",
+                "Each interval must start where the last ended, and end later.",
+            )
+    if fields.problems or not ends:
+        raise DataError(refusal(fields.problems, grid.source) or f"{grid.source} has no rows.")
+    if not plan.has("start") and len(ends) > 1 and ends[0] > 100 * (ends[1] - ends[0]):
+        raise DataError(
+            f"{grid.source}: the first interval would run from 0 to {ends[0] / TICKS:g}. Give "
+            "ages, or add a start column."
+        )
+    filled = (
+        [value or 0 for value in counts[name]] for name in ("failures", "censored", "entered")
+    )
+    at_risk = counts["at_risk"] if plan.has("at_risk") else None
+    return Counts(
+        grid.source, list(fields.lines), [edge / TICKS for edge in edges], *filled, at_risk=at_risk
+    )  # type: ignore[misc]

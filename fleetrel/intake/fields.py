@@ -1,0 +1,371 @@
+"""Reading a field's whole column, and keeping the rows that cannot be read."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from decimal import Decimal
+from itertools import chain
+from typing import Any, TypeVar
+
+from fleetrel import limits
+from fleetrel.domain.events import FAILURE, Event, clean_mode, clean_text, encode_tags
+from fleetrel.domain.readings import format_reading, parse_reading
+from fleetrel.domain.times import format_instant, format_time
+from fleetrel.errors import DataError, Problem, choose, listing, quoted
+from fleetrel.intake import words
+from fleetrel.intake.dates import ORDERS, DateReader, Unsettled
+from fleetrel.intake.grid import Grid, load
+from fleetrel.intake.numbers import MARKS, read_number, settle_mark, whole_number
+from fleetrel.intake.options import Options
+from fleetrel.intake.plan import Plan
+from fleetrel.intake.words import TAG_PREFIX, Cell, key, text_of
+
+_STRIDE = 50_000
+_SHEET_ERROR = re.compile(r"#(REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|SPILL!|UNCALCULATED!)")
+_DATE_FIELDS = ("at", "installed", "failed", "removed")
+_NUMBER_FIELDS = (
+    "meter",
+    "age",
+    "entry",
+    "after",
+    "installed_meter",
+    "failed_meter",
+    "removed_meter",
+)
+
+
+Row = TypeVar("Row")
+
+
+class BadRow(Exception):
+    """Its arguments are the cause, the detail and, if there is any, advice."""
+
+
+class Fields:
+    """Each method gives a list with one value for each row, None where the cell is empty."""
+
+    def __init__(self, grid: Grid, plan: Plan, options: Options) -> None:
+        self.grid, self.plan, self.options = grid, plan, options
+        loaded = load(grid, {*plan.columns.values(), *plan.returns}, plan.only)
+        self.cells, self.lines, self.problems = loaded.cells, loaded.lines, loaded.problems
+        self.filtered, self.short = loaded.filtered, loaded.short
+        self.refused: set[int] = set()
+        self.notes: list[str] = []
+        self.habits: dict[str, str] = {}
+        self.plain_forms: dict[int, Callable[[Cell], Cell]] = {}
+        """For a column, how to rewrite a cell so that it reads the same in any company."""
+        self.decimal_comma = False
+        self.unit_tags: dict[str, str | None] = {}
+        """For an assumed install: the tags on which all of the unit's rows agree."""
+        self.renamed = {old.strip().casefold(): new for old, new in options.values.items()}
+        self.renames_used: set[str] = set()
+        if options.decimal is not None:
+            choose("--decimal", options.decimal, (*MARKS, "point", "comma"))
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def title(self, name: str) -> str:
+        column = self.plan.columns.get(name)
+        return (
+            f"--set {name}"
+            if column is None
+            else f"column {self.grid.header[column] or column + 1}"
+        )
+
+    def raw(self, name: str) -> Sequence[Cell]:
+        if name in self.plan.columns:
+            return self.cells[self.plan.columns[name]]
+        return [self.plan.constants.get(name, "")] * len(self)
+
+    def refuse(self, row: int, cause: str, detail: str, advice: str = "") -> None:
+        if row not in self.refused:
+            self.refused.add(row)
+            self.problems.append(Problem(self.lines[row], cause, detail, advice))
+
+    def skip(self, kinds: list[str | None]) -> set[int]:
+        """Leave out the rows that --value WORD=skip marks, whatever else is wrong with them."""
+        rows = {row for row, kind in enumerate(kinds) if kind == words.SKIP}
+        lines = {self.lines[row] for row in rows}
+        self.problems[:] = [problem for problem in self.problems if problem.line not in lines]
+        self.filtered += len(rows)
+        return rows
+
+    def expand(
+        self,
+        rows: Iterable[Row],
+        statuses: list[Any],
+        events: Callable[[Row, int], Iterable[Event]],
+    ) -> Iterator[Event]:
+        """The events of each readable row, given its line. A `BadRow` refuses the row."""
+        left_out = self.skip(statuses) | self.refused
+        for index, row in enumerate(rows):
+            if index not in left_out:
+                try:
+                    yield from events(row, self.lines[index])
+                except BadRow as error:
+                    self.refuse(index, *error.args)
+
+    def statuses(self) -> list[Any]:
+        return self.words("status", words.STATUS_WORDS, "failed, censored, removed, left")
+
+    def convert(
+        self,
+        name: str,
+        read: Callable[[Cell], Any],
+        cause: str,
+        advice: str = "",
+        cells: Any = None,
+    ) -> list[Any]:
+        """Read each distinct cell once. A `DataError` refuses the rows that hold it."""
+        if cells is None and not self.plan.has(name):
+            return [None] * len(self)
+        cells = self.raw(name) if cells is None else cells
+        values: list[Any] = []
+        known: dict[Cell, Any] = {}
+        errors: dict[Cell, str] = {}
+        for start in range(0, len(cells), _STRIDE):
+            page = cells[start : start + _STRIDE]
+            if len(known) > 4 * _STRIDE:
+                known, errors = {}, {}
+            distinct = set(page)
+            for cell in distinct.difference(known):
+                try:
+                    known[cell] = read(cell)
+                except DataError as error:
+                    known[cell], errors[cell] = None, f"{self.title(name)}: {error}"
+            values += map(known.__getitem__, page)
+            if not distinct.isdisjoint(errors):
+                for row, cell in enumerate(page, start):
+                    if cell in errors:
+                        self.refuse(row, cause, errors[cell], advice)
+        return values
+
+    def rename(self, text: str) -> str:
+        if text.casefold() not in self.renamed:
+            return text
+        self.renames_used.add(text.casefold())
+        return self.renamed[text.casefold()].strip()
+
+    def texts(self, name: str, longest: int = limits.CELL) -> list[Any]:
+        def read(cell: Cell) -> str | None:
+            return clean_text(text_of(cell) if name == "note" else _sound(cell), name, longest)
+
+        return self.convert(name, read, f"unusable {name}")
+
+    def units(self) -> list[Any]:
+        cells: Any = self.raw("unit")
+        if all(map(_plain_names, (cells[i : i + _STRIDE] for i in range(0, len(cells), _STRIDE)))):
+            return list(cells) if not isinstance(cells, list) else cells
+
+        def read(cell: Cell) -> str:
+            text = clean_text(_sound(cell), "unit id", limits.NAME)
+            if text is None:
+                raise DataError("The unit id is empty.")
+            if re.fullmatch(r"\d[.,]\d+E\+\d\d", text):
+                raise DataError(f"{quoted(text)} is an id that a spreadsheet has rounded.")
+            return text
+
+        return self.convert("unit", read, "no usable unit id")
+
+    def modes(self) -> list[Any]:
+        def read(cell: Cell) -> str | None:
+            text = _sound(cell)
+            # `--value 1=failed` is meant for the status column, not for a mode coded 1.
+            told = self.plan.has("status") or self.plan.has("event")
+            if not told or key(self.renamed.get(text.casefold(), "")) not in words.EVENT_WORDS:
+                text = self.rename(text)
+            return clean_mode(text) if text and cell != "NA" else None
+
+        return self.convert("mode", read, "unusable mode")
+
+    def flags(self, name: str) -> list[Any]:
+        def read(cell: Cell) -> bool | None:
+            text = text_of(cell).lower()
+            if text not in (*words.FLAGS, "", "x", name):
+                raise DataError(f"{quoted(cell)} is neither yes nor no.")
+            return words.FLAGS.get(text, bool(text)) or None
+
+        return self.convert(name, read, f"unreadable {name}", f"To ignore it: --map {name}=")
+
+    def words(self, name: str, vocabulary: dict[str, str], examples: str) -> list[Any]:
+        """Event or status words. A column of 0 and 1 is read by what its name says."""
+        polarity = self.plan.one_means_failed if name == "status" else None
+        if polarity is not None:
+            texts = {text_of(cell).lower() for cell in set(self.raw(name))} - self.renamed.keys()
+            if any(text.lstrip("-").isdigit() and text not in words.FLAGS for text in texts):
+                polarity = None  # with codes 1 and 2, the 1 often means censored
+
+        def read(cell: Cell) -> str | None:
+            text = self.rename(text_of(cell))
+            flag = words.FLAGS.get(text.lower())
+            if flag is not None and polarity is not None:
+                self.habits[self.title(name)] = f"1 means {'failed' if polarity else 'censored'}"
+                return FAILURE if flag == polarity else words.CENSORED
+            if text and key(text) not in vocabulary:
+                raise DataError(f"{quoted(text)} is not a known {name}.")
+            return vocabulary[key(text)] if text else None
+
+        advice = f"Say what it means with --value WORD=MEANING ({examples}, or skip)."
+        return self.convert(name, read, f"unknown {name}", advice)
+
+    def tags(self) -> list[Any]:
+        names = self.plan.tags
+        if not names:
+            return [None] * len(self)
+        labels = [name.removeprefix(TAG_PREFIX) for name in names]
+        rows = list(zip(*map(self.texts, names), strict=True))
+        encoded = {row: encode_tags(dict(zip(labels, row, strict=True))) for row in set(rows)}
+        return list(map(encoded.__getitem__, rows))
+
+    def _typed(self, read: Callable[[str], Any]) -> Callable[[Cell], Any]:
+        """--value reaches a date or a number only where it cannot be meant for a code."""
+
+        def typed(cell: Cell) -> Any:
+            text = text_of(cell)
+            if len(text) > 2 or not text.isdigit():
+                text = self.rename(text)
+            return None if text.lower() in ("", "na", "none", "nat") else read(text)
+
+        return typed
+
+    def _distinct(self, names: Iterable[str]) -> Iterator[str]:
+        cells = chain.from_iterable(self.raw(name) for name in names if self.plan.has(name))
+        return (text_of(cell) for cell in dict.fromkeys(cells) if isinstance(cell, str))
+
+    def _cite(self, name: str, text: str | None) -> str:
+        lines = (
+            line
+            for line, cell in zip(self.lines, self.raw(name), strict=True)
+            if text_of(cell) == text
+        )
+        line = next(lines, None)
+        return quoted(text) + (f" (line {line})" if line else "")
+
+    def settle_dates(self, name: str, reader: DateReader, others: Iterable[str]) -> None:
+        """By the column's own values, or else by the file's other dates."""
+        own = list(self._distinct([name]))
+        against = reader.settle(own)
+        left = [order for order, value in against.items() if value is None]
+        if len(left) > 1:
+            wider = [o for o, value in reader.settle([*own, *others]).items() if value is None]
+            left = wider if len(wider) == 1 else left
+        if len(left) == 1:
+            reader.order = left[0]
+            return
+        if left:
+            example = next(
+                (t for t in own if list(reader.settle([t]).values()).count(None) > 1), None
+            )
+            story = f"{self._cite(name, example)} could be {' or '.join(ORDERS[o] for o in left)}"
+        else:
+            day, month = (self._cite(name, against[order]) for order in ("mdy", "dmy"))
+            story = f"{day} is day first, but {month} is month first"
+        raise DataError(
+            f"{self.grid.source}, {self.title(name)}: {story}. "
+            "Give the order with --date-format dmy, mdy or ymd."
+        )
+
+    def dates(self, name: str, cells: Sequence[Cell] | None = None) -> list[Any]:
+        reader = DateReader(self.options.date_format, self.options.timezone)
+        read = self._typed(reader.read)
+        advice = "Mend it, or describe it with --date-format."
+        try:
+            values = self.convert(name, read, "unreadable date", advice, cells)
+        except Unsettled:
+            self.settle_dates(name, reader, self._distinct(_DATE_FIELDS))
+            values = self.convert(name, read, "unreadable date", advice, cells)
+        if reader.habits:
+            self.habits[self.title(name)] = listing(sorted(reader.habits))
+
+        def plain(cell: Cell) -> Cell:
+            if cells is not None:  # a time of day follows from another column
+                return format_time(
+                    DateReader(reader.order or self.options.date_format).read(text_of(cell))
+                )
+            return (
+                (format_instant if reader.zone else format_time)(read(cell)) if read(cell) else cell
+            )
+
+        if name in self.plan.columns and (reader.order or reader.pattern):
+            self.plain_forms[self.plan.columns[name]] = plain
+        return values
+
+    def _settle_mark(self, name: str, whole: bool) -> str:
+        against = settle_mark(self._distinct([name]), whole)
+        left = [mark for mark, value in against.items() if value is None]
+        if len(left) > 1:
+            others = settle_mark(self._distinct([name, *_NUMBER_FIELDS]))
+            left = [mark for mark, value in others.items() if value is None] or left
+        doubtful = next(text for text in self._distinct([name]) if "." in text or "," in text)
+        # Where commas part the cells, or in JSON, a bare 1.234 is the plain way to write it.
+        plain = self.grid.sheet.delimiter == "," or not (
+            self.grid.sheet.delimiter or self.grid.sheet.name
+        )
+        if len(left) > 1 and (name in self.plan.constants or plain) and "," not in doubtful:
+            left = ["."]
+        if len(left) == 1:
+            return left[0]
+        if left:
+            story = (
+                f"in {self._cite(name, doubtful)} the mark could be for decimals or for thousands"
+            )
+        else:
+            point, comma = (self._cite(name, against[mark]) for mark in ",.")
+            story = f"{point} has a decimal point, but {comma} a decimal comma"
+        raise DataError(
+            f"{self.grid.source}, {self.title(name)}: {story}. Give --decimal point or --decimal "
+            "comma."
+        )
+
+    def numbers(self, name: str, *, whole: bool = False, plus: bool = False) -> list[Any]:
+        """Ticks, or with `whole` plain integers. With `plus`, a trailing + is passed over."""
+        mark = {"point": ".", "comma": ","}.get(self.options.decimal or "", self.options.decimal)
+        from_text = self._typed(lambda text: read_number(text.rstrip("+ ") if plus else text, mark))
+
+        def read(cell: Cell) -> int | None:
+            ticks = parse_reading(cell) if isinstance(cell, Decimal) else from_text(cell)
+            if whole and ticks is not None:
+                ticks = whole_number(ticks, text_of(cell))
+                if ticks > limits.COUNT:
+                    raise DataError(f"{ticks:,} is past the limit of {limits.COUNT:,} in one row.")
+            return ticks
+
+        def plain(cell: Cell) -> Cell:
+            value = read(cell)
+            if value is None or whole:
+                return cell if value is None else str(value)
+            # Exactly three decimals could pass for thousands.
+            text = re.sub(r"(\.\d{3})$", r"\g<1>0", format_reading(value)).replace(".", mark or ".")
+            return text + "+" * text_of(cell).endswith("+")
+
+        try:
+            values = self.convert(name, read, "unreadable number")
+        except Unsettled:
+            mark = self._settle_mark(name, whole)
+            values = self.convert(name, read, "unreadable number")
+        if mark and name in self.plan.columns:
+            self.habits[self.title(name)] = MARKS[mark]
+            self.plain_forms[self.plan.columns[name]] = plain
+            self.decimal_comma |= mark == ","
+        return values
+
+
+def _sound(cell: Cell) -> str:
+    text = text_of(cell)
+    if _SHEET_ERROR.fullmatch(text):
+        raise DataError(f"The cell holds the spreadsheet error {text}.")
+    return text
+
+
+def _plain_names(cells: list[Any]) -> bool:
+    """Whether these ids are all fine as they stand, which spares reading each."""
+    try:
+        joined = "\n".join(cells)
+    except TypeError:
+        return False
+    return (
+        not re.search(r"[^\n0-9A-Za-z_:/.-]", joined)
+        and joined.count("\n") == len(cells) - 1
+        and max(map(len, cells)) <= limits.NAME
+        and (min(map(len, cells)) > 4 or not any(cell.lower() in words.BLANKS for cell in cells))
+    )

@@ -1,0 +1,140 @@
+"""The units layout: a row is a spell in service."""
+
+import re
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
+
+from fleetrel.domain.events import (
+    CHECK,
+    FAILURE,
+    INSTALL,
+    METER,
+    REMOVAL,
+    UNKNOWN_MODE,
+    Event,
+    FleetSpec,
+)
+from fleetrel.errors import quoted
+from fleetrel.intake.fields import BadRow, Fields
+from fleetrel.intake.words import FAILING, NO_MODE, key, text_of
+
+_NUMBER = re.compile(r"[\d ']*([.,]\d*)?|\d{1,3}([., ]\d{3})+([.,]\d+)?")
+_STAGES = ("installed", "failed", "removed")
+
+
+class Moment(NamedTuple):
+    at: int | None = None
+    meter: int | None = None
+
+    def __bool__(self) -> bool:
+        return self.at is not None or self.meter is not None
+
+    def filled_from(self, other: "Moment") -> "Moment":
+        return Moment(*(b if a is None else a for a, b in zip(self, other, strict=True)))
+
+
+_NEVER = Moment()
+
+
+class _Spell(NamedTuple):
+    unit: str
+    installed: Moment
+    failed: Moment
+    removed: Moment
+    last: Moment
+    """When it was last seen. Its reading is the one at the spell's end, if it has ended."""
+    status: str | None
+    mode: str | None
+    reason: str | None
+    entry: int | None
+    found: bool | None
+    tags: str | None
+    note: str | None
+
+
+def read_units(fields: Fields, fleet: FleetSpec, assumed: Moment | None) -> Iterator[Event]:
+    statuses = fields.statuses()
+    columns = (
+        fields.units(),
+        *(_moments(fields, stage, fleet) for stage in _STAGES),
+        map(Moment, fields.dates("at"), fields.numbers("meter")),
+        statuses,
+        fields.modes(),
+        fields.texts("reason"),
+        fields.numbers("entry"),
+        fields.flags("found"),
+        fields.tags(),
+        fields.texts("note"),
+    )
+    events = partial(_events, fleet, assumed, fields.plan.has("status"))
+    return fields.expand(map(_Spell._make, zip(*columns, strict=True)), statuses, events)
+
+
+def _moments(fields: Fields, stage: str, fleet: FleetSpec) -> Iterator[Moment]:
+    """On a meter, a column of plain numbers holds readings, unless other columns do."""
+    plan = fields.plan
+    if fleet.clock == METER and plan.has(stage):
+        texts = list(filter(None, map(text_of, set(fields.raw(stage)))))
+        others = any(plan.has(f"{each}_meter") for each in _STAGES)
+        serials = plan.has("meter") and all(re.fullmatch(r"[2-5]\d{4}(\.\d+)?", t) for t in texts)
+        if all(map(_NUMBER.fullmatch, texts)) and not others and not serials:
+            fields.habits[fields.title(stage)] = "meter readings"
+            return (Moment(meter=reading) for reading in fields.numbers(stage))
+    return map(Moment, fields.dates(stage), fields.numbers(f"{stage}_meter"))
+
+
+def _ended(spell: _Spell, metered: bool) -> _Spell:
+    """Give a spell's one end to the event that its status names."""
+    if spell.status in FAILING and not spell.failed:
+        found = spell.found or spell.status != FAILURE or None
+        if metered and not spell.removed:
+            return spell._replace(failed=spell.last, last=_NEVER, found=found)
+        return spell._replace(failed=spell.removed, removed=_NEVER, found=found)
+    if spell.status == CHECK and spell.removed:
+        return spell._replace(last=spell.removed.filled_from(spell.last), removed=_NEVER)
+    if spell.status == REMOVAL and metered and not spell.removed:
+        return spell._replace(removed=spell.last, last=_NEVER)
+    return spell
+
+
+def _check(spell: _Spell, has_status: bool) -> None:
+    if spell.failed:
+        return
+    mode = spell.mode if spell.mode and not spell.status and key(spell.mode) not in NO_MODE else ""
+    if mode or spell.status in FAILING:
+        told = f"has the mode {quoted(mode)}" if mode else "is marked failed"
+        advice = "Give its date or reading, or name that column with --map failed=COLUMN."
+        raise BadRow("failure with no date", f"{spell.unit} {told}, but not when.", advice)
+    if spell.status == REMOVAL and not spell.removed:
+        raise BadRow("removal with no date", f"{spell.unit} is marked removed, but not when.")
+    if has_status and spell.status is None and spell.removed:
+        raise BadRow("no status", f"{spell.unit} has an end, but no status to say which kind.")
+
+
+def _events(
+    fleet: FleetSpec, assumed: Moment | None, has_status: bool, spell: _Spell, line: int
+) -> list[Event]:
+    metered = fleet.clock == METER
+    spell = _ended(spell, metered)
+    _check(spell, has_status)
+    unit, start, failed, removed, last = spell[:5]
+    if assumed and (start.meter if metered else start.at) is None:
+        start = start.filled_from(assumed)
+    install = Event(unit, INSTALL, start.at, start.meter, age=spell.entry, tags=spell.tags)
+    events = [install._replace(note=spell.note, line=line)]
+    final = Moment(meter=last.meter if removed.meter is None else removed.meter)
+    if failed:
+        # A unit that is not repaired stops at its failure, and so does its meter.
+        failed = failed if fleet.repairable else failed.filled_from(final)
+        mode = spell.mode or UNKNOWN_MODE
+        events.append(
+            Event(unit, FAILURE, failed.at, failed.meter, mode, None, spell.found, line=line)
+        )
+    stopped = failed and not fleet.repairable
+    if removed:
+        meter = failed.meter if final.meter is None and stopped else final.meter
+        events.append(Event(unit, REMOVAL, removed.at, meter, reason=spell.reason, line=line))
+    elif last and not stopped:
+        events.append(Event(unit, CHECK, last.at, last.meter, line=line))
+    return events

@@ -1,0 +1,32 @@
+"""A result as JSON or CSV, at full precision."""
+
+import csv
+import json
+from typing import Any, TextIO
+
+from fleetrel.output.sheets import as_text
+from fleetrel.result import Result, tuples
+
+
+def write_json(result: Result, stream: TextIO) -> None:
+    """One row to a line, so that a million of them are never held as text."""
+    encode = json.JSONEncoder(allow_nan=False).encode
+    stream.write(
+        f'{{"query": {encode(result.query)},\n "summary": {encode(result.summary)},\n "rows": ['
+    )
+    for i, row in enumerate(tuples(result.columns)):
+        stream.write(f"{',' * bool(i)}\n  {encode(dict(zip(result.columns, row, strict=True)))}")
+    stream.write(f'],\n "notes": {encode(result.notes)}}}\n')
+
+
+def write_csv(result: Result, stream: TextIO) -> None:
+    terminal = stream.isatty()
+
+    def cell(value: Any) -> Any:
+        if isinstance(value, bool | dict):
+            value = json.dumps(value, ensure_ascii=False) if value != {} else ""
+        return as_text(value, terminal) if isinstance(value, str) else value
+
+    writer = csv.writer(stream, lineterminator="\n")
+    writer.writerow(map(cell, result.columns))
+    writer.writerows(map(cell, row) for row in tuples(result.columns))

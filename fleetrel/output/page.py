@@ -1,0 +1,70 @@
+"""The report as one HTML page that needs nothing else."""
+
+import os
+import re
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from fleetrel import __version__
+from fleetrel.files import replacing
+from fleetrel.output.plots import render
+from fleetrel.output.text import layout, visible
+from fleetrel.result import Report, Result
+
+
+def write_page(report: Report, path: str | os.PathLike[str]) -> None:
+    environment = Environment(
+        loader=PackageLoader("fleetrel.output", "."),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=lambda value: visible(value) if type(value) is str else value,
+    )
+    sections = [_section(i, *pair) for i, pair in enumerate(report.sections.items())]
+    page = environment.get_template("report.html.j2").render(
+        report=report, sections=sections, version=__version__
+    )
+    with replacing(path) as draft:
+        draft.write_text(page, encoding="utf-8")
+
+
+def _section(number: int, heading: str, result: Result | str) -> dict[str, Any]:
+    if isinstance(result, str):
+        return {"heading": heading, "reason": result}
+    tables = []
+    for view in result.views:
+        headings, columns, numeric, cut = layout(result, view)
+        rows = list(zip(*columns, strict=True))
+        if rows:
+            tables.append(
+                {
+                    "caption": view.caption,
+                    "headings": headings,
+                    "rows": rows,
+                    "numeric": numeric,
+                    "cut": cut,
+                }
+            )
+    # Text in a wide plot would be too small on a phone, which gets a narrow one.
+    sizes = {"wide": 8, "narrow": 4.4} if result.chart else {}
+    plots = {
+        name: _inline(render(result.chart, "svg", width=w), f"{name}{number}-")
+        for name, w in sizes.items()
+        if result.chart
+    }
+    return {"heading": heading, "reason": None, "result": result, "tables": tables, "plots": plots}
+
+
+def _inline(svg: bytes, prefix: str) -> Markup:
+    """Matplotlib has escaped the text. Ids get a prefix, as the page holds several plots."""
+    text = svg.decode()
+    text = re.sub(r"(?s)<(metadata|style)\b.*?</\1>", "", text[text.index("<svg") :])
+
+    def rename(tag: re.Match[str]) -> str:
+        bare = re.sub(r' xmlns(:\w+)?="[^"]*"', "", tag[0])
+        return re.sub(r'( id="|url\(#|href="#)', rf"\g<1>{prefix}", bare)
+
+    return Markup(re.sub(r"<[^>]*>", rename, text))

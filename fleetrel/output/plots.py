@@ -1,0 +1,103 @@
+"""Charts drawn with Matplotlib, with no display and no global state."""
+
+import io
+import os
+import textwrap
+import warnings
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+
+from fleetrel.errors import UsageError
+from fleetrel.files import replacing
+from fleetrel.output import marks
+from fleetrel.output.text import visible
+from fleetrel.result import Chart, Result, Series
+
+FORMATS = ("png", "svg", "pdf")
+_MOST_PANELS = 12
+_STYLE: dict[Any, Any] = {
+    "text.parse_math": False,  # a mode named $x^$ is text
+    "text.usetex": False,
+    "font.size": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#e4e4e4",
+    "legend.frameon": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "fleetrel",
+}
+_UNDATED: dict[str, Any] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
+
+
+def plot_format(path: str | os.PathLike[str]) -> str:
+    kind = Path(path).suffix.lower().lstrip(".")
+    if kind not in FORMATS:
+        raise UsageError(f"--plot {path} must end in .png, .svg or .pdf.")
+    return kind
+
+
+def write_plot(result: Result, path: str | os.PathLike[str]) -> None:
+    if result.chart is None:
+        raise UsageError("This result has no plot.")
+    image = render(result.chart, plot_format(path), result.title)
+    with replacing(path) as draft:
+        draft.write_bytes(image)
+
+
+def render(chart: Chart, kind: str, subtitle: str = "", width: float = 8) -> bytes:
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        buffer = io.BytesIO()
+        _figure(chart, subtitle, width).savefig(
+            buffer, format=kind, dpi=130, metadata=_UNDATED[kind]
+        )
+    return buffer.getvalue()
+
+
+def _figure(chart: Chart, subtitle: str, width: float) -> Figure:
+    series = chart.series()
+    panels: dict[str, list[Series]] = {}
+    for each in series:
+        panels.setdefault(each.panel, []).append(each)
+    if len(panels) > _MOST_PANELS:
+        subtitle += f" · the first {_MOST_PANELS} of {len(panels)} groups"
+    shown = list(panels.items())[:_MOST_PANELS] or [("", [])]
+    across = 1 if len(shown) == 1 else 2
+    down = -(-len(shown) // across)
+    counted = [each for each in series if each.at_risk][:8] if len(shown) == 1 else []
+    main = 0.56 * width + 0.2 if len(shown) == 1 else 1 + 2.6 * down
+    figure = Figure(
+        (width, main + (0.3 + 0.2 * len(counted)) * bool(counted)), layout="constrained"
+    )
+    grid = figure.add_gridspec(
+        down + bool(counted),
+        across,
+        height_ratios=[main] * down + [0.24 * len(counted)] * bool(counted),
+    )
+    palette = marks.Palette(chart.modes, series)
+    first = None
+    for i, (name, own) in enumerate(shown):
+        axes = figure.add_subplot(grid[i // across, i % across], sharey=first)
+        first = first or axes
+        marks.draw(axes, chart, own, series, palette)
+        axes.set_xlabel(visible(chart.x_label))
+        if i % across == 0:
+            axes.set_ylabel(visible(chart.y_label))
+        if name:
+            axes.set_title(marks.short(name), fontsize=10)
+    if counted and first:
+        marks.numbers_at_risk(figure.add_subplot(grid[1, 0], sharex=first), first, counted, palette)
+    handles = palette.legend()
+    if len(handles) > 1:
+        columns = max(1, min(len(handles), int(width * 11 / (max(map(len, handles)) + 7))))
+        figure.legend(handles.values(), handles, loc="outside lower center", ncols=columns)
+    heading = [visible(chart.title), *textwrap.wrap(visible(subtitle), int(width * 12))]
+    if subtitle:
+        figure.suptitle("\n".join(heading), x=0.01, ha="left", fontsize=10)
+    return figure

@@ -1,0 +1,188 @@
+"""The lives that a scope selects, as a `Sample`."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import chain
+from typing import Any
+
+import numpy as np
+from sqlalchemy import func, literal, select
+
+from fleetrel.domain.events import CALENDAR, METER, fold
+from fleetrel.errors import counted
+from fleetrel.estimators.sample import Floats, Sample
+from fleetrel.queries.selection import Scope
+from fleetrel.queries.sources import Source, sources
+from fleetrel.queries.window import Window
+from fleetrel.store.bulk import fetch, without_collection
+from fleetrel.store.schema import EXACT, REMOVED, RUNNING, lives
+
+_COLUMNS = np.dtype(
+    [
+        ("outcome", "i8"),
+        ("age", "f8"),
+        ("entry", "f8"),
+        ("after", "f8"),
+        ("tags", "i8"),
+        ("n", "i8"),
+    ]
+)
+
+
+@dataclass(frozen=True)
+class Lives:
+    """A sample, and what else the store knows of each of its rows."""
+
+    sample: Sample
+    running: Any
+    """In service at the end of the window."""
+    group: str | None = None
+    """The value of the --by tag."""
+    units: Any = None
+    chains: Any = None
+    """A number for each install, shared by the lives that repairs began after it."""
+
+    @property
+    def ages_now(self) -> tuple[Floats, Floats]:
+        return self.sample.ages[self.running], self.sample.counts[self.running]
+
+
+def grouped(scope: Scope, *, running_at_start: bool = False) -> list[Lives]:
+    """Equal lives come as one row with a count. One result for each value of the --by tag."""
+    window = Window(scope)
+    stored = [lives.c.outcome, lives.c.age, lives.c.entry, lives.c.after]
+    parts = [np.empty(0, _COLUMNS)]
+    with sources(scope) as found, without_collection():
+        for source in found:
+            if not running_at_start:
+                whole = _count(scope, source, stored, window.whole())
+                if window.calendar and scope.as_of:
+                    whole["age"][whole["outcome"] == RUNNING] += scope.as_of.at
+                parts.append(whole)
+            if window.cuts_end or window.since:
+                cut = window.running_at_start() if running_at_start else ~window.whole()
+                parts.append(_count(scope, source, window.columns(), cut & window.seen()))
+    rows = _recoded(scope, np.concatenate(parts))
+    return [_lives(scope, _merged(rows[mine]), group) for group, mine in split(scope, rows["tags"])]
+
+
+def _count(scope: Scope, source: Source, columns: list[Any], condition: Any) -> Any:
+    tag = lives.c.tag_set if scope.by else literal(0)
+    keys = [column.label(f"key{i}") for i, column in enumerate([*columns, tag])]
+    query = select(*keys, func.count()).where(*source.conditions, condition)
+    query = query.group_by(*(key.name for key in keys[: 5 if scope.by else 4]))
+    return np.fromiter(chain.from_iterable(fetch(source.connection, query)), _COLUMNS)
+
+
+def _merged(rows: Any) -> Any:
+    """Rows in one canonical order, so that every sum is the same on every database."""
+    if not len(rows):
+        return rows
+    keys = [rows[name] for name in ("outcome", "after", "entry", "age")]
+    rows = rows[np.lexsort([key for key in keys if key.min() < key.max()] or keys)]
+    same = np.ones(len(rows) - 1, bool)
+    for name in ("outcome", "after", "entry", "age"):
+        same &= rows[name][1:] == rows[name][:-1]
+    starts = np.flatnonzero(np.append(True, ~same))
+    merged = rows[starts]
+    merged["n"] = np.add.reduceat(rows["n"], starts)
+    return merged
+
+
+def listed(scope: Scope, *, as_old: bool = False, running_at_start: bool = False) -> list[Lives]:
+    """One row for each life, with its unit, in order of unit and then of life."""
+    window = Window(scope)
+    wanted = window.running_at_start() if running_at_start else literal(True)
+    place = (lives.c.unit, lives.c.life, lives.c.life - lives.c.repeat, wanted)
+    query = select(*place, *window.columns(), lives.c.tag_set, literal(1)).where(window.seen())
+    with sources(scope, as_old) as found, without_collection():
+        records = sorted(
+            row
+            for source in found
+            for rows in fetch(source.connection, query.where(*source.conditions))
+            for row in rows
+        )
+        if running_at_start:
+            kept = {(unit, first) for unit, _, first, flag, *_ in records if flag}
+            records = [record for record in records if (record[0], record[2]) in kept]
+        rows = _recoded(scope, np.fromiter((record[4:] for record in records), _COLUMNS))
+        units = np.array([record[0] for record in records], object)
+        firsts = np.array([record[2] for record in records], int)
+    fresh = np.ones(len(rows), bool)
+    fresh[1:] = (units[1:] != units[:-1]) | (firsts[1:] != firsts[:-1])
+    chains = np.cumsum(fresh)
+    return [
+        replace(_lives(scope, rows[mine], group), units=units[mine], chains=chains[mine])
+        for group, mine in split(scope, rows["tags"])
+    ]
+
+
+def followed(scope: Scope) -> list[Lives]:
+    """What the window saw of the units in service at its start. Repaired units are followed on."""
+    if not scope.fleet.repairable or scope.renewal == "none":
+        return grouped(scope, running_at_start=True)
+    return listed(scope, as_old=True, running_at_start=True)
+
+
+def split(scope: Scope, tag_sets: Any) -> Iterator[tuple[str | None, Any]]:
+    """Each value of the --by tag, with the rows that have it. Untagged rows come last."""
+    if scope.by is None or not len(tag_sets):
+        yield None, slice(None)
+        return
+    values = scope.tag_values(fold(scope.by))
+    sets, inverse = np.unique(tag_sets, return_inverse=True)
+    held = [values.get(tag_set) for tag_set in sets.tolist()]
+    order = {value: i for i, value in enumerate(sorted(set(held), key=_naturally))}
+    groups = np.array([order[value] for value in held])[inverse]
+    for value, index in order.items():
+        yield value, np.flatnonzero(groups == index)
+
+
+def _naturally(value: str | None) -> tuple[int, float, str]:
+    if value is None:
+        return 2, 0, ""
+    return (0, float(value), value) if value.replace(".", "", 1).isdecimal() else (1, 0, value)
+
+
+def _recoded(scope: Scope, rows: Any) -> Any:
+    """Number the modes 1, 2, ... by name. Their ids depend on how the store was written."""
+    codes = np.zeros(max(scope.mode_ids.values(), default=0) + 2, int)
+    codes[REMOVED] = REMOVED
+    for code, name in enumerate(sorted(scope.known_modes), 1):
+        codes[scope.mode_ids[name]] = code
+    rows["outcome"] = codes[rows["outcome"]]
+    return rows
+
+
+def _lives(scope: Scope, rows: Any, group: str | None) -> Lives:
+    after = np.where(rows["after"] == EXACT, np.nan, np.maximum(rows["after"], rows["entry"]))
+    sample = Sample.coded(
+        scope.scale(rows["age"]),
+        np.maximum(rows["outcome"], 0) - 1,
+        sorted(scope.known_modes),
+        entries=scope.scale(rows["entry"]),
+        counts=rows["n"],
+        after=scope.scale(after),
+    )
+    return Lives(sample.select(scope.modes), rows["outcome"] == RUNNING, group)
+
+
+def caveats(scope: Scope, found: Lives) -> Iterator[str]:
+    """What the records leave in doubt, whatever the method."""
+    sample = found.sample
+    running = sample.counts[found.running].sum()
+    unread = sample.counts[found.running & (sample.ages == sample.entries)].sum()
+    if scope.clock == METER and unread and unread >= 0.1 * running:
+        start = "in the window" if scope.since else "since install"
+        start += " or repair" if scope.fleet.repairable and not scope.since else ""
+        yield (
+            f"{unread:,.0f} of {counted(running, 'running unit')} have no meter reading {start}, "
+            "so their use is not counted and the result is pessimistic. Log checks for them."
+        )
+    if hidden := sample.counts[~sample.failed & sample.inexact].sum():
+        yield (
+            f"{counted(hidden, 'life', 'lives')} ended in a found failure of another mode, "
+            "and are censored at the age last seen working."
+        )
+    if scope.fleet.repairable and scope.fleet.observed_from and scope.clock == CALENDAR:
+        yield "Repairs from before the records began are unknown: such ages count from install."

@@ -1,0 +1,259 @@
+"""The options that choose a sample, and what they come to in one snapshot of one fleet."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypedDict
+
+from sqlalchemy import Connection, select
+
+from fleetrel import limits
+from fleetrel.domain import times
+from fleetrel.domain.events import (
+    ALL_MODES,
+    CALENDAR,
+    CLOCKS,
+    INSTALL,
+    METER,
+    FleetSpec,
+    clean_name,
+    fold,
+)
+from fleetrel.domain.times import DAY, TIME_UNITS, Cut, When
+from fleetrel.errors import DataError, UsageError, choose, listing, quoted
+from fleetrel.store import names
+from fleetrel.store.fleets import Head, read_head
+from fleetrel.store.log import Log
+from fleetrel.store.schema import batches, events, tags
+
+RENEWALS = ("unit", "mode", "none")
+
+
+class Selection(TypedDict, total=False):
+    """The keyword arguments that every analysis takes. docs/rules.md explains them."""
+
+    mode: str | Iterable[str] | None
+    as_of: When | None
+    since: When | None
+    known_at: int | When | None
+    where: Mapping[str, Any] | None
+    clock: str | None
+    time_unit: str | None
+    renewal: str | None
+
+
+@dataclass
+class Scope:
+    """A selection with every default filled in and every name checked."""
+
+    connection: Connection
+    fleet: FleetSpec
+    head: Head
+    position: int
+    latest_at: int | None
+    as_of: Cut | None = None
+    since: Cut | None = None
+    mode_ids: dict[str, int] = field(default_factory=dict)
+    known_modes: list[str] = field(default_factory=list)
+    """The modes that the fleet had had by `position`, in order of first appearance."""
+    modes: list[str] | None = None
+    where: dict[str, list[str]] = field(default_factory=dict)
+    by: str | None = None
+    clock: str = CALENDAR
+    time_unit: str = "days"
+    renewal: str = "unit"
+    ratio: tuple[int, int] = (1, 1)
+    """An age in `time_unit` is a stored age times the first, over the second."""
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def log(self) -> Log:
+        return Log(self.connection, self.fleet)
+
+    def scale(self, stored: Any) -> Any:
+        return stored * self.ratio[0] / self.ratio[1]
+
+    def tag_values(self, name: str) -> dict[int, str]:
+        """The value of a tag in each set of tags that has it."""
+        query = select(tags.c.tag_set, tags.c.value).where(*self._tagged(), tags.c.name == name)
+        return {tag_set: value for tag_set, value in self.connection.execute(query)}
+
+    def distinct(self, column: str, *conditions: Any) -> list[str]:
+        query = select(tags.c[column]).distinct().where(*self._tagged(), *conditions)
+        return sorted(self.connection.scalars(query))
+
+    def _tagged(self) -> list[Any]:
+        return [tags.c.fleet_id == self.fleet.id, tags.c.position <= self.position]
+
+    def describe(self) -> dict[str, Any]:
+        """Enough to ask the same question again, with `position` as --known-at."""
+        return {
+            "fleet": self.fleet.name,
+            "position": self.position,
+            "as_of": self.as_of and self.as_of.as_end(),
+            "since": self.since and self.since.as_start(),
+            "mode": self.modes,
+            "where": {k: v[0] if len(v) == 1 else v for k, v in self.where.items()},
+            "by": self.by,
+            "clock": self.clock,
+            "time_unit": self.time_unit,
+            "renewal": self.renewal if self.fleet.repairable else None,
+        }
+
+
+def resolve(
+    connection: Connection,
+    fleet: FleetSpec,
+    selection: Selection,
+    by: str | None = None,
+    *,
+    windowed: bool = True,
+) -> Scope:
+    if unknown := selection.keys() - Selection.__annotations__.keys():
+        raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
+    head = read_head(connection, fleet)
+    scope = Scope(connection, fleet, head, head.position, head.latest_at)
+    _set_position(scope, selection.get("known_at"))
+    if windowed:
+        _set_window(scope, selection.get("since"), selection.get("as_of"))
+    _set_modes(scope, selection.get("mode"))
+    _set_tags(scope, selection.get("where") or {}, by)
+    _set_clock(scope, selection.get("clock"), selection.get("time_unit"))
+    scope.renewal = choose("--renewal", selection.get("renewal") or "unit", RENEWALS)
+    if not fleet.repairable and scope.renewal != "unit":
+        scope.renewal = "unit"
+        scope.notes.append("--renewal has no effect: the fleet is not repairable.")
+    return scope
+
+
+def _set_position(scope: Scope, known_at: int | When | None) -> None:
+    if known_at is None:
+        return
+    text = str(known_at).strip()
+    if text.removeprefix("-").isdecimal() and len(text) < 20:
+        position = int(text)
+        if not 0 <= position <= scope.head.position:
+            raise DataError(
+                f"--known-at {position} is not in the log of {scope.fleet.name}, "
+                f"which ends at position {scope.head.position}."
+            )
+    else:
+        position = scope.log.position_before(times.cut_through(text).limit)
+    if position < scope.head.position:
+        scope.position, scope.latest_at = position, scope.log.latest_at(position)
+        inside = (batches.c.first_position <= position, batches.c.last_position > position)
+        for batch in scope.log.batches(*inside):
+            scope.notes.append(
+                f"Position {position} is inside batch {batch.batch} ({batch.first_position} to "
+                f"{batch.last_position}), which was recorded whole. This is only part of it."
+            )
+
+
+def _set_window(scope: Scope, since: When | None, as_of: When | None) -> None:
+    fleet, latest = scope.fleet, scope.latest_at
+    earliest = None if fleet.observed_from is None else Cut(*[fleet.observed_from] * 2)
+    scope.since = earliest if since is None else times.cut_from(since)
+    if earliest and scope.since and scope.since < earliest:
+        scope.since = earliest
+        scope.notes.append(f"Records begin on {earliest.as_start()}, so the window starts there.")
+    if as_of is not None:
+        scope.as_of = times.cut_through(as_of)
+        if scope.as_of.at > times.now() + 2 * DAY and fleet.clock == CALENDAR:
+            scope.notes.append(
+                "--as-of is in the future: running units are counted as surviving until then."
+            )
+    elif latest is not None:
+        scope.as_of = times.end_of_day(latest)
+    if scope.since and scope.as_of and scope.since > scope.as_of:
+        start = (
+            f"{'--since' if scope.since != earliest else 'observed_from'} {scope.since.as_start()}"
+        )
+        end = "--as-of" if as_of else "the default --as-of, the day of the latest event:"
+        raise DataError(
+            f"The window is empty: {start} is after {end} {scope.as_of.as_end()}. "
+            "Give a later --as-of, such as today."
+        )
+    if fleet.clock == METER:
+        end_limit = times.now() - DAY if latest is None else latest
+        cuts_end = as_of is not None and scope.as_of and scope.as_of.limit <= end_limit
+        if cuts_end or scope.since != earliest:
+            require_dates(scope, "whether it lies in the window", "Leave out --as-of and --since")
+
+
+def require_dates(scope: Scope, doubt: str, advice: str) -> None:
+    undated = (
+        *scope.log.in_force_at(scope.position),
+        events.c.at.is_(None),
+        events.c.kind != INSTALL,
+    )
+    query = select(events.c.position, events.c.kind, events.c.unit).where(*undated)
+    if row := scope.connection.execute(query.order_by(events.c.position).limit(1)).first():
+        raise DataError(
+            f"Event {row.position}, the {row.kind} of {row.unit}, has no date, so it is not known "
+            f"{doubt}. {advice}, or date the events."
+        )
+
+
+def _set_modes(scope: Scope, mode: str | Iterable[str] | None) -> None:
+    scope.mode_ids = names.read_modes(scope.connection, scope.fleet)
+    firsts = names.mode_positions(scope.connection, scope.fleet)
+    scope.known_modes = [name for name, at in firsts.items() if at <= scope.position]
+    known = {fold(name): name for name in scope.known_modes}
+    asked = [mode] if isinstance(mode, str) else list(mode or ())
+    for name in asked:
+        if fold(name) not in known and fold(name) != ALL_MODES:
+            raise DataError(
+                f"Fleet {scope.fleet.name} has never had the mode {quoted(name)}. "
+                f"Known modes: {listing(sorted(known.values()), 50)}."
+            )
+    if asked and ALL_MODES not in map(fold, asked):
+        scope.modes = sorted({known[fold(name)] for name in asked})
+
+
+def _set_tags(scope: Scope, where: Mapping[str, Any], by: str | None) -> None:
+    def values_of(given: str) -> tuple[str, list[str]]:
+        name = fold(clean_name(given, "tag name"))
+        values = scope.distinct("value", tags.c.name == name)
+        if not values:
+            raise DataError(
+                f"Fleet {scope.fleet.name} has no tag {quoted(given)}. "
+                f"Known tags: {listing(scope.distinct('name'))}."
+            )
+        return name, values
+
+    for given, wanted in where.items():
+        name, values = values_of(given)
+        for value in wanted if isinstance(wanted, list | tuple | set) else [wanted]:
+            text = str(value).strip()
+            alike = [text] if text in values else [v for v in values if fold(v) == fold(text)]
+            if len(alike) != 1:
+                raise DataError(
+                    f"No unit of {scope.fleet.name} has {name}={quoted(text)}. "
+                    f"Known values: {listing(values)}."
+                )
+            scope.where[name] = sorted({*scope.where.get(name, ()), alike[0]})
+            if others := [v for v in values if fold(v) == fold(text) and v != alike[0]]:
+                scope.notes.append(f"Tag values keep their case: {name} is also {listing(others)}.")
+    if by is not None:
+        name, values = values_of(by)
+        if len(scope.where.get(name, values)) > limits.GROUPS:
+            raise DataError(
+                f"Tag {name} has {len(values):,} values, past the limit of {limits.GROUPS:,} for "
+                "--by."
+            )
+        scope.by = by.strip()
+
+
+def _set_clock(scope: Scope, clock: str | None, time_unit: str | None) -> None:
+    fleet = scope.fleet
+    scope.clock = choose("--clock", clock or fleet.clock, CLOCKS)
+    own = fleet.time_unit if scope.clock == fleet.clock else None
+    if scope.clock == CALENDAR:
+        scope.time_unit = choose("--time-unit", time_unit or own or "days", TIME_UNITS)
+        scope.ratio = (1, TIME_UNITS[scope.time_unit])
+        return
+    # A calendar fleet does not say what its meters count, so there --time-unit only names it.
+    scope.time_unit = time_unit or own or "meter units"
+    if own and scope.time_unit != own:
+        if own not in TIME_UNITS or scope.time_unit not in TIME_UNITS:
+            raise UsageError(f"{fleet.name} counts {own}, which cannot be turned into {time_unit}.")
+        scope.ratio = (TIME_UNITS[own] // times.SECOND, TIME_UNITS[scope.time_unit] // times.SECOND)

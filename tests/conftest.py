@@ -1,0 +1,80 @@
+import os
+import shutil
+
+import pytest
+
+import fleetrel
+from fleetrel.analyses import upkeep
+from tests.helpers import Cli
+from tests.servers import Server, scratch_cluster, scratch_database
+
+
+@pytest.fixture(autouse=True)
+def away_from_real_stores(monkeypatch, tmp_path):
+    monkeypatch.delenv("FLEETREL_DB", raising=False)
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    if url := os.getenv("FLEETREL_TEST_POSTGRES_URL"):
+        yield url
+    else:
+        with Server() as server:
+            server.create()
+            yield server.url
+
+
+@pytest.fixture(scope="session")
+def blank_file(tmp_path_factory):
+    path = tmp_path_factory.mktemp("blank") / "blank.db"
+    fleetrel.open(path, create=True).close()
+    return path
+
+
+@pytest.fixture
+def file(blank_file, tmp_path):
+    """An empty SQLite store."""
+    return str(shutil.copy(blank_file, tmp_path / "store.db"))
+
+
+@pytest.fixture
+def bare_postgres(postgres):
+    """A PostgreSQL database with nothing in it."""
+    with scratch_database(postgres) as url:
+        yield url
+
+
+@pytest.fixture(params=["sqlite", "postgresql", "citus"])
+def db(request):
+    """An empty store on each kind of database."""
+    if request.param == "sqlite":
+        yield request.getfixturevalue("file")
+    elif request.param == "postgresql":
+        url = request.getfixturevalue("bare_postgres")
+        upkeep.init(url)
+        yield url
+    else:
+        if not os.getenv("FLEETREL_TEST_CITUS_URL"):
+            pytest.skip("FLEETREL_TEST_CITUS_URL is not set")
+        with scratch_cluster(os.environ["FLEETREL_TEST_CITUS_URL"]) as url:
+            upkeep.init(url)
+            upkeep.distribute(url, 4)
+            yield url
+
+
+@pytest.fixture
+def store(db):
+    with fleetrel.open(db) as opened:
+        yield opened
+
+
+@pytest.fixture
+def cli(file):
+    """The command line on SQLite, for what does not depend on the database."""
+    return Cli(file)
+
+
+@pytest.fixture
+def each_cli(db):
+    return Cli(db)
