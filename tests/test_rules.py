@@ -110,7 +110,10 @@ def test_an_impossible_history_is_refused_whole(cli, settings, events, message):
 
 
 def test_ages_that_floats_would_part_still_tie(cli):
-    rows = "a,install,0\na,removal,0.1\na,install,0.1\na,failure,0.3\nb,install,0.4\nb,check,0.7\nc,install,0\nc,check,1"
+    rows = (
+        "a,install,0\na,removal,0.1\na,install,0.1\na,failure,0.3\n"
+        "b,install,0.4\nb,check,0.7\nc,install,0\nc,check,1"
+    )
     cli.load("x", f"unit,event,meter\n{rows}", "--clock meter")
     assert one(cli("survival x"), "reliability") == pytest.approx(2 / 3)
 

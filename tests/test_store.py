@@ -174,12 +174,10 @@ def test_verify_names_what_differs_and_rebuild_mends_it(pumps, damage, named):
 
 @pytest.mark.parametrize("position", [1, 2])
 def test_a_lost_guard_and_a_lost_event_are_found_and_not_papered_over(pumps, position):
-    on = " ON events" * ("://" in pumps.db)
-    sql(
-        pumps.db,
-        f"DROP TRIGGER events_no_delete{on}",
-        f"DELETE FROM events WHERE position = {position}",
-    )
+    drop = ["DROP TRIGGER events_no_delete"]
+    if "://" in pumps.db:
+        drop = ["SET citus.enable_unsafe_triggers = on", f"{drop[0]} ON events"]
+    sql(pumps.db, *drop, f"DELETE FROM events WHERE position = {position}")
     message = pumps.refused("db verify")
     assert "events_no_delete" in message
     assert f"missing: {position}" in message

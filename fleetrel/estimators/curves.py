@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from fleetrel.errors import EstimationError
 from fleetrel.estimators.bounds import Estimate, checked_ages, level, log_log, normal_score
-from fleetrel.estimators.risk import RiskSet, step_values, tally
+from fleetrel.estimators.risk import RiskSet, step_values
 from fleetrel.estimators.sample import Floats, Sample
 
 FOR_INTERVALS = "survival --method turnbull, or fit"
@@ -131,17 +131,18 @@ class Curve:
 def failure_table(sample: Sample, method: str, given: float | None) -> FailureTable:
     sample.require_lives()
     sample.require_exact(method, FOR_INTERVALS)
-    ages, failures = tally(sample, failed_after(sample, given)).distinct()
+    check_given(sample, given)
     risk = RiskSet(sample)
-    return FailureTable(ages, risk.at(ages), failures, risk, sample.oldest, given or 0.0)
+    ages, at_risk, failures = risk.failures()
+    past = slice(None if given is None else np.searchsorted(ages, given, "right"), None)
+    return FailureTable(
+        ages[past], at_risk[past], failures[past], risk, sample.oldest, given or 0.0
+    )
 
 
-def failed_after(sample: Sample, given: float | None) -> np.ndarray:
-    if given is None:
-        return sample.failed
-    if checked_ages(given, "--given")[0] >= sample.oldest:
+def check_given(sample: Sample, given: float | None) -> None:
+    if given is not None and checked_ages(given, "--given")[0] >= sample.oldest:
         raise EstimationError(f"No life was observed past --given {given:g}.")
-    return sample.failed & (sample.ages > given)
 
 
 def kaplan_meier(sample: Sample, *, confidence: float = 0.95, given: float | None = None) -> Curve:

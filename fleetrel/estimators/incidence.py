@@ -54,15 +54,14 @@ def cumulative_incidence(sample: Sample, *, confidence: float = 0.95) -> dict[An
     sample.require_lives()
     every = sample.select(sample.mode_names)
     every.require_exact("Incidence", "fit --per-mode, or survival --method turnbull")
-    ages, d = tally(sample, every.failed).distinct()
-    n = RiskSet(every).at(ages)
+    ages, n, d = RiskSet(every).failures()
     left = n - d
     before = np.concatenate([[1.0], np.cumprod(left / n)])[:-1]
     # Where all at risk fail, no incidence rises again, so the term's factor F(t) − F(s) is 0.
     greenwood = np.cumsum(d / (n * np.maximum(left, 1)))
     curves = {}
     for code, mode in enumerate(sample.mode_names):
-        own, failures = tally(sample, sample.failed & (sample.codes == code)).distinct()
+        own, failures, _ = tally(sample, sample.failed & (sample.codes == code)).distinct()
         if not len(own):
             continue
         index = np.searchsorted(ages, own)

@@ -61,7 +61,7 @@ def mean_cumulative(
     entries = spans.entries.copy()
     entries[at_once] = np.nextafter(entries[at_once], 0)
     risk = RiskSet(Sample(spans.ages, spans.failed, entries=entries))
-    ages, d = tally(sample, sample.failed).distinct()
+    ages, d, _ = tally(sample, sample.failed).distinct()
     n = risk.at(ages)
     first = np.where(entries > 0, np.searchsorted(ages, entries, "right"), 0)
     stop = np.searchsorted(ages, spans.ages, "right")

@@ -12,16 +12,17 @@ from fleetrel.estimators.sample import Floats, Sample
 
 
 class Tally:
-    """Counted values, sorted once."""
+    """Counted values, sorted once. It takes `values` over, and may sort them in place."""
 
-    def __init__(self, values: Floats, counts: Floats) -> None:
+    def __init__(self, values: Any, counts: Floats) -> None:
         self.before: Floats | None = None
         if len(counts) and counts.max() > 1:
             order = np.argsort(values)
             self.values = values[order]
             self.before = np.concatenate([[0.0], np.cumsum(counts[order])])
         else:
-            self.values = np.sort(values)  # several times faster than an argsort
+            values.sort()  # several times faster than an argsort
+            self.values = values
 
     def _count(self, index: Any) -> Floats:
         counts: Floats = np.asarray(index, float) if self.before is None else self.before[index]
@@ -37,12 +38,15 @@ class Tally:
     def up_to(self, ages: Any) -> Floats:
         return self._count(np.searchsorted(self.values, ages, "right"))
 
-    def distinct(self) -> tuple[Floats, Floats]:
-        """Each value once, with its count."""
-        edges = np.ones(len(self.values) + 1, bool)
-        np.not_equal(self.values[1:], self.values[:-1], out=edges[1:-1])
-        starts = np.flatnonzero(edges)
-        return self.values[starts[:-1]], np.diff(self._count(starts))
+    def distinct(self, among: Any = None) -> tuple[Any, Floats, Floats]:
+        """Each value once, with its count and the count below it. `among` picks sorted places."""
+        values = self.values if among is None else self.values[among]
+        edges = np.ones(len(values) + 1, bool)
+        np.not_equal(values[1:], values[:-1], out=edges[1:-1])
+        runs = np.flatnonzero(edges)
+        starts = runs[:-1] if among is None else among[runs[:-1]]
+        below = self._count(starts)
+        return values[runs[:-1]], self._count(starts + np.diff(runs)) - below, below
 
 
 def tally(sample: Sample, rows: Any, values: Floats | None = None) -> Tally:
@@ -50,9 +54,17 @@ def tally(sample: Sample, rows: Any, values: Floats | None = None) -> Tally:
     return Tally((sample.ages if values is None else values)[index], sample.counts[index])
 
 
+def _keys(ages: Any) -> Any:
+    """Integers in the order of these ages, with the lowest bit free: an age has no sign."""
+    return np.asarray(ages, float).view(np.uint64) << 1
+
+
 class RiskSet:
     def __init__(self, sample: Sample) -> None:
-        self.exits = Tally(sample.exits, sample.counts)
+        # One sort orders the exits and puts the failures first among equals.
+        keys = _keys(sample.exits)
+        keys |= ~sample.failed
+        self.exits = Tally(keys, sample.counts)
         self.late = None
         if sample.has_late_entry:
             late = sample.entries > 0
@@ -60,7 +72,16 @@ class RiskSet:
             self.late = [tally(sample, late & kind, sample.entries) for kind in (~at_once, at_once)]
 
     def at(self, ages: Any) -> Floats:
-        count = self.exits.total - self.exits.below(ages)
+        return self._less_late(self.exits.total - self.exits.below(_keys(ages)), ages)
+
+    def failures(self) -> tuple[Floats, Floats, Floats]:
+        """Each failure age, with the numbers at risk and failing there."""
+        places = np.flatnonzero((self.exits.values.astype(np.uint8) & 1) == 0)
+        keys, failures, gone = self.exits.distinct(places)
+        ages = (keys >> 1).view(float)
+        return ages, self._less_late(self.exits.total - gone, ages), failures
+
+    def _less_late(self, count: Floats, ages: Any) -> Floats:
         if self.late:
             usual, at_once = self.late
             count -= usual.total - usual.below(ages) + at_once.total - at_once.up_to(ages)

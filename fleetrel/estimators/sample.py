@@ -34,11 +34,15 @@ class Sample:
     ) -> None:
         self.ages = _numbers("ages", ages, None)
         size = len(self.ages)
-        self.entries = np.zeros(size) if entries is None else _numbers("entries", entries, size)
-        self.counts = np.ones(size) if counts is None else _numbers("counts", counts, size)
+        self.entries = (
+            np.broadcast_to(0.0, size) if entries is None else _numbers("entries", entries, size)
+        )
+        self.counts = (
+            np.broadcast_to(1.0, size) if counts is None else _numbers("counts", counts, size)
+        )
         flags = None if failed is None else _flags(failed, size)
         self.failed, self.codes, self.mode_names = _modes(modes, flags, size)
-        self.after = np.full(size, np.nan)
+        self.after = np.broadcast_to(np.nan, size)
         if entries is not None:
             _require(self.entries <= self.ages, "entries", self.entries, "is after the life's age")
         if after is not None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from fleetrel.errors import EstimationError
 from fleetrel.estimators.bounds import Estimate, log_log
-from fleetrel.estimators.curves import Curve, FailureTable, failed_after
+from fleetrel.estimators.curves import Curve, FailureTable, check_given
 from fleetrel.estimators.risk import RiskSet
 from fleetrel.estimators.sample import Floats, Sample
 
@@ -24,7 +24,7 @@ def turnbull(sample: Sample, *, confidence: float = 0.95, given: float | None = 
     Errors come from its curvature in the positive jumps. `failures` is the expected number.
     """
     sample.require_lives()
-    failed_after(sample, given)
+    check_given(sample, given)
     starts, ends, outlasting, spans = _spans(sample)
     jumps, failures, variance = _solve(outlasting, *spans, ends > (-1 if given is None else given))
     drops = (jumps > 0) & (ends > (-1 if given is None else given))

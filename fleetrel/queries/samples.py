@@ -6,7 +6,7 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
-from sqlalchemy import func, literal, select
+from sqlalchemy import Text, case, cast, func, literal, select
 
 from fleetrel.domain.events import CALENDAR, METER, fold
 from fleetrel.errors import counted
@@ -50,42 +50,71 @@ class Lives:
 def grouped(scope: Scope, *, running_at_start: bool = False) -> list[Lives]:
     """Equal lives come as one row with a count. One result for each value of the --by tag."""
     window = Window(scope)
-    stored = [lives.c.outcome, lives.c.age, lives.c.entry, lives.c.after]
     parts = [np.empty(0, _COLUMNS)]
     with sources(scope) as found, without_collection():
         for source in found:
             if not running_at_start:
-                whole = _count(scope, source, stored, window.whole())
-                if window.calendar and scope.as_of:
-                    whole["age"][whole["outcome"] == RUNNING] += scope.as_of.at
-                parts.append(whole)
+                parts += _settled(scope, window, source)
             if window.cuts_end or window.since:
-                cut = window.running_at_start() if running_at_start else ~window.whole()
-                parts.append(_count(scope, source, window.columns(), cut & window.seen()))
+                cut = window.running_at_start() if running_at_start else ~window.settled()
+                parts.append(_counted(scope, source, window.columns(), cut & window.seen()))
     rows = _recoded(scope, np.concatenate(parts))
     return [_lives(scope, _merged(rows[mine]), group) for group, mine in split(scope, rows["tags"])]
 
 
-def _count(scope: Scope, source: Source, columns: list[Any], condition: Any) -> Any:
+def _counting(scope: Scope, source: Source, columns: list[Any], *more: Any) -> Any:
     tag = lives.c.tag_set if scope.by else literal(0)
     keys = [column.label(f"key{i}") for i, column in enumerate([*columns, tag])]
-    query = select(*keys, func.count()).where(*source.conditions, condition)
-    query = query.group_by(*(key.name for key in keys[: 5 if scope.by else 4]))
+    query = select(*keys, func.count(), *more).where(*source.conditions)
+    return query.group_by(*(key.name for key in keys[: 5 if scope.by else 4]))
+
+
+def _counted(scope: Scope, source: Source, columns: list[Any], condition: Any) -> Any:
+    query = _counting(scope, source, columns).where(condition)
     return np.fromiter(chain.from_iterable(fetch(source.connection, query)), _COLUMNS)
+
+
+def _settled(scope: Scope, window: Window, source: Source) -> list[Any]:
+    """The lives whose stored ends the window leaves alone, grouped in the order of the index."""
+    stored = [lives.c.outcome, lives.c.age, lives.c.entry, lives.c.after]
+    condition, since = window.settled() & window.not_over(), window.since
+    if not (since and window.calendar):
+        parts = [_counted(scope, source, stored, condition)]
+    else:
+        # Late entrants hardly ever share both entry and exit, so sorting them would save little.
+        # Each group brings their start times instead, packed as text.
+        starts = case((lives.c.began_at < since.limit, cast(lives.c.began_at, Text)))
+        query = _counting(scope, source, stored, func.aggregate_strings(starts, ","))
+        found = list(chain.from_iterable(fetch(source.connection, query.where(condition))))
+        groups = np.fromiter((row[:-1] for row in found), _COLUMNS)
+        sizes = np.array([row[-1].count(",") + 1 if row[-1] else 0 for row in found], int)
+        late = np.repeat(groups, sizes)
+        began = np.fromstring(",".join(row[-1] for row in found if row[-1]), np.int64, sep=",")
+        late["entry"] += since.at - began
+        late["n"] = 1
+        groups["n"] -= sizes
+        parts = [groups[groups["n"] > 0], late]
+    if window.calendar and scope.as_of:
+        for rows in parts:
+            rows["age"][rows["outcome"] == RUNNING] += scope.as_of.at
+    return parts
 
 
 def _merged(rows: Any) -> Any:
     """Rows in one canonical order, so that every sum is the same on every database."""
     if not len(rows):
         return rows
-    keys = [rows[name] for name in ("outcome", "after", "entry", "age")]
-    rows = rows[np.lexsort([key for key in keys if key.min() < key.max()] or keys)]
-    same = np.ones(len(rows) - 1, bool)
-    for name in ("outcome", "after", "entry", "age"):
-        same &= rows[name][1:] == rows[name][:-1]
-    starts = np.flatnonzero(np.append(True, ~same))
-    merged = rows[starts]
-    merged["n"] = np.add.reduceat(rows["n"], starts)
+    keys = [np.ascontiguousarray(rows[name]) for name in ("entry", "after", "age", "outcome")]
+    keys = [key for key in keys if key.min() < key.max()] or keys
+    order = np.lexsort(keys)
+    fresh = np.zeros(len(rows), bool)
+    fresh[0] = True
+    for key in keys:
+        key = key[order]
+        fresh[1:] |= key[1:] != key[:-1]
+    starts = np.flatnonzero(fresh)
+    merged = rows.take(order[starts])
+    merged["n"] = np.add.reduceat(rows["n"][order], starts)
     return merged
 
 

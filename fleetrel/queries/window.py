@@ -58,14 +58,20 @@ class Window:
             else_=self._at_mark(cut, case((_STOPPED, REMOVED), else_=RUNNING)),
         )
 
-    def whole(self) -> ColumnElement[bool]:
-        """Lives whose stored row is what the window saw. Usually that is nearly all."""
+    def settled(self) -> ColumnElement[bool]:
+        """Lives that need no look at their marks, nor cutting short. Usually that is nearly all."""
         conditions: list[ColumnElement[bool]] = [true()]
         if self.as_of and self.cuts_end:
             conditions.append(self._over(self.as_of))
         if self.since:
-            conditions.append(lives.c.began_at >= self.since.limit)
+            # On a meter, one last read before the window enters at that reading instead.
+            plain = (lives.c.marked == 0) & (true() if self.calendar else ~self._over(self.since))
+            conditions.append(or_(lives.c.began_at >= self.since.limit, plain))
         return and_(*conditions)
+
+    def not_over(self) -> ColumnElement[bool]:
+        """Lives that had not ended when the window opened."""
+        return or_(lives.c.outcome == RUNNING, ~self._over(self.since)) if self.since else true()
 
     def seen(self) -> ColumnElement[bool]:
         """Lives that were in service at some time in the window."""
@@ -78,7 +84,7 @@ class Window:
                 inside.append(marks.c.at < self.as_of.limit)
             moved = exists().where(*self._own_marks(), *inside).correlate(lives)
             conditions += [
-                or_(lives.c.outcome == RUNNING, ~self._over(since)),
+                self.not_over(),
                 or_(lives.c.marked == 0, moved, self.outcome_at(since) == RUNNING),
             ]
         return and_(*conditions)

@@ -11,7 +11,7 @@ WHERE proname = 'fleetrel_append_only' AND position('RAISE EXCEPTION' IN prosrc)
   AND tgenabled IN ('O', 'A') AND pg_table_is_visible(c.oid)
 """
 _SQLITE = """
-SELECT name, tbl_name, sql FROM sqlite_master WHERE type = 'trigger' AND instr(sql, 'RAISE(ABORT')
+SELECT name, tbl_name, sql FROM sqlite_master WHERE type = 'trigger' AND instr(sql, 'RAISE(')
 """
 
 

@@ -158,7 +158,9 @@ def guard_sqlite() -> None:
         refuse = f"BEGIN SELECT RAISE(ABORT, 'fleetrel: {table} is append-only'); END"
         op.execute(f"CREATE TRIGGER {table}_no_update BEFORE UPDATE ON {table} {refuse}")
         op.execute(f"CREATE TRIGGER {table}_no_delete BEFORE DELETE ON {table} {refuse}")
-        # INSERT OR REPLACE fires neither of those.
+        # INSERT OR REPLACE fires neither of those. Were this one to ABORT only its statement,
+        # SQLite would journal every insert in case, which doubles the time of an import.
+        refuse = refuse.replace("ABORT", "ROLLBACK")
         op.execute(
             f"CREATE TRIGGER {table}_no_replace BEFORE INSERT ON {table} "
             f"WHEN EXISTS (SELECT 1 FROM {table} WHERE {displaces}) {refuse}"

@@ -1,0 +1,74 @@
+"""Medians of interleaved runs, and the table that shows them."""
+
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Mapping
+from statistics import median
+from typing import NamedTuple
+
+# A child's peak memory starts from its parent's, so a small launcher stands between.
+_LAUNCHER = """
+import os, subprocess, sys, time
+start = time.perf_counter()
+child = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL)
+_, status, usage = os.wait4(child.pid, 0)
+print(time.perf_counter() - start, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 976.5625))
+sys.exit(status != 0)
+"""
+
+
+class Cost(NamedTuple):
+    seconds: float
+    megabytes: float = 0
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.3g} s" + (f", {self.megabytes:,.0f} MB" if self.megabytes else "")
+
+
+def process(*arguments: object) -> Cost:
+    command = [sys.executable, "-c", _LAUNCHER, sys.executable, *map(str, arguments)]
+    return Cost(*map(float, subprocess.check_output(command, text=True).split()))
+
+
+def call(work: Callable[[], object]) -> Cost:
+    start = time.perf_counter()
+    work()
+    return Cost(time.perf_counter() - start)
+
+
+def medians(jobs: Mapping[str, Callable[[], Cost]], runs: int) -> dict[str, Cost]:
+    """The jobs take turns, so that a slow spell of the machine falls on all alike."""
+    rounds = [[job() for job in jobs.values()] for _ in range(runs)]
+    return {
+        name: Cost(median(cost.seconds for cost in costs), max(cost.megabytes for cost in costs))
+        for name, costs in zip(jobs, zip(*rounds, strict=True), strict=True)
+    }
+
+
+def heading(title: str) -> None:
+    print(
+        f"\n### {title}\n\n| Work | fleetrel | Beside | Ratio | Target |\n| --- | --- | --- | --- "
+        "| --- |"
+    )
+
+
+def row(
+    work: str,
+    ours: Cost,
+    peer: str,
+    theirs: Cost,
+    *,
+    faster: float = 0,
+    within: float = 0,
+    megabytes: float = 0,
+) -> None:
+    """A ratio, against a target of so many times `faster`, or `within` so many times the time."""
+    ratio = ours.seconds / theirs.seconds
+    told = f"{1 / ratio:.2f}× faster" if faster else f"{ratio:.2f}× the time"
+    target = f"{faster:g}× faster" if faster else f"at most {within:g}×" if within else ""
+    met = ratio <= (1 / faster if faster else within or ratio) and ours.megabytes <= (
+        megabytes or ours.megabytes
+    )
+    target += f", {megabytes:,.0f} MB" * bool(megabytes) + ": **missed**" * (not met)
+    print(f"| {work} | {ours} | {peer}: {theirs} | {told} | {target} |", flush=True)
