@@ -21,7 +21,7 @@ def draw_lives(random: np.random.Generator, size: int) -> tuple[np.ndarray, np.n
 
 
 def write_events(path: Path, units: int, prefix: str = "U", seed: int = 1) -> int:
-    """A CSV in order of date, so that each unit's rows lie far apart. Gives the number of events."""
+    """A CSV in order of date, so that a unit's rows lie far apart. Gives the number of events."""
     random = np.random.default_rng(seed)
     installed = random.integers(0, DAYS, units)
     ages, how = draw_lives(random, units)

@@ -3,8 +3,6 @@ import os
 import re
 import shlex
 import sqlite3
-import subprocess
-import sys
 from contextlib import closing
 from decimal import Decimal
 from pathlib import Path
@@ -63,12 +61,6 @@ class Cli:
         lines = [f"{age},{entry},{count:.0f},{mode or ''}" for age, entry, count, mode in rows]
         self.load(name, "\n".join(["age,entry,count,mode", *lines]), "--clock meter")
 
-    def spawn(self, line, *more, **options):
-        command = [sys.executable, "-m", "fleetrel", "--db", self.db, *shlex.split(line), *more]
-        return subprocess.Popen(
-            command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options
-        )
-
 
 def sql(db, *statements):
     """Go round fleetrel, straight to the database. Gives the last statement's rows."""
@@ -118,3 +110,10 @@ def estimates(result, quantities, **where):
 
 def notes(result):
     return " ".join(result["notes"])
+
+
+def first_schema_store(path):
+    """A store as the first schema wrote it. Its dump is never regenerated."""
+    with closing(sqlite3.connect(path)) as connection:
+        connection.execute("PRAGMA journal_mode = WAL")
+        connection.executescript((ROOT / "tests" / "fixtures" / "schema_0001.sql").read_text())

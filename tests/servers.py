@@ -35,11 +35,13 @@ class Server:
         self.data = self.folder / "data"
         self.url = f"postgresql://postgres@/postgres?host={self.folder}"
 
-    def run(self, program, *arguments):
+    def run(self, program, *arguments, **options):
         command = [self.bin / program, *arguments]
-        subprocess.run(command, check=True, cwd="/", stdout=subprocess.DEVNULL, **self.account)
+        subprocess.run(
+            command, check=True, cwd="/", stdout=subprocess.DEVNULL, **self.account, **options
+        )
 
-    def create(self):
+    def create(self, *settings, **options):
         self.run(
             "initdb",
             "-D",
@@ -52,8 +54,9 @@ class Server:
             "utf8",
             "-N",
             "--no-locale",
+            *settings,
         )
-        self.start()
+        self.start(**options)
 
     def follow(self, primary):
         """Become a hot standby."""
@@ -72,7 +75,7 @@ class Server:
         )
         self.start()
 
-    def start(self):
+    def start(self, **options):
         self.run(
             "pg_ctl",
             "-D",
@@ -83,6 +86,7 @@ class Server:
             "-o",
             f"-h '' -k {self.folder}",
             "start",
+            **options,
         )
 
     def crash(self):

@@ -16,9 +16,15 @@ from fleetrel.domain.events import ALL_MODES
 from fleetrel.domain.times import TIME_UNITS, When
 from fleetrel.errors import EstimationError, UsageError, counted, quoted
 from fleetrel.estimators import hazards
-from fleetrel.estimators.bounds import level, tail
+from fleetrel.estimators.bounds import level
 from fleetrel.estimators.fitted import Fit
-from fleetrel.estimators.forecasting import Outlook, chance_of_failure, expected_failures, simulate
+from fleetrel.estimators.forecasting import (
+    Outlook,
+    chance_of_failure,
+    expected_failures,
+    prediction_bounds,
+    simulate,
+)
 from fleetrel.estimators.hazards import Hazards
 from fleetrel.queries.samples import Lives, listed
 from fleetrel.queries.selection import Selection
@@ -243,11 +249,8 @@ def _forecast(
 def _bounded(
     confidence: float, service_level: float, expected: float, counts: Any
 ) -> dict[str, Any]:
-    area = tail(confidence)
-    lower, upper, spares = np.quantile(
-        counts, [area, 1 - area, service_level], method="inverted_cdf"
-    ).tolist()
-    lower, upper = min(lower, int(expected)), max(upper, int(np.ceil(expected)))
+    lower, upper = prediction_bounds(expected, counts, confidence)
+    spares = int(np.quantile(counts, service_level, method="inverted_cdf"))
     return {"expected": float(expected), "lower": lower, "upper": upper, "spares": spares}
 
 

@@ -119,6 +119,12 @@ selection = options(
 
 
 def target() -> str | None:
+    """The store that --db names, for a command about to use it."""
+    import logging
+
+    # The drivers log a traceback for a failed clean-up, after the error that matters.
+    for name in ("sqlalchemy", "psycopg"):
+        logging.getLogger(name).handlers = [logging.NullHandler()]
     db: str | None = click.get_current_context().find_root().obj
     return db
 

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import compress, repeat
-from operator import is_not
+from operator import is_not, itemgetter
 from typing import Any, NamedTuple
 
 from fleetrel import limits
@@ -109,10 +109,11 @@ class EventTable:
         )
 
     def take(self, rows: Sequence[int]) -> Iterator[Event]:
-        fields = [
-            map(self.columns[name].__getitem__, rows) if name in self.columns else repeat(None)
-            for name in FIELDS
-        ]
+        if not rows:
+            return iter(())
+        # A column at a time, so that its cache misses overlap. The spare 0 ensures a tuple.
+        gather = itemgetter(*rows, 0)
+        fields = [gather(self.columns[n]) if n in self.columns else repeat(None) for n in FIELDS]
         values = zip(*fields, map(int.__invert__, rows), strict=False)
         return map(tuple.__new__, repeat(Event), values)
 

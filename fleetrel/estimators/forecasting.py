@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fleetrel.errors import EstimationError
+from fleetrel.estimators.bounds import tail
 from fleetrel.estimators.curves import kaplan_meier
 from fleetrel.estimators.hazards import Hazards
 from fleetrel.estimators.sample import Floats, Sample
@@ -68,6 +69,13 @@ def simulate(
             failures = random.binomial(failures, _overall(staying, counts)[:, None])
     error = np.rint(expected - _expected(best, outlook, 24, steps)).astype(int)
     return np.maximum(failures.reshape(draws, outlook.periods, -1, modes).sum(2) + error, 0)
+
+
+def prediction_bounds(expected: float, counts: Any, confidence: float) -> tuple[int, int]:
+    """Quantiles of the simulated counts, widened if need be to hold the expected number."""
+    area = tail(confidence)
+    lower, upper = np.quantile(counts, [area, 1 - area], method="inverted_cdf").tolist()
+    return min(lower, int(expected)), max(upper, ceil(expected))
 
 
 def _steps(hazards: Hazards, outlook: Outlook, least: int, per_life: int) -> int:

@@ -241,4 +241,13 @@ def _month(text: str) -> datetime | None:
 
 
 def looks_like_month(text: str) -> bool:
-    return len(text) < 30 and bool(_month(text) or _NUMERIC.fullmatch(_split(text)[0]))
+    """Whether this is a month or a date. A bare number is neither."""
+    if len(text) > 40 or _SERIAL.fullmatch(text) or not re.search(r"\d\d", text):
+        return False
+    try:
+        DateReader().month(text)
+    except Unsettled:
+        return True
+    except DataError:
+        return False
+    return True

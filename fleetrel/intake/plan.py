@@ -265,7 +265,7 @@ def _plan_nevada(grid: Grid, plan: Plan) -> None:
         dated = [i for i in rest if any(map(looks_like_month, grid.examples(i)))]
         plan.columns["month"] = one_of(grid, "month", dated or rest[:1])
     for i in plan.ignored(grid):
-        inside = plan.returns and i > plan.returns[0] and "total" not in key(grid.header[i])
+        inside = i > plan.columns.get("shipped", i) and "total" not in key(grid.header[i])
         if inside and any(text.isdigit() for text in grid.examples(i)):
             raise DataError(
                 f"{grid.source}: the column {quoted(grid.header[i])} holds counts, but is not a "

@@ -13,6 +13,7 @@ T = TypeVar("T")
 CHUNK = 2_000
 """Keys in one IN list, well under SQLite's limit on bound variables."""
 
+LARGE = 100_000
 _VARIABLES = 4_000
 
 
@@ -60,11 +61,36 @@ def fetch(connection: Connection, query: Executable) -> Iterator[list[tuple[Any,
             yield rows  # type: ignore[misc]
 
 
-def make_room(connection: Connection, events: int) -> None:
-    """Let SQLite keep the indexes that a large write touches in memory."""
+@contextmanager
+def indexed_afterwards(connection: Connection, index: str, rows: int) -> Iterator[None]:
+    """For a write that dwarfs the store, build a SQLite index once, at the end.
+
+    Sorting is far quicker than millions of inserts at random places. It all happens inside
+    the caller's transaction, so nobody ever sees the store without the index.
+    """
+    run = connection.exec_driver_sql
+    if (
+        connection.dialect.name != "sqlite"
+        or rows < LARGE
+        or rows < run("SELECT total(position) FROM heads").scalar_one() / 2
+    ):
+        yield
+        return
+    definition = run("SELECT sql FROM sqlite_master WHERE name = ?", (index,)).scalar_one()
+    statistics = run("SELECT tbl, idx, stat FROM sqlite_stat1 WHERE idx = ?", (index,)).all()
+    run(f"DROP INDEX {index}")
+    yield
+    run("PRAGMA threads = 2")
+    run(definition)
+    for row in statistics:
+        run("INSERT INTO sqlite_stat1 VALUES (?, ?, ?)", tuple(row))
+    run("ANALYZE sqlite_master")  # reloads them
+
+
+def make_room(connection: Connection, rows: int) -> None:
+    """Let SQLite keep more of the pages that a large write touches."""
     if connection.dialect.name == "sqlite":
-        kibibytes = min(max(2_000, events // 10), 1_000_000)
-        connection.exec_driver_sql(f"PRAGMA cache_size = -{kibibytes}")
+        connection.exec_driver_sql(f"PRAGMA cache_size = -{min(max(2_000, rows), 64_000)}")
 
 
 @contextmanager

@@ -63,7 +63,7 @@ class Database:
             if stamp != self._stamp:
                 self._stamp = stamp
                 self.engine.dispose()  # a connection without locks never notices a change
-            with self.engine.connect() as connection:
+            with self._connect() as connection:
                 connection.exec_driver_sql(
                     "BEGIN"
                     if self.path
@@ -84,7 +84,7 @@ class Database:
         """One transaction, on disk when the block ends, or undone if it raises."""
         if self.path and engines.is_read_only(self.path):
             raise StoreError(f"The store {self.name} is read-only here. Nothing was changed.")
-        with self.translating(), self.engine.connect() as connection:
+        with self.translating(), self._connect() as connection:
             if self.path:
                 # A deferred transaction that turns into a write fails at once when it is busy.
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
@@ -104,6 +104,16 @@ class Database:
             yield connection
             with self.translating(committing=True):
                 connection.commit()
+
+    @contextmanager
+    def _connect(self) -> Iterator[Connection]:
+        with self.engine.connect() as connection:
+            try:
+                yield connection
+            except KeyboardInterrupt:
+                # The driver may be in mid-statement and unable to roll back. Closing does.
+                connection.invalidate()
+                raise
 
     def _frozen_stamp(self) -> tuple[int, int] | None:
         if self.path and engines.is_frozen(self.path):

@@ -9,7 +9,7 @@ from fleetrel.domain.events import RETRACTION, FleetSpec
 from fleetrel.domain.lives import Rules, derive
 from fleetrel.errors import DataError, StoreError, counted, listing
 from fleetrel.store import names
-from fleetrel.store.bulk import fetch, make_room, without_collection
+from fleetrel.store.bulk import fetch, indexed_afterwards, make_room, without_collection
 from fleetrel.store.database import Database
 from fleetrel.store.fleets import Head, all_fleets, lock_head, stored_head, write_head
 from fleetrel.store.guards import missing_guards
@@ -63,11 +63,12 @@ def rebuild_fleet(connection: Connection, fleet: FleetSpec) -> int:
     names.add_modes(connection, fleet, [(ids[mode], mode, at) for mode, at in firsts.items()])
     names.add_tags(connection, fleet, names.first_positions(connection, fleet, "tags"))
     projector, total = Projector(Rules.of(fleet), ids), 0
-    for low, high in log.unit_ranges():
-        if impossible := _project(log, projector, low, high):
-            raise StoreError(f"Fleet {fleet.name} holds an impossible history: {impossible[0]}")
-        total += len(projector.lives)
-        projector.write(connection)
+    with indexed_afterwards(connection, "lives_by_age", head.position):
+        for low, high in log.unit_ranges():
+            if impossible := _project(log, projector, low, high):
+                raise StoreError(f"Fleet {fleet.name} holds an impossible history: {impossible[0]}")
+            total += len(projector.lives)
+            projector.write(connection)
     if head != stored:
         write_head(connection, fleet, head)
     return total

@@ -20,7 +20,13 @@ from fleetrel.domain.lives import Rules, derive
 from fleetrel.domain.readings import format_reading
 from fleetrel.errors import Problem
 from fleetrel.store import names
-from fleetrel.store.bulk import CHUNK, insert_rows, make_room, without_collection
+from fleetrel.store.bulk import (
+    CHUNK,
+    indexed_afterwards,
+    insert_rows,
+    make_room,
+    without_collection,
+)
 from fleetrel.store.database import Database
 from fleetrel.store.fleets import Head, lock_head, read_head, write_head
 from fleetrel.store.log import Log, in_force
@@ -98,10 +104,12 @@ class Writer:
             passed_over.update(~event.position for event, _ in by_id.changed)
         for problem in by_id.conflicts:
             self._refuse(problem)
-        while True:
-            self._skipped, self.receipt.matches = set(passed_over), Matches()
-            if self._check_all(match):
-                break
+        fresh = 0 if self.dry_run else len(table) - len(passed_over)
+        with indexed_afterwards(self.connection, "lives_by_age", fresh):
+            while True:
+                self._skipped, self.receipt.matches = set(passed_over), Matches()
+                if self._check_all(match):
+                    break
         matches = self.receipt.matches
         matches.retracted += by_id.retracted
         matches.changed = by_id.changed
@@ -228,7 +236,8 @@ class Writer:
             return self.receipt
         old, fleet, connection = self.head, self.fleet, self.connection
         batch, position = old.batch + 1, old.position + size
-        latest = self._insert_events(batch, size)
+        with indexed_afterwards(connection, "events_by_unit", size):
+            latest = self._insert_events(batch, size)
         if self._lost_latest:
             latest = self.log.latest_at(position)
         # Recorded times never run backwards, so that a time always names one position.

@@ -1,0 +1,48 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint packages browser soak bench validate reference
+
+# A stamp for each set of dependencies, so that each target installs only what it needs.
+.venv/pyvenv.cfg:
+	$(PYTHON) -m venv .venv
+
+.venv/has-core: pyproject.toml | .venv/pyvenv.cfg
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/has-%: pyproject.toml | .venv/pyvenv.cfg
+	$(BIN)/pip install --quiet --editable '.[$*]'
+	touch $@
+
+demo: .venv/has-core
+	rm -rf build/demo
+	$(BIN)/fleetrel demo --dir build/demo
+
+test: .venv/has-test
+	$(BIN)/pytest -q -n auto --maxprocesses 4
+
+lint: .venv/has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+packages:
+	PYTHON=$(PYTHON) bash tests/packages.sh
+
+browser: .venv/has-test
+	$(BIN)/pytest -q -m browser
+
+soak: .venv/has-test
+	FLEETREL_SOAK=1 $(BIN)/pytest -v -s tests/test_crashes.py tests/test_many_writers.py
+
+bench: .venv/has-test .venv/has-peers
+	$(BIN)/python -m benchmarks $(ARGS)
+
+validate: .venv/has-peers
+	$(BIN)/python -m validation.crosscheck
+	$(BIN)/python -m validation.coverage
+
+reference: .venv/has-core
+	$(BIN)/python -m tests.reference > docs/cli.md

@@ -1,0 +1,42 @@
+"""What only a cluster can show. The rest of the store's tests run on it too."""
+
+import os
+
+import pytest
+
+from tests.helpers import SEED, Cli, column, sql
+from tests.servers import scratch_cluster
+
+pytestmark = pytest.mark.skipif(
+    not os.getenv("FLEETREL_TEST_CITUS_URL"), reason="FLEETREL_TEST_CITUS_URL is not set"
+)
+
+
+def test_a_full_store_is_sharded_whole_and_each_fleet_stays_on_one_worker():
+    with scratch_cluster(os.environ["FLEETREL_TEST_CITUS_URL"]) as url:
+        cli = Cli(url)
+        for name in "abcdef":
+            cli(f"fleet create {name}")
+            cli(f"import {name} --tag batch", SEED / "pumps.csv")
+        before = cli("modes c --since 2022-01-01 --by batch")
+        cli("db distribute")
+        assert cli("modes c --since 2022-01-01 --by batch") == before
+        assert len(set(column(cli("db status"), "node"))) > 1
+        cli("db verify")
+
+        # With this setting, Citus refuses any statement that would go to several shards.
+        sql(
+            url,
+            f"ALTER DATABASE {url.rpartition('/')[2]} SET citus.multi_task_query_log_level = error",
+        )
+        with pytest.raises(Exception, match="multi-task"):
+            sql(url, "SELECT count(*) FROM events")
+        cli("log install c N --at 2020-01-01 --tag batch=A")
+        cli("log correct c 1 --note checked --reason r")
+        cli("import c -", stdin="unit,event,at\nN,failure,2021-01-01")
+        for line in (
+            "modes c --since 2022-01-01 --where batch=A",
+            "rate c --per year",
+            "sample c --known-at 1131",
+        ):
+            assert cli(line)["rows"]
