@@ -15,6 +15,8 @@ __all__ = ["Fleet", "FleetrelError", "Sample", "Store", "open"]
 
 def __getattr__(name: str) -> Any:
     # Loaded on first use, so that `fleetrel --help` pays for neither SQLAlchemy nor NumPy.
+    if name in ("analyses", "estimators"):
+        return import_module(f"fleetrel.{name}")
     if name not in __all__:
         raise AttributeError(f"module 'fleetrel' has no attribute {name!r}")
     home = "fleetrel.estimators.sample" if name == "Sample" else "fleetrel.api"

@@ -37,6 +37,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         try:
             draft.touch()
             yield draft
+            _refuse_store(target)  # the block itself may have made one there
             draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)

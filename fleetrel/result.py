@@ -105,7 +105,7 @@ def by_column(rows: Sequence[Mapping[str, Any]], names: Sequence[str] = ()) -> C
     return {name: [row.get(name) for row in rows] for name in every}
 
 
-def figure(value: Any, digits: int = 4) -> str:
+def figure(value: Any, digits: int = 4, probability: bool = True) -> str:
     """A number rounded for reading. A probability near 1 keeps the digits that part it from 1."""
     value = plain(value)
     if value is None:
@@ -115,7 +115,7 @@ def figure(value: Any, digits: int = 4) -> str:
     if not 1e-4 <= abs(value) < 1e12:
         return f"{value:.{digits - 1}e}".replace("e+", "e")
     places = digits - 1 - floor(log10(abs(value)))
-    if 0.99 < value < 1:
+    if probability and 0.99 < value < 1:
         places = min(max(places, 1 - floor(log10(1 - value))), 9)
     text = f"{value:,.{max(places, 0)}f}"
     return text.rstrip("0").rstrip(".") if "." in text else text
@@ -125,4 +125,4 @@ def percent(share: Any, digits: int = 3) -> str:
     if plain(share) is None:
         return "–"
     extra = max(0, floor(-log10(1 - share)) - 2) if 0.99 < share < 1 else 0
-    return f"{figure(100 * share, min(digits + extra, 9))}%"
+    return f"{figure(100 * share, min(digits + extra, 9), probability=False)}%"

@@ -6,6 +6,7 @@ from scipy import optimize, stats
 
 from fleetrel import Sample, estimators
 from fleetrel.estimators.families import FAMILIES
+from fleetrel.estimators.goodness import worst_misfit
 from tests.helpers import lives, shown
 
 SEEDS = range(8)
@@ -202,3 +203,14 @@ def test_tied_competing_groups_agree_with_r():
     assert list(estimators.kaplan_meier(groups[0]).restricted_mean()[:2]) == shown(
         "3.250000 0.673790"
     )
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_mixture_is_called_a_misfit_and_a_weibull_is_not(seed):
+    random = np.random.default_rng(seed)
+    plain = random.weibull(2, 600)
+    mixed = np.concatenate([random.weibull(5, 300), 10 * random.weibull(5, 300)])
+    for ages, misfits in ((plain, False), (mixed, True)):
+        entries = random.uniform(0, 0.5, 600)
+        sample = Sample(ages[ages > entries], entries=entries[ages > entries])
+        assert bool(worst_misfit(estimators.fit(sample), sample)) == misfits

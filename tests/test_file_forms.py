@@ -188,6 +188,17 @@ def test_every_form_gives_the_clean_sample(cli, layout):
         assert found == EXPECTED[layout], form
 
 
+@pytest.mark.parametrize(
+    ("age", "mode", "encoding"), [("12", "Износ", "cp1251"), ("１２", "磨损故障", "gbk")]
+)
+def test_another_code_page_is_not_taken_for_windows_1252(cli, age, mode, encoding):
+    cli("fleet create x --clock meter")
+    data = f"hours,mode\n{age},{mode}".encode(encoding)
+    assert "--encoding" in cli.refused("import x -", stdin=data)
+    cli(f"import x - --encoding {encoding}", stdin=data)
+    assert one(cli("sample x"), "age mode") == [12, mode]
+
+
 def test_a_serial_number_is_its_date(cli):
     cli.load("x", "unit,installed\na,45292\nb,45292.75")
     assert column(cli("history x"), "at") == ["2024-01-01", "2024-01-01T18:00:00Z"]

@@ -10,7 +10,7 @@ from fleetrel.domain import times
 from fleetrel.domain.events import ALL_MODES, METER
 from fleetrel.domain.times import Cut, When
 from fleetrel.errors import DataError, counted
-from fleetrel.estimators.forecasting import Staying, attrition
+from fleetrel.estimators.forecasting import Staying, attrition, prediction_bounds
 from fleetrel.estimators.recurrence import windows
 from fleetrel.estimators.sample import Floats
 from fleetrel.queries.samples import Lives, followed
@@ -95,12 +95,24 @@ def rewind(study: Study, when: When, horizon: float | None) -> tuple[FollowUp, f
 
 
 def judge(
-    study: Study, happened: Happened, part: Part, forecast: str, rows: list[dict[str, Any]]
+    study: Study,
+    happened: Happened,
+    part: Part,
+    forecast: str,
+    rows: list[dict[str, Any]],
+    drawn: dict[str, Any],
 ) -> None:
+    """Add the verdict. `drawn` has each mode's simulated counts, by draw and period."""
     total = part.summary
     actual = int(sum(row["actual"] for row in rows if row["mode"] == ALL_MODES))
     held = total["lower"] <= actual <= total["upper"]
-    outside = sum(not row["lower"] <= row["actual"] <= row["upper"] for row in rows)
+    # Among many rows some miss by chance, so each is held to a stricter level.
+    strict = 1 - (1 - study.confidence) / len(rows)
+    outside = 0
+    for row in rows:
+        counts = drawn[row["mode"]][:, row["period"] - 1]
+        lower, upper = prediction_bounds(row["expected"], counts, strict)
+        outside += not lower <= row["actual"] <= upper
     stopped = happened.lives.sample.counts[
         ~happened.lives.running & (happened.lives.sample.codes < 0)
     ]
@@ -117,10 +129,10 @@ def judge(
             f"outside the bounds. The forecast was too {side}: do not rely on this model for this "
             "fleet"
         )
-    elif outside > max(1, 3 * (1 - study.confidence) * len(rows)):
+    elif outside:
         verdict = (
-            f"inside the bounds in all, but {outside} of {len(rows)} rows miss: trust only the "
-            "total"
+            f"inside the bounds in all, but far outside them in {outside} of the {len(rows)} rows. "
+            "Do not rely on this model for this fleet"
         )
     part.findings.append(
         f"The records to {study.query['backtest']} forecast {forecast}. There were {actual:,}: "
@@ -130,7 +142,7 @@ def judge(
         f"The forecast allows for {counted(stopped.sum(), 'unit')} removed in the meantime"
         + ("." if study.on_calendar else ", and for the use that the meters show.")
     )
-    if not held:
+    if not held or outside:
         part.notes.append(
             "A mix of batches, or a hazard that one Weibull cannot follow, can cause a miss. Try "
             "--by TAG, and look at fit --plot."

@@ -51,9 +51,9 @@ def _listing(study: Study, lives: Lives) -> Part:
     headings |= {name: f"{name} ({study.unit})" for name in ("entry", "age")}
 
     def series() -> list[Series]:
-        edges = (
-            np.histogram_bin_edges(data.exits, 30, (0, data.oldest or 1)) if len(data) else [0, 1]
-        )
+        if not len(data):
+            return []
+        edges = np.linspace(0, data.oldest or 1, 31)
         kinds = {str(mode): data.failed & (data.modes == mode) for mode in data.mode_counts()}
         return [
             Series(name, "spans", edges, np.histogram(data.exits[rows], edges)[0], mode=name)

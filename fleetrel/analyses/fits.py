@@ -17,6 +17,7 @@ from fleetrel.estimators import fitting
 from fleetrel.estimators.bounds import Estimate
 from fleetrel.estimators.families import FAMILIES
 from fleetrel.estimators.fitted import Fit
+from fleetrel.estimators.goodness import worst_misfit
 from fleetrel.estimators.polynomial import fit_polynomial
 from fleetrel.estimators.sample import Floats, Sample
 from fleetrel.estimators.series import series_estimate, series_life
@@ -227,18 +228,24 @@ def _finding(study: Study, fits: list[Fit]) -> str:
     return f"{text} 10% fail by {study.age(b10.estimate)}{study.span(b10)}."
 
 
-def set_aside_note(fitted: Fit) -> list[str]:
-    if not fitted.set_aside:
-        return []
-    return [
-        f"{counted(fitted.set_aside, 'failure')} at age 0 (dead on arrival) set aside, "
-        f"{percent(fitted.set_aside / (fitted.lives + fitted.set_aside))} of the lives. "
-        "The fit is of units that start working."
-    ]
+def fit_notes(study: Study, fitted: Fit, data: Sample) -> Iterator[str]:
+    """What anything built on this fit should say of it."""
+    if fitted.set_aside:
+        yield (
+            f"{counted(fitted.set_aside, 'failure')} at age 0 (dead on arrival) set aside, "
+            f"{percent(fitted.set_aside / data.lives)} of the lives. "
+            "The fit is of units that start working."
+        )
+    if misfit := worst_misfit(fitted, data):
+        yield (
+            f"The {fitted.family.title} fit does not follow the data: from {figure(misfit.start)} "
+            f"to {study.age(misfit.end)} it expects {figure(misfit.expected, 3)} failures, and "
+            f"there were {misfit.observed:,.0f}. The bounds do not allow for that; see fit --plot."
+        )
 
 
 def _doubts(study: Study, fitted: Fit, data: Sample) -> Iterator[str]:
-    yield from set_aside_note(fitted)
+    yield from fit_notes(study, fitted, data)
     beyond = [name for name, p in (("B10", 0.1), ("B50", 0.5)) if fitted.quantile(p) > data.oldest]
     if beyond:
         yield (

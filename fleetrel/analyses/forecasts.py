@@ -9,12 +9,12 @@ import numpy as np
 
 from fleetrel import limits
 from fleetrel.analyses import backtests
-from fleetrel.analyses.fits import set_aside_note
+from fleetrel.analyses.fits import fit_notes
 from fleetrel.analyses.study import Part, Study, few_failures, studying
 from fleetrel.api import Fleet
 from fleetrel.domain.events import ALL_MODES
 from fleetrel.domain.times import TIME_UNITS, When
-from fleetrel.errors import EstimationError, UsageError, counted, quoted
+from fleetrel.errors import EstimationError, UsageError, counted, listing, quoted
 from fleetrel.estimators import hazards
 from fleetrel.estimators.bounds import level
 from fleetrel.estimators.fitted import Fit
@@ -25,6 +25,7 @@ from fleetrel.estimators.forecasting import (
     prediction_bounds,
     simulate,
 )
+from fleetrel.estimators.goodness import worst_misfit
 from fleetrel.estimators.hazards import Hazards
 from fleetrel.queries.samples import Lives, listed
 from fleetrel.queries.selection import Selection
@@ -157,9 +158,15 @@ def _models(
             )
         elif wanted:
             part.notes += few_failures(own.sample, mode)
-        part.notes += (f"{mode}: {note}" for note in set_aside_note(fits[mode]))
+        part.notes += (f"{mode}: {note}" for note in fit_notes(study, fits[mode], own.sample))
     part.summary["models"] = {
-        mode: {"dist": fit.dist, "shape": fit.shape, "scale": fit.scale, "failures": fit.failures}
+        mode: {
+            "dist": fit.dist,
+            "shape": fit.shape,
+            "scale": fit.scale,
+            "failures": fit.failures,
+            "misfit": bool(worst_misfit(fit, clocks[mode].sample)),
+        }
         for mode, fit in fits.items()
     }
     ages, counts = lives.ages_now
@@ -218,17 +225,21 @@ def _forecast(
     headings = {"period": "period", "mode": "mode", "expected": "expected"}
     headings |= {"lower": f"{study.level} lower", "upper": "upper"}
     if happened:
-        backtests.judge(
-            study, happened, part, f"{span} {among} over {study.age(request.horizon)}", rows
-        )
+        told = f"{span} {among} over {study.age(request.horizon)}"
+        backtests.judge(study, happened, part, told, rows, counts)
         headings["actual"] = "actual"
     else:
         part.findings.append(
-            f"Expect {span} {among} in the next "
-            f"{study.age(request.horizon)}{'' if study.on_calendar else ' of use each'}. "
+            f"Expect {span} {among} in the next {study.age(request.horizon).removeprefix('1 ')}"
+            f"{'' if study.on_calendar else ' of use each'}. "
             f"Hold {counted(total['spares'], 'spare')} for a {percent(request.service_level, 6)} "
             "chance of having enough."
         )
+        if poor := [mode for mode, model in part.summary["models"].items() if model["misfit"]]:
+            part.findings[-1] += (
+                f" But the model does not follow the records of {listing(poor)}: "
+                "try --backtest before you act on this."
+            )
         headings |= {"spares": "spares"} | (
             {"spares_to_date": "spares to date"} if request.periods > 1 else {}
         )

@@ -81,7 +81,7 @@ def _modes(study: Study, at: Floats | None, lives: Lives) -> Part:
         top = ranking[0]
         value = Estimate(top["incidence"], np.nan, top["lower"], top["upper"])
         findings = [
-            f"{top['mode']} {'leads' if len(order) > 1 else 'alone'}: it takes "
+            f"{top['mode']}{' leads: it' * (len(order) > 1)} takes "
             f"{percent(value.estimate)} of units by "
             f"{study.age(last)}{study.span(value, percent)}, and {top['failures']:,} of "
             f"{counted(total, 'failure')}. Without it, reliability there would be "

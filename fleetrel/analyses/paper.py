@@ -51,7 +51,7 @@ def _lines(data: Sample, fits: list[Fit], label: str, mode: str | None) -> Itera
     kept = (ages > 0) & (fractions > 0) & (fractions < 1)
     first = ages[kept].min(initial=data.oldest) if data.oldest else 1
     x = np.geomspace(
-        first / 1.5, max(data.oldest, first) * 1.5, 24 if best.bounds == "likelihood" else 80
+        first / 2.5, max(data.oldest, first) * 1.5, 24 if best.bounds == "likelihood" else 80
     )
     if start := data.entries.min():  # the points are conditional on reaching the first entry
         fractions = 1 - (1 - fractions) * best.reliability(start)

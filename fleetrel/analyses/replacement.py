@@ -5,7 +5,7 @@ from typing import Unpack
 
 import numpy as np
 
-from fleetrel.analyses.fits import pattern, set_aside_note
+from fleetrel.analyses.fits import fit_notes, pattern
 from fleetrel.analyses.study import Part, Study, few_failures, named, studying
 from fleetrel.analyses.tables import per
 from fleetrel.api import Fleet
@@ -54,7 +54,7 @@ def _replace(
     best, shapes = best_replacement(life, planned, failure), life.estimate("shape")
     told = f"Weibull shape {figure(life.shape, 3)}{study.span(shapes, partial(figure, digits=3))}"
     cost = f"{figure(best.run_to_failure)} {per(study.unit)}"
-    notes = few_failures(data) + set_aside_note(life)
+    notes = [*few_failures(data), *fit_notes(study, life, data)]
     if np.isfinite(best.age):
         finding = (
             f"Replace at {study.age(best.age)}. That costs {figure(best.cost_rate)} against {cost} "

@@ -76,9 +76,7 @@ def _sections(
     ages = None
     if len(data) and data.oldest:
         width = sturges_width(20, data.oldest)
-        ages = np.append(
-            even_edges(width, data.oldest)[1:-1], [] if width < data.oldest else data.oldest
-        )
+        ages = np.append(even_edges(width, data.oldest)[1:-1], data.oldest)
         horizon = horizon or ("1years" if study.on_calendar else width)
     method = "turnbull" if (data.failed & data.inexact).any() else "km"
     annual = "Annual life table" if study.on_calendar else "Life table"

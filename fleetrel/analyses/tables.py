@@ -69,9 +69,8 @@ def _table(study: Study, width: float | None, edges: Floats | None, lives: Lives
             else life_tables.even_edges(width, data.oldest)
         )
     table = life_tables.life_table(data, edges, confidence=study.confidence)
-    part = describe(
-        table, study.unit, study.confidence, data.is_complete and table.failures.sum() == data.lives
-    )
+    complete = data.is_complete and table.failures.sum() == data.lives
+    part = describe(table, study.unit, study.confidence, complete, data.oldest, annual)
     part.notes += study.limits(data, given=edges[0])
     if edges[0] > 0:
         part.notes.append(f"Reliability is conditional on reaching {study.age(edges[0])}.")
@@ -91,7 +90,14 @@ def _table(study: Study, width: float | None, edges: Floats | None, lives: Lives
     return part
 
 
-def describe(table: LifeTable, unit: str, confidence: float, complete: bool) -> Part:
+def describe(
+    table: LifeTable,
+    unit: str,
+    confidence: float,
+    complete: bool,
+    oldest: float = np.inf,
+    annual: bool = False,
+) -> Part:
     columns = {each.name: getattr(table, each.name) for each in fields(table)}
     columns |= {
         name: whole(columns[name]) for name in ("at_risk", "entered", "failures", "censored")
@@ -113,7 +119,7 @@ def describe(table: LifeTable, unit: str, confidence: float, complete: bool) -> 
     }
     part = Part(columns, views=[View(headings, shorten=len(table.start) > 60)])
     part.summary["intervals"] = len(table.start)
-    seen = np.flatnonzero(~np.isnan(table.reliability))
+    seen = np.flatnonzero(~np.isnan(table.reliability) & (table.end <= oldest))
     if complete:
         _add_moments(part, table, unit, confidence)
     elif len(seen):
@@ -122,10 +128,8 @@ def describe(table: LifeTable, unit: str, confidence: float, complete: bool) -> 
         span = f" ({level}: {percent(last.lower)} to {percent(last.upper)})" * bool(
             np.isfinite(last.lower)
         )
-        part.findings.append(
-            f"{percent(last.estimate)} survive to {figure(table.end[i])} {unit}".strip()
-            + f"{span}."
-        )
+        age = counted(i + 1, "year") if annual else f"{figure(table.end[i])} {unit}".strip()
+        part.findings.append(f"{percent(last.estimate)} survive {age}{span}.")
     if (table.failures > table.effective).any():
         part.notes.append(
             "Late entrants' failures outnumber the effective units in an interval. Narrow it."

@@ -108,8 +108,7 @@ class Curve:
             reached = self.ages[values <= 1 - fraction + 1e-12]
             return float(reached[0]) if len(reached) else np.nan
 
-        lowest = first(np.where(self.reliability == 0, 0, self.lower))
-        return Estimate(first(self.reliability), np.nan, lowest, first(self.upper))
+        return Estimate(first(self.reliability), np.nan, first(self.lower), first(self.upper))
 
     def restricted_mean(self) -> Estimate:
         """The area under the curve from `given` to the oldest age, with Greenwood's error."""

@@ -20,6 +20,7 @@ from fleetrel.intake.plan import Plan
 from fleetrel.intake.words import TAG_PREFIX, Cell, key, text_of
 
 _STRIDE = 50_000
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _SHEET_ERROR = re.compile(r"#(REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|SPILL!|UNCALCULATED!)")
 _DATE_FIELDS = ("at", "installed", "failed", "removed")
 _NUMBER_FIELDS = (
@@ -221,7 +222,7 @@ class Fields:
         """--value reaches a date or a number only where it cannot be meant for a code."""
 
         def typed(cell: Cell) -> Any:
-            text = text_of(cell)
+            text = text_of(cell).translate(_FULL_WIDTH)
             if len(text) > 2 or not text.isdigit():
                 text = self.rename(text)
             return None if text.lower() in ("", "na", "none", "nat") else read(text)

@@ -121,6 +121,8 @@ def _assumed(when: str | None, fleet: FleetSpec) -> Moment | None:
 
 def _doubts(fields: Fields, fleet: FleetSpec) -> Iterator[str]:
     grid, plan = fields.grid, fields.plan
+    if not len(fields):
+        yield f"{grid.source} has no rows under its header."
     if fields.short:
         yield (
             f"{counted(fields.short, 'row')} had fewer cells than the header; the rest count as "

@@ -75,6 +75,10 @@ def _as_utf8(data: bytes, source: str, given: str | None, notes: list[str]) -> t
             if encoding or re.search(rb"[\xc2\xc3][\x80-\xbf]|\xe2[\x80-\xbf]{2}", data):
                 raise
             encoding, text = "windows-1252", data.decode("cp1252")
+            # Western words never have such a run of accents, but other scripts read this way do.
+            if re.search(r"[^\0-\x7f]{4}|[À-ÿ]{3}", text):
+                encoding = None
+                raise
             word = re.search(r"\w{0,20}[^\0-\x7f]+\w{0,20}", text)
             notes.append(
                 f"{source} is not UTF-8, and was read as Windows-1252. If "

@@ -9,13 +9,14 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator
 
+from fleetrel.domain.events import UNKNOWN_MODE
 from fleetrel.estimators.families import FAMILIES
 from fleetrel.output.text import visible
 from fleetrel.result import Chart, Series, figure, percent
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#F0E442")
-_NEUTRAL, _FAINT = "#3d4852", "#b4b9be"
+_NEUTRAL, _UNKNOWN, _FAINT = "#3d4852", "#8a8f94", "#c9cdd1"
 _DASHES: Any = ("-", "--", ":", "-.")
 _HATCHES = ("", "///", "...", "xxx")
 _MOST_POINTS = 1_200
@@ -50,13 +51,15 @@ class Palette:
     """A mode's colour follows from its place in the fleet's log, and so never changes."""
 
     def __init__(self, modes: Sequence[str], series: list[Series]) -> None:
-        self.modes = list(modes)
+        self.modes = [mode for mode in modes if mode != UNKNOWN_MODE]
         self.series = series
-        others = [s.label for s in series if s.mode not in self.modes and not _is_aside(s)]
+        others = [s.label for s in series if s.mode not in modes and not _is_aside(s)]
         self.others = list(dict.fromkeys(others))
 
     def of(self, series: Series) -> tuple[str, int]:
         """A colour, and how many times the colours have run out before it."""
+        if series.mode == UNKNOWN_MODE:
+            return _UNKNOWN, 0
         if series.mode in self.modes:
             index = self.modes.index(series.mode)
         elif _is_aside(series):
@@ -111,36 +114,25 @@ def draw(
     elif chart.paper:
         _paper(axes, chart.paper, own, every, palette)
     else:
-        for each in own:
-            _curve(axes, each, palette, np.asarray)
-        axes.set_xlim(
-            left=min(
-                0 if each.style != "step" else each.x[0] for each in own if each.style != "ticks"
-            )
-        )
-        if chart.y_label == "Reliability":
-            low = axes.get_ylim()[0]
-            low = (
-                0 if low < 0.3 or (low > 0.94 and all((each.y == 1).all() for each in own)) else low
-            )
-            axes.set_ylim(low, 1 + (1 - low) * 0.02)
-            axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: percent(value, 6)))
-        else:
-            axes.set_ylim(
-                0,
-                1.05
-                * max(
-                    1e-9,
-                    *(
-                        np.nan_to_num(
-                            s.y
-                            if s.upper is None
-                            else np.fmax(s.y, np.fmin(s.upper, 2 * s.y.max()))
-                        ).max(initial=0)
-                        for s in every
-                    ),
-                ),
-            )
+        _curves(axes, chart, own, every, palette)
+
+
+def _curves(
+    axes: Axes, chart: Chart, own: list[Series], every: list[Series], palette: Palette
+) -> None:
+    for each in own:
+        _curve(axes, each, palette, np.asarray)
+    axes.set_xlim(left=min((each.x[0] for each in own if each.style == "step"), default=0))
+    values = np.concatenate([each.y for each in every])
+    bounds = [bound for s in every if s.lower is not None for bound in (s.lower, s.upper)]
+    reach = np.concatenate([values, *bounds])
+    if chart.y_label == "Reliability":
+        drop = 1.05 * (1 - np.nanmin(reach))
+        low = 1 - drop if 0 < drop < 0.7 else 0
+        axes.set_ylim(low, 1 + (1 - low) * 0.02)
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: percent(value, 6)))
+    else:
+        axes.set_ylim(0, 1.05 * min(np.nanmax(reach), 2 * np.nanmax(values)) or 1)
 
 
 def _thinned(x: Any, y: Any, most: int = _MOST_POINTS) -> Any:
@@ -208,7 +200,8 @@ def _paper(axes: Axes, dist: str, own: list[Series], every: list[Series], palett
     ends = [each.y[-1] for each in every if each.style == "line"]
     least = min((y.min() for y in points), default=min(ends) / 10)
     most = min(max([*ends, *(y.max() for y in points)]), 0.999)
-    low, high = scale(least) - 0.5, max(scale(most), scale(least) + 1) + 0.2
+    high = scale(most) + 0.3
+    low = min(scale(least) - 0.5, high - 3)
     ticks: list[float] = []
     for share in _PAPER:
         if low <= scale(share) <= high and (
@@ -312,10 +305,12 @@ def _bars(axes: Axes, own: list[Series], palette: Palette) -> None:
                 color="#111111" if colour != _NEUTRAL else "#98a2ab",
                 linewidth=1.2 if len(x) < 40 else 0.5,
             )
-    if (
-        tallest and axes.get_ylim()[1] > 6 * tallest
-    ):  # a period with little exposure has huge bounds
-        axes.set_ylim(top=3 * tallest)
+    if len(names) < 4:
+        axes.set_xlim((len(names) - 1) / 2 - 2, (len(names) - 1) / 2 + 2)
+    # A period with little exposure has huge bounds, which would flatten the rest.
+    uppers = np.nan_to_num([np.median(np.nan_to_num(b.upper)) for b in bars if b.upper is not None])
+    if (usual := max(tallest, uppers.max(initial=0))) and axes.get_ylim()[1] > 4 * usual:
+        axes.set_ylim(top=2 * usual)
     axes.set_ylim(bottom=0, auto=None)
     every = 1 if len(bars) == len(names) or own[0].lower is None else -(-len(names) // 12)
     labels = [short(name, 18) for name in names[::every]]

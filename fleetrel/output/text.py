@@ -40,7 +40,7 @@ def layout(result: Result, view: View) -> tuple[list[str], list[list[str]], list
             rows += sorted({start + round(i * (run - 1) / (each - 1)) for i in range(each)})
             start += run
     values = [[plain(data[name][row]) for row in rows] for name in view.headings]
-    numeric = [any(type(value) in (int, float) for value in column) for column in values]
+    numeric = [not any(isinstance(value, str | bool) for value in column) for column in values]
     columns = [
         _aligned(c) if number else list(map(cell, c))
         for c, number in zip(values, numeric, strict=True)

@@ -56,7 +56,7 @@ def by_period(scope: Scope, per: str) -> list[Periods]:
         moves = np.sort(np.fromiter(chain.from_iterable(rows), _MOVES), order=["at", "n", "gain"])
     dated = moves["at"][moves["at"] > DAWN]
     if scope.as_of is None or not len(dated):
-        return []
+        raise DataError("These lives have no dates, so they lie in no period. Leave out --per.")
     first = int(dated[0]) // times.DAY * times.DAY
     start = max(scope.since or Cut(first, first), Cut(first, first))
     labels, edges, partial = _calendar(start, scope.as_of, per)

@@ -162,7 +162,7 @@ def _set_window(scope: Scope, since: When | None, as_of: When | None) -> None:
                 "--as-of is in the future: running units are counted as surviving until then."
             )
     elif latest is not None:
-        scope.as_of = times.end_of_day(latest)
+        scope.as_of = times.end_of_day(max(latest, earliest.at) if earliest else latest)
     if scope.since and scope.as_of and scope.since > scope.as_of:
         start = (
             f"{'--since' if scope.since != earliest else 'observed_from'} {scope.since.as_start()}"

@@ -6,6 +6,7 @@ into a scratch database with the same tables, so that one set of SQL serves both
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, Table, create_engine, select
@@ -92,7 +93,7 @@ def _lives(scope: Scope, rules: Rules, history: list[Event]) -> list[Life]:
         ) from None
     if scope.as_of:
         limit = scope.as_of.limit
-        ordered = [event for event in ordered if event.at is None or event.at < limit]
+        ordered = list(takewhile(lambda event: event.at is None or event.at < limit, ordered))
     found = derive(ordered, rules)
     if scope.where:
         found = [life for life in found if _matches(scope, decode_tags(life.tags))]

@@ -1,0 +1,44 @@
+"""Whether a fitted distribution plainly fails to follow the lives."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fleetrel.estimators.families import Distribution
+from fleetrel.estimators.risk import tally
+from fleetrel.estimators.sample import Sample
+
+
+class Misfit(NamedTuple):
+    start: float
+    end: float
+    observed: float
+    expected: float
+
+
+def worst_misfit(life: Distribution, sample: Sample) -> Misfit | None:
+    """The band of age that fits worst, if it is off by a quarter and by four standard errors.
+
+    Up to eight bands hold equal numbers of failures. A band's expected number is the fitted
+    hazard summed over the time that lives spent in it, which allows for late entry.
+    """
+    failures = tally(sample, sample.failed & (sample.ages > 0))
+    bands = min(int(failures.total) // 10, 8)
+    if bands < 3 or sample.inexact.any():
+        return None
+    ages, _, below = failures.distinct()
+    last = np.searchsorted(below, failures.total * np.arange(1, bands) / bands, "right") - 1
+    last = last[last < len(ages) - 1]
+    # Edges fall between failure ages, so that heaped ages lie inside a band.
+    edges = np.unique([0, *(ages[last] + ages[last + 1]) / 2, sample.oldest])
+    entered, left = (life.cumulative_hazard(ends) for ends in (sample.entries, sample.ages))
+    accrued = [
+        (np.minimum(left, top) - np.minimum(entered, top)) @ sample.counts
+        for top in life.cumulative_hazard(edges)
+    ]
+    observed, expected = np.diff(failures.up_to(edges)), np.diff(accrued)
+    scores = 2 * np.abs(np.sqrt(observed) - np.sqrt(np.maximum(expected, 0)))
+    scores[np.abs(observed - expected) < expected / 4] = 0
+    worst = int(scores.argmax())
+    start, end = edges[worst : worst + 2]
+    return Misfit(start, end, observed[worst], expected[worst]) if scores[worst] > 4 else None
