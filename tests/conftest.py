@@ -12,6 +12,7 @@ from tests.servers import Server, scratch_cluster, scratch_database
 @pytest.fixture(autouse=True)
 def away_from_real_stores(monkeypatch, tmp_path):
     monkeypatch.delenv("FLEETREL_DB", raising=False)
+    monkeypatch.setenv("FLEETREL_DEBUG", "1")  # or a crash would pass for a refusal
     monkeypatch.chdir(tmp_path)
 
 

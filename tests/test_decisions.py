@@ -139,6 +139,20 @@ def test_a_backtest_allows_for_removals_and_owns_up_to_a_miss(cli, stretch, remo
     assert summary["within_bounds"] is holds
 
 
+def test_twelve_months_do_not_reach_into_a_thirteenth(cli):
+    months = [f"{year}-{month:02}" for year in (2021, 2022, 2023) for month in range(1, 13)]
+    cli.load("x", f"month,shipped,{','.join(months[1:])}\n2021-01,200{',1' * 35}")
+    assert cli("forecast x --backtest 2021-12-31 --horizon 12months")["summary"]["actual"] == 12
+
+
+def test_a_backtest_leaves_out_a_group_with_nothing_running(cli):
+    rows = "a,2020-01-01,2020-02-01,old\nb,2020-01-01,2020-03-01,new\nc,2020-01-01,2020-09-01,new"
+    cli.load("x", f"unit,installed,failed,tag:batch\n{rows}")
+    result = cli("forecast x --backtest 2020-06-01 --by batch")
+    assert one(result, "batch actual", mode="all") == ["new", 1]
+    assert "batch=old is left out" in notes(result)
+
+
 @pytest.mark.parametrize(("shape", "failure_cost"), [(1.3, 20), (2, 5), (3.5, 1.5), (8, 100)])
 def test_the_replacement_age_agrees_with_a_brute_force_search(shape, failure_cost):
     ages = np.linspace(0, 3000, 300_001)

@@ -11,12 +11,13 @@ from random import Random
 
 import pytest
 import xlsxwriter
+import xlwt
 
 from fleetrel import limits
 from fleetrel.domain.readings import TICKS
 from fleetrel.intake.dates import DateReader
 from fleetrel.intake.numbers import read_number, settle_mark
-from tests.helpers import column, one
+from tests.helpers import column, notes, one
 
 A, B, C = date(2023, 1, 25), date(2023, 3, 4), date(2023, 12, 13)
 TABLES = {
@@ -84,6 +85,19 @@ def workbook(rows, date_cells=True, more=None):
             sheet.write_row(number, 1, row)
         if more:
             more(book, sheet)
+    return out.getvalue()
+
+
+def old_workbook(rows, error_at=None):
+    book, out = xlwt.Workbook(), io.BytesIO()
+    sheet, dates = book.add_sheet("Data"), xlwt.easyxf(num_format_str="dd/mm/yyyy")
+    for i, row in enumerate(rows):
+        for j, value in enumerate(row):
+            if (i, j) == error_at:
+                sheet.row(i).set_cell_error(j, "#REF!")
+            else:
+                sheet.write(i, j, value, *[dates] * isinstance(value, date))
+    book.save(out)
     return out.getvalue()
 
 
@@ -166,6 +180,7 @@ FORMS = {
     "serials": lambda rows: text(rows, dates=lambda day: (day - date(1899, 12, 30)).days).encode(),
     "xlsx": workbook,
     "xlsx serials": lambda rows: workbook(rows, date_cells=False),
+    "xls": old_workbook,
     "ods": open_document,
     "jsonl": json_lines,
 }
@@ -227,6 +242,11 @@ def test_date_format_settles_what_the_column_cannot(cli, order, day):
 def test_a_workbook_that_hides_something_is_refused(cli, more, message):
     cli("fleet create x")
     assert message in cli.refused("import x -", stdin=workbook(TABLES["units"], more=more))
+
+
+def test_an_error_cell_in_an_old_workbook_is_noted(cli):
+    assert "#REF!" in notes(cli.load("x", old_workbook(TABLES["units"], error_at=(2, 2))))
+    assert not cli.load("y", old_workbook(TABLES["units"]))["notes"]
 
 
 def test_a_damaged_or_swollen_workbook_is_refused(cli, monkeypatch):

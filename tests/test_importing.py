@@ -60,6 +60,27 @@ def lives(cli, name="x", options=""):
             "",
         ),
         ("hours\n10\n20+", METER, ""),
+        *(
+            (f"hours,mode\n10,Unknown\n20,{word}", METER, "")
+            for word in ("Still running", "Scrapped", "C")
+        ),
+        ("hours,result,No. of units\n10,Fail,1\n20,Pass,1\n30,Pass,0", METER, ""),
+        (
+            "asset,start,end,status\na,2020-01-01,2020-01-11,Failed\nb,2020-01-01,2020-01-21,Retired",
+            "",
+            "",
+        ),
+        (
+            "unit,installed,removed,mode\na,2020-01-01,2020-01-11,unknown\nb,2020-01-01,2020-01-21,",
+            "",
+            "",
+        ),
+        (
+            "unit,installed,failed,removed,status\na,2020-01-01 09:00,2020-01-11 "
+            "09:00,2020-01-11,Spare\nb,2020-01-01,,2020-01-21,",
+            "",
+            "",
+        ),
         ("time,censored\n10,0\n20,1", METER, ""),
         ("time,failed\n10,1\n20,0", METER, ""),
         ("time,status\n10,1.0\n20,0.0", METER, ""),
@@ -109,6 +130,11 @@ def test_the_same_two_lives_told_many_ways(cli, text, settings, options):
             "",
             "other content",
         ),
+        ("unit,installed,failed,status\na,2020-01-01,,Failed", "", "marked failed, but not when"),
+        ("unit,installed,status\na,2020-01-01,Scrapped", "", "marked removed, but not when"),
+        ("hours,failures,suspensions\n1,2,0\n2,3,5\n3,1,7\n4,4,20", METER, "--map status=COLUMN"),
+        ("month,shipped,mode,2024-02\n2024-01,9,a,1\n2024-01,9,b,1", "", "month given twice"),
+        ("id,unit,event,at\n1,a,install,2020-01-01\n1,b,install,2020-01-01", "", "--map id="),
         ("foo,bar\n1,2", "", "Cannot tell the layout"),
         ("", "", "is empty"),
         (f"hours,status,count\n5,F,{limits.COUNT + 1}", METER, "limit"),
@@ -206,6 +232,59 @@ def test_a_mended_life_is_not_taken_for_an_equal_one(cli):
     Path("bad.csv").write_text(Path("bad.csv").read_text().replace(";?;", ";F;"))
     cli("import x bad.csv")
     assert [life[1] for life in lives(cli)] == [1.25, 1.25, 1.5]
+    assert one(cli("import x bad.csv"), "added") == 0
+    assert one(cli("import x -", stdin="hours;status\n1,5;F\n1,250;F\n1,250;F"), "added") == 0
+
+
+def test_a_mended_repair_is_not_taken_for_an_equal_one_and_counts_once(cli):
+    rows = "unit,event,at\na,install,2020-01-01\na,failure,2020-02-01\na,brkdn,2020-02-01"
+    cli.load("x", rows, "--repairable", "--rejects bad.csv")
+    mended = "--value brkdn=failure"
+    assert [one(cli(f"import x bad.csv {mended}"), "added") for _ in range(2)] == [1, 0]
+    cli("import x - --rejects bad.csv", stdin=rows + "\na,check,2020-03-01")
+    assert one(cli(f"import x bad.csv {mended}"), "added") == 0
+    assert one(cli(f"import x - {mended}", stdin=rows), "added") == 0
+
+
+def test_an_update_keeps_hand_corrections_and_what_the_file_has_no_column_for(cli):
+    cli.load("x", ORDERS)
+    cli("log correct x 2 --mode rotor --reason teardown")
+    cli("import x - --update", stdin=ORDERS.replace("01-11", "01-21"))
+    assert lives(cli) == [(0, 20, "failed", "rotor")]
+    cli("import x - --update", stdin="id,unit,event,at\n2,a,failure,2020-01-31")
+    assert lives(cli) == [(0, 30, "failed", "rotor")]
+    cli("import x - --update", stdin="id,unit,event,at\n2,a,removal,2020-01-31")
+    assert lives(cli) == [(0, 30, "censored", "")]
+    cli("db verify")
+
+
+@pytest.mark.parametrize(
+    ("text", "settings", "note"),
+    [
+        ("unit,installed,removed,reason\na,2020-01-01,2021-01-01,Failed", "", "never a failure"),
+        (
+            "unit,installed,removed,status,mode\na,2020-01-01,2021-01-01,Scrapped,leak",
+            "",
+            "mode was ignored",
+        ),
+        ("hours,status,mode\n100,Removed,leak", METER, "mode was ignored"),
+        ("unit,installed,Age at install (years)\na,2020-01-01,3", "", "taken as days"),
+        ("hours,status,pieces\n100,F,2\n900,S,50", METER, "--map count="),
+        ("unit,installed,first_fail\na,2020-01-01,2021-01-01", "", "No failure was read"),
+    ],
+)
+def test_what_may_not_mean_what_it_seems_is_noted(cli, text, settings, note):
+    assert note in notes(cli.load("x", text, settings))
+
+
+def test_a_repair_whose_mode_changed_between_files_is_noted(cli):
+    rows = "unit,event,at,mode\na,install,2020-01-01,\na,failure,2020-02-01,"
+    cli.load("x", rows, "--repairable")
+    assert "counts twice" in notes(cli("import x -", stdin=rows + "seal"))
+
+
+def test_counts_of_an_unknown_kind_stop_a_life_table(cli):
+    assert "'lost'" in cli.refused("calc life-table -", stdin="year,failures,lost\n1,2,1")
 
 
 def test_the_file_being_imported_is_never_overwritten(cli):

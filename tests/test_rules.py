@@ -50,6 +50,11 @@ def lives(cli, options=""):
             "install 01-01; failure 01-05 . a; removal 01-05",
             [(0, 4, "a"), (0, 0, None)],
         ),
+        (
+            "--clock meter",
+            "install 01-01 0; removal 04-01 5; install 05-01 5; removal . 5",
+            [(0, 5, None)],
+        ),
         ("--clock meter", "install . 1000; check . 1200", [(0, 200, None)]),
         (
             "--clock meter",
@@ -156,6 +161,12 @@ def test_units_enter_late_where_the_records_begin(cli):
         "--observed-from 2024-01-11",
     )
     assert lives(cli) == lives(cli, "--since 2020-01-01") == [(10, 30, "a")]
+
+
+def test_an_undated_record_counts_as_made_since_the_records_began(cli):
+    events = "install 01-01; check 01-05 40; check . 60; failure . 90 a"
+    cli.load("x", HEADER + "\n".join(history(events)), "--clock meter --observed-from 2024-02-01")
+    assert lives(cli) == [(40, 90, "a")]
 
 
 def test_stale_meters_are_noted(cli):

@@ -150,6 +150,11 @@ def check_fit(seed: int, case: Case, dist: str, r: dict) -> None:
             check, "no maximum: fleetrel refuses, the search runs off" if ran_off else WRONG, seed
         )
         return
+    if np.isnan(ours.mu):
+        record(
+            check, WRONG if case.mode.any() else "no failures: fleetrel gives only a bound", seed
+        )
+        return
     honest = same(ours.loglik, plain_loglik(case, dist, ours.mu, ours.sigma))
     verdict = AGREE if abs(ours.loglik - best) < 1e-5 else "the search stops short of our maximum"
     record(check, verdict if honest and ours.loglik > best - 1e-7 else WRONG, seed)

@@ -8,8 +8,8 @@ import numpy as np
 from fleetrel.analyses.study import Part, Study
 from fleetrel.domain import times
 from fleetrel.domain.events import ALL_MODES, METER
-from fleetrel.domain.times import Cut, When
-from fleetrel.errors import DataError, counted
+from fleetrel.domain.times import DAY, Cut, When
+from fleetrel.errors import DataError, EstimationError, counted
 from fleetrel.estimators.forecasting import Staying, attrition, prediction_bounds
 from fleetrel.estimators.recurrence import windows
 from fleetrel.estimators.sample import Floats
@@ -47,7 +47,9 @@ class FollowUp:
     groups: dict[str | None, Lives]
 
     def of(self, group: Lives) -> Happened:
-        lives = self.groups[group.group]
+        lives = self.groups.get(group.group)
+        if lives is None or not len(lives.sample):
+            raise EstimationError("No unit was running on that date, so there is nothing to check.")
         data = lives.sample
         if lives.chains is None:
             times = data.ages - data.entries
@@ -72,7 +74,9 @@ def rewind(study: Study, when: When, horizon: float | None) -> tuple[FollowUp, f
         available = now.scale(now.as_of.at - cut.at)
         if horizon is not None and horizon < available:
             at = cut.at + round(horizon * now.ratio[1])
-            end_cut = Cut(at, at + cut.limit - cut.at)
+            # A bare date stands for its whole day, and counts if most of that day is inside.
+            whole_days = cut.at_midnight and at - cut.at > DAY and at % DAY < DAY // 2
+            end_cut = Cut(at, at // DAY * DAY if whole_days else at + cut.limit - cut.at)
         elif horizon is not None and horizon > available:
             now.notes.append(
                 f"The records reach only {study.age(available)} past that date, so the horizon "

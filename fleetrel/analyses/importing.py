@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 
 from fleetrel.api import Fleet
@@ -12,12 +13,15 @@ from fleetrel.domain.events import INSTALL, Event, EventTable
 from fleetrel.errors import DataError, counted, listing, quoted, refusal
 from fleetrel.files import replacing
 from fleetrel.intake.options import Options
-from fleetrel.intake.reading import REASON, Reading, read_file
+from fleetrel.intake.reading import Reading, read_file
+from fleetrel.intake.rejects import REASON, Origin, rejected_rows
 from fleetrel.output.sheets import format_of, write_sheet
 from fleetrel.result import Result, by_column
 from fleetrel.store import edits
 from fleetrel.store.bulk import chunks, without_collection
 from fleetrel.store.log import Log, in_force
+from fleetrel.store.matching import Matching
+from fleetrel.store.schema import batches
 from fleetrel.store.writer import Progress, Receipt, no_progress, writer
 
 
@@ -57,37 +61,29 @@ def import_file(
     )
     progress("Reading", 0, 0)
     with without_collection():
-        reading = read_file(file, fleet._spec, options)
-    if (
-        rejects is not None
-        and Path(rejects).resolve() == Path(file).resolve()
-        and REASON not in reading.fields.grid.header
-    ):
+        reading = read_file(file, fleet._spec, options, partial(_units_of, fleet))
+    same_file = rejects is not None and Path(rejects).resolve() == Path(file).resolve()
+    if same_file and REASON not in reading.fields.grid.header:
         raise DataError(f"--rejects {rejects} would overwrite the file being imported.")
     # The rejects are on disk before the commit, and take their name only after it.
     with ExitStack() as drafts, writer(fleet._database, fleet._spec, dry_run=dry_run) as out:
         out.progress = progress
         assumed = _assume_installs(reading, out.log)
-        receipt = out.check(reading.table, match=True, update=update)
-        receipt.problems += reading.fields.problems
-        if receipt.problems and (rejects is None or any(p.line is None for p in receipt.problems)):
+        siblings = _positions(out.log, reading.origin)
+        receipt = out.check(reading.table, Matching(update, reading.absent, siblings))
+        problems = receipt.problems = receipt.problems + reading.fields.problems
+        if problems and (rejects is None or any(problem.line is None for problem in problems)):
             raise DataError(
-                f"{refusal(receipt.problems, reading.source)}\nNothing was imported. With "
-                "--rejects FILE "
-                f"the good rows go in, and the {counted(len(receipt.problems), 'bad one')} to "
-                "that file.\n" + " ".join(_account(reading))
-            )
-        if rejects is not None and not dry_run:
-            header, rows, delimiter = reading.rejects(receipt.problems)
-            rows = rows if receipt.problems else iter(())
-            write_sheet(
-                drafts.enter_context(replacing(rejects)),
-                format_of(rejects),
-                header,
-                rows,
-                delimiter,
+                f"{refusal(problems, reading.source)}\n{' '.join(_account(reading))}\n"
+                "Nothing was imported. With --rejects FILE the good rows go in, and the "
+                f"{counted(len(problems), 'bad one')} to that file."
             )
         out.append("import", reading.source, by)
+        if rejects is not None and not dry_run:
+            draft = drafts.enter_context(replacing(rejects))
+            write_sheet(
+                draft, format_of(rejects), *rejected_rows(reading.fields, problems, receipt.batch)
+            )
     query = {
         "fleet": fleet.name,
         "position": receipt.position,
@@ -103,6 +99,22 @@ def import_file(
             f"The rejected rows {where}.\n{refusal(receipt.problems, reading.source)}"
         )
     return result
+
+
+def _positions(log: Log, origin: Origin | None) -> range:
+    """The positions of the batch that a file of rejects names, if this fleet has that batch."""
+    if origin is not None:
+        for batch in log.batches(batches.c.batch == origin.batch):
+            if batch.source == origin.source:
+                return range(batch.first_position, batch.last_position + 1)
+    return range(0)
+
+
+def _units_of(fleet: Fleet, origin: Origin) -> set[str]:
+    with fleet._database.reading() as connection:
+        log = Log(connection, fleet._spec)
+        taken = _positions(log, origin)
+        return {event.unit for page in log.between(taken.start, taken.stop - 1) for event in page}
 
 
 def _assume_installs(reading: Reading, log: Log) -> int:
@@ -193,6 +205,19 @@ def _notes(reading: Reading, receipt: Receipt, update: bool, assumed: int) -> It
             f"{counted(matches.differing, 'row')} changed the tags, age or found flag of a "
             "recorded event, "
             "which stays as it is. Use `fleetrel log correct`, or undo its import and import again."
+        )
+    if matches.unnamed:
+        yield (
+            f"{counted(matches.unnamed, 'row')} matched an event that was recorded without an id. "
+            "It stays without one, so --update cannot follow changes to it."
+        )
+    if matches.alike:
+        lines = listing(sorted(event.line or 0 for event in matches.alike), 5)
+        yield (
+            f"{counted(len(matches.alike), 'new failure')} (line {lines}) at the very time of a "
+            "recorded one that this file lacks. If only the mode changed, it now counts twice: "
+            "undo "
+            "this import and use `fleetrel log correct`, or import with an id column."
         )
     if reading.nameless and matches.duplicates:
         yield (

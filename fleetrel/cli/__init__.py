@@ -30,6 +30,17 @@ class _Main(click.Group):
             raise click.ClickException(
                 _safe(f"{error.filename or 'Output'}: {error.strerror or error}.")
             ) from None
+        except (click.ClickException, click.exceptions.Exit, click.Abort):
+            raise
+        except Exception as error:
+            if os.getenv("FLEETREL_DEBUG"):
+                raise
+            raise click.ClickException(
+                _safe(
+                    f"fleetrel did not expect this: {type(error).__name__}: {error}\n"
+                    "Check the store with `fleetrel db verify`. FLEETREL_DEBUG=1 shows where."
+                )
+            ) from None
 
 
 def _safe(message: str) -> str:

@@ -17,31 +17,22 @@ if TYPE_CHECKING:
 Decorator = Callable[[Callable[..., Any]], Any]
 
 
-class _Numbers(click.ParamType[list[float]]):
-    name = "A,B,..."
-
-    def convert(
-        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
-    ) -> list[float]:
-        try:
-            return [float(part) for part in value.split(",")]
-        except ValueError:
-            self.fail(f"{quoted(value)} is not a list of numbers such as 1,2.5,10.", param, ctx)
+def _numbers(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise click.BadParameter(f"{quoted(text)} is not a list such as 1,2.5,10.") from None
 
 
-class _Level(click.ParamType[float]):
-    name = "level"
-
-    def convert(
-        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
-    ) -> float:
-        try:
-            return float(str(value).removesuffix("%"))
-        except ValueError:
-            self.fail(f"{quoted(value)} is not a level such as 0.9 or 90.", param, ctx)
+def _level(text: object) -> float:
+    try:
+        return float(str(text).removesuffix("%"))
+    except ValueError:
+        raise click.BadParameter(f"{quoted(text)} is not a level such as 0.9 or 90.") from None
 
 
-NUMBERS, LEVEL = _Numbers(), _Level()
+NUMBERS, LEVEL = click.types.FuncParamType(_numbers), click.types.FuncParamType(_level)
+NUMBERS.name, LEVEL.name = "A,B,...", "level"
 
 
 def options(*decorators: Decorator) -> Decorator:

@@ -33,12 +33,14 @@ def arrange(events: list[Event], repairable: bool) -> tuple[list[Event], list[Fa
     """One unit's events in the order that they happened, and any that could not have."""
     ordered, faults = _sort(events, repairable) if len(events) > 1 else (events, [])
     state, reading = NEW, None
-    changed = metered = dated = None
+    changed = metered = dated = install = None
     for event in ordered:
         after = step(state, event, reading, repairable)
         at, meter = event.at, event.meter
         if after is None:
-            faults.append(_state_fault(state, event, changed, ordered))
+            if not faults or faults[-1].cause == UNORDERED:
+                install = next((e for e in ordered if e.kind == INSTALL), None)
+            faults.append(_state_fault(state, event, changed or install))
         elif meter is not None and reading is not None and meter < reading:
             faults.append(Fault(BACKWARDS, event, metered))
         elif at is not None and dated is not None and at < (dated.at or 0):
@@ -70,15 +72,15 @@ def _sort(events: list[Event], repairable: bool) -> tuple[list[Event], list[Faul
     return ordered, faults
 
 
-def _state_fault(state: int, event: Event, changed: Event | None, ordered: list[Event]) -> Fault:
+def _state_fault(state: int, event: Event, other: Event | None) -> Fault:
+    """`other` is the event that brought the unit to this state, or else its first install."""
+    if other is None:
+        return Fault(NEVER_INSTALLED, event, None)
     if state == NEW:
-        install = next((e for e in ordered if e.kind == INSTALL), None)
-        if install is None:
-            return Fault(NEVER_INSTALLED, event, None)
-        lower = event.meter is not None and event.meter < (install.meter or 0)
-        same_day = event.at is not None and event.at == install.at
-        return Fault(BACKWARDS if lower and same_day else BEFORE_INSTALL, event, install)
-    return Fault(DOUBLE_INSTALL if state == IN_SERVICE else OUT_OF_SERVICE, event, changed)
+        lower = event.meter is not None and event.meter < (other.meter or 0)
+        same_day = event.at is not None and event.at == other.at
+        return Fault(BACKWARDS if lower and same_day else BEFORE_INSTALL, event, other)
+    return Fault(DOUBLE_INSTALL if state == IN_SERVICE else OUT_OF_SERVICE, event, other)
 
 
 _DOES = {INSTALL: "is installed", FAILURE: "fails", REMOVAL: "is removed", CHECK: "is checked"}

@@ -55,12 +55,17 @@ def derive(ordered: list[Event], rules: Rules) -> list[Life]:
     lives: list[Life] = []
     running = stale = False
     when, last, age, seen = DAWN, 0, 0, 0
+    # An undated record was made once records began, unless an earlier date follows it.
+    opened = early = DAWN
+    if fleet.observed_from is not None:
+        opened = fleet.observed_from
+        early = max((e.at for e in ordered if e.at is not None and e.at < opened), default=DAWN)
     for event in ordered:
         kind = event.kind
         if event.at is not None:
             when = event.at
-        elif lives and fleet.observed_from is not None:
-            when = _undated(when, ordered, fleet.observed_from)
+        elif lives and when >= early:
+            when = max(when, opened)
         value = event.meter if metered else event.at
         if value is not None:
             if running:
@@ -111,9 +116,3 @@ def _entry(ticks: int, rules: Rules) -> int:
     if METER in (rules.clock, rules.fleet.clock):
         return ticks
     return (ticks * TIME_UNITS[rules.fleet.time_unit] + TICKS // 2) // TICKS
-
-
-def _undated(previous: int, ordered: list[Event], observed_from: int) -> int:
-    """An undated record was made once records began, unless the unit's dates say otherwise."""
-    latest = max((e.at for e in ordered if e.at is not None and e.at < observed_from), default=DAWN)
-    return max(previous, observed_from) if previous >= latest else previous

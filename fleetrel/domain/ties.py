@@ -8,8 +8,12 @@ from fleetrel.domain.events import CHECK, FAILURE, INSTALL, REMOVAL, Event
 from fleetrel.domain.states import IN_SERVICE, NEW, step
 from fleetrel.domain.times import DAWN
 
-_QUEUES = (CHECK, FAILURE, REMOVAL, INSTALL)
-_CHECKS, _FAILURES, _REMOVALS, _INSTALLS, _LOOSE = range(5)
+# Within a tie, events that have the other of date and reading keep that order among their
+# kind. Those that lack it may stand anywhere among them, so they queue apart.
+_QUEUES = [(kind, bare) for kind in (CHECK, FAILURE, REMOVAL, INSTALL) for bare in (True, False)]
+_LOOSE = len(_QUEUES)
+"""Two more queues, shared by all ties, hold the installs with no reading: dated, then undated."""
+_NATURAL = [*range(_LOOSE - 2), _LOOSE, _LOOSE + 1, _LOOSE - 2, _LOOSE - 1]
 
 
 class _Node(NamedTuple):
@@ -33,7 +37,7 @@ def untie(events: list[Event], loose: list[Event], by: int, repairable: bool) ->
     Where no order works, the event in the way is left in place for the caller to report.
     """
     search = _Search(events, loose, by, repairable)
-    deepest = _Node(0, (0,) * 5, NEW, None, DAWN)
+    deepest = _Node(0, (0,) * (_LOOSE + 2), NEW, None, DAWN)
     stack = [deepest]
     seen: set[object] = set()
     while deepest.depth < len(events) + len(loose):
@@ -73,11 +77,15 @@ class _Search:
         self.repairable = repairable
         self.other = itemgetter(Event._fields.index("meter" if Event._fields[by] == "at" else "at"))
         loose = sorted(loose, key=_canonical)
+        shared = [[e for e in loose if (e.at is None) == undated] for undated in (False, True)]
         self.groups = []
         for _, tied in groupby(events, itemgetter(by)):
             group = sorted(tied, key=_canonical)
-            self.groups.append([[e for e in group if e.kind == kind] for kind in _QUEUES] + [loose])
-        self.groups.append([[], [], [], [], loose])
+            queues: list[list[Event]] = [[] for _ in _QUEUES]
+            for event in group:
+                queues[_QUEUES.index((event.kind, self.other(event) is None))].append(event)
+            self.groups.append(queues + shared)
+        self.groups.append([*[[]] * _LOOSE, *shared])
 
     def heads(self, node: _Node) -> dict[int, Event]:
         queues = zip(self.groups[node.group], node.taken, strict=True)
@@ -86,20 +94,22 @@ class _Search:
     @staticmethod
     def blame(head: tuple[int, Event]) -> tuple[bool, bool, int]:
         queue, event = head
-        return queue == _LOOSE, event.position > 0, queue
+        return queue >= _LOOSE, event.position > 0, queue
 
     def moves(self, node: _Node) -> list[_Node]:
         heads = self.heads(node)
-        values = [self.other(event) for queue, event in heads.items() if queue != _LOOSE]
+        values = [self.other(event) for event in heads.values()]
         first = min((value for value in values if value is not None), default=None)
-        order = [_CHECKS, _FAILURES, _REMOVALS, _LOOSE, _INSTALLS]
-        removal = heads.get(_REMOVALS)
-        if removal and node.reading is not None and (removal.meter or 0) > node.reading:
-            order.append(order.pop(_REMOVALS))  # the meter moved, so the unit ran before this
+
+        def ran_first(queue: int) -> bool:
+            """The meter moved before this removal, so an install is likely to precede it."""
+            event = heads[queue]
+            return event.kind == REMOVAL and (event.meter or 0) > (node.reading or 0)
+
         moves = []
-        for queue in order:
-            event = heads.get(queue)
-            if event is None or (queue != _LOOSE and self.other(event) not in (None, first)):
+        for queue in sorted((queue for queue in _NATURAL if queue in heads), key=ran_first):
+            event = heads[queue]
+            if self.other(event) not in (None, first):
                 continue
             if event.at is not None and event.at < node.date:
                 continue
@@ -117,8 +127,8 @@ class _Search:
         taken = list(node.taken)
         taken[queue] += 1
         group = node.group
-        if queue != _LOOSE and sum(taken[:_LOOSE]) == sum(map(len, self.groups[group][:_LOOSE])):
-            group, taken = group + 1, [0, 0, 0, 0, taken[_LOOSE]]
+        if queue < _LOOSE and sum(taken[:_LOOSE]) == sum(map(len, self.groups[group][:_LOOSE])):
+            group, taken = group + 1, [0] * _LOOSE + taken[_LOOSE:]
         reading, date = node.reading, node.date
         if state is None:
             state = node.state

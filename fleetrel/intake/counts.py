@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from fleetrel.domain.readings import TICKS
-from fleetrel.errors import DataError, refusal
+from fleetrel.errors import DataError, quoted, refusal
 from fleetrel.intake.fields import Fields
 from fleetrel.intake.grid import open_grid
 from fleetrel.intake.options import Options
@@ -16,7 +16,7 @@ _HEADERS = {
     "start": "start from lower",
     "end": "end to upper year month age time interval period",
     "failures": "failures failed failure",
-    "censored": "censored removals removed suspended suspensions withdrawn",
+    "censored": "censored removals removed suspended suspensions withdrawn running stillrunning",
     "entered": "entered",
     "at_risk": "atrisk",
 }
@@ -46,6 +46,12 @@ def read_counts(file: str | os.PathLike[str], decimal: str | None) -> Counts:
             f"{grid.source} needs the columns end (or year) and failures; start, censored, entered "
             f"and at_risk are optional. {grid.describe()}"
         )
+    for column in plan.ignored(grid):
+        if any(text.isdigit() for text in grid.examples(column)):
+            raise DataError(
+                f"{grid.source}: the column {quoted(grid.header[column])} holds counts of no known "
+                "kind. Delete it, or name it failures, censored, entered or at_risk."
+            )
     fields = Fields(grid, plan, options)
     starts, ends = fields.numbers("start"), fields.numbers("end")
     counts = {name: fields.numbers(name, whole=True) for name in list(_HEADERS)[2:]}

@@ -55,6 +55,7 @@ class Fields:
         self.plain_forms: dict[int, Callable[[Cell], Cell]] = {}
         """For a column, how to rewrite a cell so that it reads the same in any company."""
         self.decimal_comma = False
+        self.stray_modes = 0
         self.unit_tags: dict[str, str | None] = {}
         """For an assumed install: the tags on which all of the unit's rows agree."""
         self.renamed = {old.strip().casefold(): new for old, new in options.values.items()}
@@ -203,6 +204,8 @@ class Fields:
                 self.habits[self.title(name)] = f"1 means {'failed' if polarity else 'censored'}"
                 return FAILURE if flag == polarity else words.CENSORED
             if text and key(text) not in vocabulary:
+                if self.plan.status_advises:
+                    return None
                 raise DataError(f"{quoted(text)} is not a known {name}.")
             return vocabulary[key(text)] if text else None
 

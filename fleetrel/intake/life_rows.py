@@ -1,7 +1,8 @@
 """The lives layout: a row is a life, or `count` equal ones, each made a unit of a meter fleet."""
 
+import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from hashlib import blake2b
 from typing import NamedTuple
 
@@ -26,7 +27,8 @@ from fleetrel.intake.words import CENSORED, FAILING, INTERVAL, LEFT, key, text_o
 class Namer:
     """Ids for units that a file does not name, the same whenever the same row is read."""
 
-    def __init__(self, fields: Fields, total: int) -> None:
+    def __init__(self, fields: Fields, total: int, taken: Container[str] = ()) -> None:
+        self.taken = taken
         self.prefix = fields.options.unit_prefix
         self.used: Counter[str] = Counter()
         if total > limits.EVENTS:
@@ -38,6 +40,8 @@ class Namer:
         # Stores hold these ids, and a file imported again is matched by them: never change them.
         if any(detail is not None for detail in details):
             label += "-" + blake2b(repr(details).encode(), digest_size=5).hexdigest()
+        while f"{self.prefix}{label}#{self.used[label] + 1}" in self.taken:
+            self.used[label] += 1
         first = self.used[label] + 1
         self.used[label] += count
         return [f"{self.prefix}{label}#{number}" for number in range(first, first + count)]
@@ -56,14 +60,14 @@ class _Life(NamedTuple):
     note: str | None
 
 
-def read_lives(fields: Fields, fleet: FleetSpec) -> Iterator[Event]:
+def read_lives(fields: Fields, fleet: FleetSpec, taken: Container[str]) -> Iterator[Event]:
     plan = fields.plan
     statuses = fields.statuses()
     plus = [text_of(cell).endswith("+") for cell in fields.raw("age")]
     counts = fields.numbers("count", whole=True) if plan.has("count") else [1] * len(fields)
     if not any(plus) and not any(map(plan.has, ("status", "mode", "after"))):
         _doubt_complete(fields)
-    reader = _Reader(fields, fleet, Namer(fields, 2 * sum(filter(None, counts))), any(plus))
+    reader = _Reader(fields, fleet, Namer(fields, 2 * sum(filter(None, counts)), taken), any(plus))
     columns = (
         fields.texts("unit", limits.NAME - 9),
         fields.numbers("age", plus=True),
@@ -83,19 +87,24 @@ class _Reader:
     def __init__(self, fields: Fields, fleet: FleetSpec, namer: Namer, any_plus: bool) -> None:
         self.fields, self.fleet, self.namer = fields, fleet, namer
         self.mode_tells = fields.plan.has("mode") and not any_plus
+        self.unfailed = dict(words.NO_MODE)
+        # Beside modes A and B, C is a mode. Alone, or beside F and S, it is for censored.
+        letters = {key(mode) for mode in set(fields.raw("mode")) if len(key(mode)) == 1}
+        if not fields.plan.has("status"):
+            self.unfailed |= dict.fromkeys("sc" if letters <= set("fsc") else "s", CENSORED)
         self.lives: dict[str, tuple[object, ...]] = {}
 
     def status(self, life: _Life) -> str:
         """From the status column; without one, from a + on the age or from the mode."""
         mode = key(life.mode or "")
-        unfailed = words.STATUS_WORDS.get(mode) if mode in words.NO_MODE else None
-        if life.status in FAILING and (life.plus or unfailed):
+        unfailed = self.unfailed.get(mode)
+        if life.status in FAILING and (life.plus or (unfailed and mode != "none")):
             raise BadRow("failed and censored", "The life is marked both failed and censored.")
         if life.status or life.plus:
             return life.status or CENSORED
         if self.fields.plan.has("status"):
             raise BadRow("no status", f"{self.fields.title('status')} is empty.")
-        if mode in words.NO_MODE or life.age is None or (self.mode_tells and mode in ("", "s")):
+        if unfailed or life.age is None or (self.mode_tells and life.mode is None):
             return unfailed or CENSORED
         return FAILURE
 
@@ -126,6 +135,7 @@ class _Reader:
             raise BadRow("no count", f"{self.fields.title('count')} is empty.")
         kind = FAILURE if status in FAILING else REMOVAL if status == REMOVAL else CHECK
         mode = life.mode or UNKNOWN_MODE if kind == FAILURE else None
+        self.fields.stray_modes += not mode and key(life.mode or "none") not in self.unfailed
         if life.unit is None:
             label = format_reading(age) + {FAILURE: "", CHECK: "+", REMOVAL: "r"}[kind]
             known = None if mode in (None, UNKNOWN_MODE) else fold(mode or "")
@@ -150,7 +160,9 @@ def _doubt_complete(fields: Fields) -> None:
     for column in fields.plan.ignored(fields.grid):
         values = fields.grid.examples(column)
         kinds = {value.lower() for value in values}
-        if kinds and (kinds <= words.FLAGS.keys() or 2 <= len(kinds) <= min(3, len(values) - 1)):
+        telling = re.search("fail|susp|cens|remov|surviv", key(fields.grid.header[column]))
+        few = kinds <= words.FLAGS.keys() or 2 <= len(kinds) <= min(3, len(values) - 1)
+        if kinds and (telling or few):
             raise DataError(
                 f"{fields.grid.source} has no status column, but "
                 f"{quoted(fields.grid.header[column])} could be one. Give --map status=COLUMN, "

@@ -1,5 +1,6 @@
 """The Nevada chart: a row for each month's shipments, a column for each month's returns."""
 
+from collections import Counter
 from collections.abc import Iterator
 from datetime import datetime
 
@@ -54,6 +55,11 @@ def read_nevada(fields: Fields) -> Iterator[Event]:
         (when for when, counts in returns if any(n is not None for n in counts)), default=0
     )
     latest, survivor = 0, None
+    told = Counter(
+        cohort
+        for row, cohort in enumerate(zip(shipped_in, tags, strict=True))
+        if row not in skipped
+    )
     for row, (start, size) in enumerate(zip(shipped_in, sizes, strict=True)):
         if row in skipped or start is None:
             continue
@@ -61,6 +67,9 @@ def read_nevada(fields: Fields) -> Iterator[Event]:
         total = sum(count for _, count in own)
         if size is None:
             fields.refuse(row, "no shipments", f"{fields.title('shipped')} is empty.")
+        elif told[start, tags[row]] > 1:
+            advice = "Merge its rows, or tell the shipments apart with --tag COLUMN."
+            fields.refuse(row, "month given twice", f"{_label(start)} has another row.", advice)
         elif total > size:
             fields.refuse(
                 row,

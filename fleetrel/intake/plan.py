@@ -52,6 +52,8 @@ class Plan:
     returns: list[int] = field(default_factory=list)
     """The columns of a Nevada chart's months."""
     one_means_failed: bool | None = None
+    status_advises: bool = False
+    """The dates tell what happened; the status serves only to catch a date left out."""
 
     def has(self, name: str) -> bool:
         return name in self.columns or name in self.constants
@@ -99,7 +101,7 @@ def make_plan(grid: Grid, fleet: FleetSpec, options: Options) -> Plan:
     else:
         _recognise(grid, fleet, plan, settled)
     _require_fields(grid, fleet, plan, options)
-    if "status" in plan.columns and plan.one_means_failed is None:
+    if "status" in plan.columns and plan.one_means_failed is None and not plan.status_advises:
         plan.one_means_failed = words.one_means_failed(grid.header[plan.columns["status"]])
     return plan
 
@@ -146,14 +148,16 @@ def _layout(grid: Grid, fleet: FleetSpec, options: Options) -> str:
     has_event = bool(kinds) or "event" in said
     months = sum(map(looks_like_month, grid.header[2:]))
     aged = fleet.clock == METER and has("age", words.LIFE_AGES)
+    spells = has("installed") or any(map(has, _METERS)) or (has("removed") and not has_event)
+    spells |= has("installed", WEAK_HEADERS["installed"]) and has_unit and not (has("at") or aged)
+    logged = installs or has("at") or has("meter") or "event" in options.set
+    logged |= has_unit and has_event and (options.assume_install is not None or not aged)
     guesses = {
         "nevada": months > 1 or (has("shipped") and not has_unit),
-        "units": "event" not in said and not installs
-        and (has("installed") or any(map(has, _METERS)) or (has("removed") and not has_event)),
-        "events": installs or has("at") or has("meter") or "event" in options.set
-        or (has_unit and has_event and (options.assume_install is not None or not aged)),
+        "units": spells and "event" not in said and not installs,
+        "events": logged,
         "lives": has("age", words.LIFE_AGES),
-    }  # fmt: skip
+    }
     possible = [name for name in guesses if said <= {*FIELDS[name], *_ALIASES[name]}]
     likely = [name for name in possible if guesses[name]]
     if "age" in said and "lives" in likely and not installs and not has("at"):
@@ -161,8 +165,6 @@ def _layout(grid: Grid, fleet: FleetSpec, options: Options) -> str:
     if likely:
         return likely[0]
     if has("failed") and has_unit and "units" in possible:
-        return "units"
-    if has("installed", WEAK_HEADERS["installed"]) and has_unit and "units" in possible:
         return "units"
     if len(possible) == 1:
         return possible[0]
@@ -225,15 +227,11 @@ def _plan_status(grid: Grid, plan: Plan, settled: set[str]) -> None:
         examples = grid.examples(failed)
         if examples and all(text.lower() in words.FLAGS for text in examples):
             plan.columns["status"], plan.one_means_failed = plan.columns.pop("failed"), True
-    ends = any(map(plan.has, ("removed", "removed_meter", "meter")))
-    if (
-        ends
-        and not any(map(plan.has, ("failed", "failed_meter", "status")))
-        and "status" not in settled
-    ):
-        found = [i for i in plan.ignored(grid) if bare_key(grid.header[i]) in HEADERS["status"]]
-        if found:
-            plan.columns["status"] = one_of(grid, "status", found)
+    found = [i for i in plan.ignored(grid) if bare_key(grid.header[i]) in HEADERS["status"]]
+    if found and not plan.has("status") and "status" not in settled:
+        ends = any(map(plan.has, ("removed", "removed_meter", "meter")))
+        plan.status_advises = not ends or plan.has("failed") or plan.has("failed_meter")
+        plan.columns["status"] = found[0] if plan.status_advises else one_of(grid, "status", found)
 
 
 def one_of(grid: Grid, name: str, found: list[int], advice: str = "") -> int:
@@ -248,6 +246,9 @@ def one_of(grid: Grid, name: str, found: list[int], advice: str = "") -> int:
 
 
 def _plan_nevada(grid: Grid, plan: Plan) -> None:
+    modes = [i for i in plan.ignored(grid) if bare_key(grid.header[i]) in HEADERS["mode"]]
+    if modes and not plan.has("mode"):
+        plan.columns["mode"] = one_of(grid, "mode", modes)
     free = plan.ignored(grid)
     plan.returns = [
         i for i in free if looks_like_month(grid.header[i]) or grid.header[i][:1].isdigit()

@@ -1,17 +1,17 @@
 """A file read whole: its events, its bad rows, and an account of how it was read."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
 from fleetrel.domain import times
-from fleetrel.domain.events import METER, EventTable, FleetSpec
+from fleetrel.domain.events import FIELDS, METER, EventTable, FleetSpec
 from fleetrel.domain.readings import parse_reading
-from fleetrel.errors import DataError, Problem, counted, listing, quoted
-from fleetrel.intake import words
+from fleetrel.errors import DataError, listing
+from fleetrel.intake.doubts import doubts
 from fleetrel.intake.event_rows import read_events
 from fleetrel.intake.fields import Fields
 from fleetrel.intake.grid import open_grid
@@ -19,10 +19,8 @@ from fleetrel.intake.life_rows import read_lives
 from fleetrel.intake.nevada import read_nevada
 from fleetrel.intake.options import Options
 from fleetrel.intake.plan import make_plan
+from fleetrel.intake.rejects import Origin, origin_of
 from fleetrel.intake.unit_rows import Moment, read_units
-from fleetrel.intake.words import Cell, bare_key, key, text_of
-
-REASON = "reject_reason"
 
 
 @dataclass
@@ -30,6 +28,7 @@ class Reading:
     table: EventTable
     fields: Fields
     assumed: Moment | None
+    origin: Origin | None
 
     @property
     def source(self) -> str:
@@ -52,39 +51,25 @@ class Reading:
             "read_as": self.fields.habits,
         }
 
-    def rejects(self, problems: list[Problem]) -> tuple[list[str], Iterator[list[Cell]], str]:
-        """The header, rows and delimiter of a file of the refused rows.
-
-        Dates and numbers whose form the rest of the column settled are written so that they
-        need no settling. Unnamed lives get ids: a mended one may equal a life already imported.
-        """
-        fields, grid = self.fields, self.fields.grid
-        reasons = {p.line: f"line {p.line}: {p.cause}: {p.detail}" for p in problems}
-        width = len(grid.header)
-        kept = [i for i, name in enumerate(grid.header) if name != REASON]
-        named = self.nameless and fields.plan.layout == "lives" and "unit" not in fields.options.map
-
-        def rows() -> Iterator[list[Cell]]:
-            for lines, page in grid.body():
-                for line, row in zip(lines, page, strict=True):
-                    if line in reasons:
-                        cells = [*row, *[""] * (width - len(row))]
-                        for column, plain in fields.plain_forms.items():
-                            with suppress(DataError):
-                                cells[column] = plain(cells[column])
-                        unit = [f"{self.source[:100]}:{line}"] * named
-                        extra = [cell for cell in cells[width:] if text_of(cell)]
-                        yield [*(cells[i] for i in kept), *unit, reasons[line], *extra]
-
-        header = [*(grid.header[i] for i in kept), *["unit"] * named, REASON]
-        return header, rows(), grid.sheet.delimiter or (";" if fields.decimal_comma else ",")
+    @property
+    def absent(self) -> frozenset[str]:
+        """The fields of an event that the file has no column for."""
+        plan = self.fields.plan
+        given = {name for name in FIELDS if plan.has(name)} | ({"tags"} if plan.tags else set())
+        return frozenset(FIELDS) - given - {"kind"}
 
 
-def read_file(file: str | os.PathLike[str], fleet: FleetSpec, options: Options) -> Reading:
+def read_file(
+    file: str | os.PathLike[str],
+    fleet: FleetSpec,
+    options: Options,
+    units_of: Callable[[Origin], set[str]],
+) -> Reading:
+    """`units_of` gives the units of the import that wrote a file of rejects."""
     assumed = _assumed(options.assume_install, fleet)
     grid = open_grid(file, options)
     plan = make_plan(grid, fleet, options)
-    fields = Fields(grid, plan, options)
+    fields, origin = Fields(grid, plan, options), origin_of(grid)
     if fields.filtered and not len(fields):
         column = next(iter(plan.only))
         raise DataError(
@@ -96,15 +81,15 @@ def read_file(file: str | os.PathLike[str], fleet: FleetSpec, options: Options) 
     else:
         events = {
             "units": lambda: read_units(fields, fleet, assumed),
-            "lives": lambda: read_lives(fields, fleet),
+            "lives": lambda: read_lives(fields, fleet, units_of(origin) if origin else set()),
             "nevada": lambda: read_nevada(fields),
         }[plan.layout]()
         table = EventTable.of([])
         while page := list(islice(events, 50_000)):
             table.extend(EventTable.of(page))
     fields.cells.clear()
-    fields.notes[:0] = [*grid.notes, *_doubts(fields, fleet)]
-    return Reading(table, fields, assumed if plan.layout == "events" else None)
+    fields.notes[:0] = [*grid.notes, *doubts(fields, table, fleet)]
+    return Reading(table, fields, assumed if plan.layout == "events" else None, origin)
 
 
 def _assumed(when: str | None, fleet: FleetSpec) -> Moment | None:
@@ -117,32 +102,3 @@ def _assumed(when: str | None, fleet: FleetSpec) -> Moment | None:
     if at > times.now() + times.DAY:
         raise DataError(f"--assume-install {when} is in the future.")
     return Moment(at, 0 if fleet.clock == METER else None)
-
-
-def _doubts(fields: Fields, fleet: FleetSpec) -> Iterator[str]:
-    grid, plan = fields.grid, fields.plan
-    if not len(fields):
-        yield f"{grid.source} has no rows under its header."
-    if fields.short:
-        yield (
-            f"{counted(fields.short, 'row')} had fewer cells than the header; the rest count as "
-            "empty."
-        )
-    if unused := fields.renamed.keys() - fields.renames_used:
-        yield f"--value matched nothing for {listing(sorted(unused))}."
-    for name in plan.columns.keys() & {"age", "meter"} if fleet.clock == METER else ():
-        header = grid.header[plan.columns[name]]
-        unit = key(header).removeprefix(bare_key(header)) or key(header)
-        if unit in words.USAGE_UNITS and unit.replace("hrs", "hours") != key(fleet.time_unit):
-            yield (
-                f"Column {header} is taken as {fleet.time_unit}, the fleet's unit. Nothing was "
-                "converted; `fleet create --time-unit` sets the unit."
-            )
-    ends = any(map(plan.has, ("failed", "failed_meter", "status")))
-    for column in plan.ignored(grid) if plan.layout == "units" and not ends else ():
-        failed = (words.STATUS_WORDS.get(key(text)) == "failure" for text in grid.examples(column))
-        if "fail" in key(grid.header[column]) or any(failed):
-            yield (
-                f"No failure was read, though the ignored column {quoted(grid.header[column])} "
-                "speaks of some."
-            )

@@ -15,6 +15,7 @@ from fleetrel.domain.events import (
     Event,
     FleetSpec,
 )
+from fleetrel.domain.times import DAY
 from fleetrel.errors import quoted
 from fleetrel.intake.fields import BadRow, Fields
 from fleetrel.intake.words import FAILING, NO_MODE, key, text_of
@@ -67,7 +68,7 @@ def read_units(fields: Fields, fleet: FleetSpec, assumed: Moment | None) -> Iter
         fields.tags(),
         fields.texts("note"),
     )
-    events = partial(_events, fleet, assumed, fields.plan.has("status"))
+    events = partial(_events, fleet, assumed, fields)
     return fields.expand(map(_Spell._make, zip(*columns, strict=True)), statuses, events)
 
 
@@ -84,8 +85,18 @@ def _moments(fields: Fields, stage: str, fleet: FleetSpec) -> Iterator[Moment]:
     return map(Moment, fields.dates(stage), fields.numbers(f"{stage}_meter"))
 
 
-def _ended(spell: _Spell, metered: bool) -> _Spell:
-    """Give a spell's one end to the event that its status names."""
+def _real_mode(spell: _Spell) -> str:
+    return spell.mode if spell.mode and key(spell.mode) not in NO_MODE else ""
+
+
+def _ended(spell: _Spell, metered: bool, fields: Fields) -> _Spell:
+    """Give a spell's one end to the event that its status names, or else its mode."""
+    plan = fields.plan
+    if plan.status_advises and spell.status not in (*FAILING, REMOVAL):
+        return spell._replace(status=None)
+    if not any(map(plan.has, ("status", "failed", "failed_meter"))) and _real_mode(spell):
+        fields.habits[fields.title("mode")] = "a spell with a mode ended in failure"
+        spell = spell._replace(status=FAILURE)
     if spell.status in FAILING and not spell.failed:
         found = spell.found or spell.status != FAILURE or None
         if metered and not spell.removed:
@@ -98,26 +109,30 @@ def _ended(spell: _Spell, metered: bool) -> _Spell:
     return spell
 
 
-def _check(spell: _Spell, has_status: bool) -> None:
+def _check(spell: _Spell, needs_status: bool) -> None:
     if spell.failed:
         return
-    mode = spell.mode if spell.mode and not spell.status and key(spell.mode) not in NO_MODE else ""
+    mode = "" if spell.status else _real_mode(spell)
     if mode or spell.status in FAILING:
         told = f"has the mode {quoted(mode)}" if mode else "is marked failed"
-        advice = "Give its date or reading, or name that column with --map failed=COLUMN."
+        advice = "Give its date or reading. To ignore a column: --map status= or --map mode="
         raise BadRow("failure with no date", f"{spell.unit} {told}, but not when.", advice)
     if spell.status == REMOVAL and not spell.removed:
-        raise BadRow("removal with no date", f"{spell.unit} is marked removed, but not when.")
-    if has_status and spell.status is None and spell.removed:
+        advice = "Give its date or reading, or ignore the column with --map status="
+        raise BadRow(
+            "removal with no date", f"{spell.unit} is marked removed, but not when.", advice
+        )
+    if needs_status and spell.status is None and spell.removed:
         raise BadRow("no status", f"{spell.unit} has an end, but no status to say which kind.")
 
 
 def _events(
-    fleet: FleetSpec, assumed: Moment | None, has_status: bool, spell: _Spell, line: int
+    fleet: FleetSpec, assumed: Moment | None, fields: Fields, spell: _Spell, line: int
 ) -> list[Event]:
     metered = fleet.clock == METER
-    spell = _ended(spell, metered)
-    _check(spell, has_status)
+    spell = _ended(spell, metered, fields)
+    _check(spell, fields.plan.has("status") and not fields.plan.status_advises)
+    fields.stray_modes += bool(_real_mode(spell) and not spell.failed)
     unit, start, failed, removed, last = spell[:5]
     if assumed and (start.meter if metered else start.at) is None:
         start = start.filled_from(assumed)
@@ -132,6 +147,8 @@ def _events(
             Event(unit, FAILURE, failed.at, failed.meter, mode, None, spell.found, line=line)
         )
     stopped = failed and not fleet.repairable
+    if removed.at is not None and failed.at is not None and failed.at // DAY * DAY == removed.at:
+        removed = removed._replace(at=failed.at)  # a bare date on the day of a timed failure
     if removed:
         meter = failed.meter if final.meter is None and stopped else final.meter
         events.append(Event(unit, REMOVAL, removed.at, meter, reason=spell.reason, line=line))

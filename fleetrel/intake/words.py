@@ -70,9 +70,11 @@ HEADERS: dict[str, frozenset[str]] = {
     "after": _words("after lower lowerbound lastinspection lastinspected"),
     "status": _words(
         "status state event outcome censored censor censoring cens suspended failed failure "
-        "fs fors observed"
+        "fs fors observed result"
     ),
-    "count": _words("count quantity qty n frequency freq numberofunits numberinstate"),
+    "count": _words("count quantity qty n frequency freq numberinstate")
+    | _each("units items parts samples", "numberof{}", "noof{}", "num{}", "n{}"),
+    "month": _words("month shipmonth shipmentmonth monthshipped shipdate salesmonth"),
     "shipped": _words("shipped shipments sold sales unitsshipped quantityshipped qtyshipped"),
 }
 LIFE_AGES = _USAGE | _words(
@@ -99,7 +101,11 @@ _REMOVALS = _words(
     "uninstall uninstalled outofservice"
 )
 _SUSPENSIONS = _words("s c suspended suspension susp censored censor right rightcensored end")
-_WORKING = _words("running working ok active alive survived surviving operating check")
+_WORKING = _each(
+    "running working operating active alive inuse inoperation", "{}", "still{}"
+) | _words(
+    "ok survived surviving survivor operational pass passed nofailure notfailed unfailed check"
+)
 
 EVENT_WORDS = {
     **dict.fromkeys(_words(_INSTALLS + " reinstall reinstalled fitted putinservice"), INSTALL),
@@ -117,10 +123,11 @@ STATUS_WORDS = {
     **dict.fromkeys(("interval", "intervalcensored"), INTERVAL),
     "skip": SKIP,
 }
-NO_MODE = _words(
-    "none nofailure notfailed suspended suspension censored running working ok survived inservice "
-    "removed retired"
-)
+NO_MODE = {"none": CHECK} | {
+    word: meaning
+    for word, meaning in STATUS_WORDS.items()
+    if meaning in (REMOVAL, CENSORED, CHECK) and word not in ("s", "c", "right", "end", "check")
+}
 """In a mode column, these say that the unit did not fail."""
 
 FLAGS = {

@@ -22,6 +22,8 @@ _BROKEN = re.compile(
     rb'<c r="([A-Z]+)(\d+)"(?:[^>]*\bt="e"[^>]*>(?:<f[^<]*(?:</f>)?)?<v>([^<]*)</v>'
     rb"|(?![^>]*t=\"str\")[^>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>)"
 )
+# A BOOLERR record with its error flag set, or a FORMULA record whose result is an error.
+_XLS_ERROR = re.compile(rb"(?s)\x05\x02\x08\x00.{7}\x01|\x06\x00.{8}\x02\x00.\x00\x00\x00\xff\xff")
 
 
 def is_workbook(data: bytes) -> bool:
@@ -53,7 +55,7 @@ def workbook_sheets(data: bytes, source: str, wanted: str | None) -> list[Sheet]
     def rows_of(name: str) -> list[list[Cell]]:
         try:
             sheet = book.get_sheet_by_name(name)
-            rows = [list(map(_cell, row)) for row in sheet.to_python(skip_empty_area=False)]
+            rows = _cells(sheet.to_python(skip_empty_area=False))
             merged = sheet.merged_cell_ranges or []
         except KeyboardInterrupt:
             raise
@@ -74,11 +76,33 @@ def workbook_sheets(data: bytes, source: str, wanted: str | None) -> list[Sheet]
             page = rows[start : start + size]
             yield range(start + 1, start + 1 + len(page)), page
 
-    return [Sheet(f"workbook, sheet {name}", partial(pages, name), name=name) for name in names]
+    notes = [
+        f"{source} seems to hold cells with errors such as #REF!, which were read as empty. "
+        "Save it as xlsx or CSV to have them named."
+    ] * _hides_errors(data)
+    return [Sheet(f"workbook, sheet {n}", partial(pages, n), name=n, notes=notes) for n in names]
+
+
+def _hides_errors(data: bytes) -> bool:
+    """Whether an xls or ods file has error cells, which cannot be placed as those of xlsx are."""
+    if data.startswith(_OLE):
+        return bool(_XLS_ERROR.search(data))
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    return "content.xml" in archive.namelist() and b'type="error"' in archive.read("content.xml")
 
 
 def _unreadable(source: str, error: BaseException) -> DataError:
     return DataError(f"{source} cannot be read as an xlsx, xls or ods workbook: {error}")
+
+
+def _cells(rows: list[list[Any]]) -> list[list[Cell]]:
+    """The reader gives midnight as a bare date. Among times of day it is one of them."""
+    timed = {i for row in rows for i, value in enumerate(row) if type(value) is datetime}
+    for row in rows:
+        for i in timed:
+            if type(row[i]) is date:
+                row[i] = datetime.combine(row[i], time())
+    return [list(map(_cell, row)) for row in rows]
 
 
 def _cell(value: Any) -> Cell:
@@ -91,8 +115,6 @@ def _cell(value: Any) -> Cell:
             if value % 1 == 0 and abs(value) < 2**53
             else Decimal(f"{value:.15g}")
         )
-    if isinstance(value, datetime) and value.time() == time():
-        return value.date().isoformat()
     return value.isoformat() if isinstance(value, date | time) else str(value)
 
 

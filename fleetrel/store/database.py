@@ -16,6 +16,13 @@ from fleetrel.store.schema import REVISIONS, metadata
 _CHECKED_BEFORE_WRITING = 8 * 2**20
 """A SQLite file up to this size takes only milliseconds to check whole before the first write."""
 
+# Grouping a large fleet spills to disk under the default 4 MB, and is over before JIT pays off.
+_SNAPSHOT = (
+    "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY; SET LOCAL jit = off; "
+    "SELECT set_config('work_mem', '64MB', true) "
+    "WHERE pg_size_bytes(current_setting('work_mem')) < pg_size_bytes('64MB')"
+)
+
 
 class Database:
     def __init__(self, target: Target = None, *, create: bool = False) -> None:
@@ -64,11 +71,7 @@ class Database:
                 self._stamp = stamp
                 self.engine.dispose()  # a connection without locks never notices a change
             with self._connect() as connection:
-                connection.exec_driver_sql(
-                    "BEGIN"
-                    if self.path
-                    else "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY"
-                )
+                connection.exec_driver_sql("BEGIN" if self.path else _SNAPSHOT)
                 if current:
                     self.require_current(connection)
                 self._local.snapshot = connection

@@ -30,7 +30,7 @@ from fleetrel.store.bulk import (
 from fleetrel.store.database import Database
 from fleetrel.store.fleets import Head, lock_head, read_head, write_head
 from fleetrel.store.log import Log, in_force
-from fleetrel.store.matching import Matches, match_content, match_ids, remembered
+from fleetrel.store.matching import Matches, Matching, match_content, match_ids, remembered
 from fleetrel.store.projection import Projector
 from fleetrel.store.schema import batches, events, lives, marks
 
@@ -81,34 +81,34 @@ class Writer:
         self._rules = Rules.of(fleet)
         self._projector = Projector(self._rules, dict(self.known_modes))
         self._table = EventTable.of([])
+        self._matching: Matching | None = None
+        self._first_correction = 0
         self._skipped: set[int] = set()
         self._refused_lines: set[int | None] = set()
         self._lost_latest = False
 
-    def check(self, table: EventTable, *, match: bool = False, update: bool = False) -> Receipt:
+    def check(self, table: EventTable, matching: Matching | None = None) -> Receipt:
         """Work out which rows can be added, and project the histories that they make.
 
-        With `match`, rows that the log already has are passed over. With `update`, a row that
-        changes the content of a known id corrects it.
+        With `matching`, rows that the log already has are passed over.
         """
-        self._table = table
+        self._table, self._matching = table, matching
         make_room(self.connection, len(table))
         self._spell_modes()
         by_id = Matches()
-        if match:
-            match_ids(self.log, table, by_id, self.head.position > 0)
-        passed_over = set(by_id.duplicates)
-        if update:
-            table.extend(EventTable.of(_superseding(*pair) for pair in by_id.changed))
-        else:
-            passed_over.update(~event.position for event, _ in by_id.changed)
+        if matching:
+            by_id = match_ids(self.log, table, matching.absent, self.head.position > 0)
+        passed_over = by_id.duplicates | {~event.position for event, _ in by_id.changed}
+        corrections = by_id.changed if matching and matching.update else []
+        self._first_correction = len(table)
+        table.extend(EventTable.of(e for new, old in corrections for e in _superseding(new, old)))
         for problem in by_id.conflicts:
             self._refuse(problem)
         fresh = 0 if self.dry_run else len(table) - len(passed_over)
         with indexed_afterwards(self.connection, "lives_by_age", fresh):
             while True:
                 self._skipped, self.receipt.matches = set(passed_over), Matches()
-                if self._check_all(match):
+                if self._check_all():
                     break
         matches = self.receipt.matches
         matches.retracted += by_id.retracted
@@ -117,23 +117,20 @@ class Writer:
             self._refused_rows()
         )
         self._skipped |= matches.duplicates.union(self._refused_rows())
-        if update:
-            self.receipt.corrected = sum(
-                e.line not in self._refused_lines for e, _ in by_id.changed
-            )
+        self.receipt.corrected = sum(e.line not in self._refused_lines for e, _ in corrections)
         self.receipt.added = len(table) - len(self._skipped) - 2 * self.receipt.corrected
         return self.receipt
 
-    def _check_all(self, match: bool) -> bool:
+    def _check_all(self) -> bool:
         """One pass over all units, and whether it stands.
 
         A line can speak of several units. If it is refused on account of one, the others may
         be projected already, so the pass is undone, to be made again without that line.
         """
-        known = set(self._refused_lines)
+        known, match = set(self._refused_lines), self._matching
         savepoint = self.connection.begin_nested() if match and not self.dry_run else None
         for done, chunk in self._units():
-            self._check_units(chunk, match)
+            self._check_units(chunk)
             self.progress("Checking", done, len(self._table))
         refused = {(e.line, e.unit) for e in self._table.take(self._refused_rows())}
         lines = [line for line, _ in refused if line not in known]
@@ -171,25 +168,23 @@ class Writer:
             yield stop, list(self._table.take(chunk))
             start = stop
 
-    def _check_units(self, chunk: list[Event], match: bool) -> None:
+    def _check_units(self, chunk: list[Event]) -> None:
         repairable, rules, project = self.fleet.repairable, self._rules, self._projector.add
         for problem in flaws(chunk, self.fleet, times.now()):
             self._refuse(problem)
         stored = self.log.by_unit({e.unit for e in chunk}) if self.head.position else {}
+        match = self._matching
         withdrawn: dict[str, list[Event]] = {}
         if match and stored:
             recorded = [event for history in stored.values() for event in history]
             for event in remembered(self.log, recorded, by_content=True):
                 withdrawn.setdefault(event.unit, []).append(event)
-        matches, replaced = self.receipt.matches, []
+        replaced = []
         for unit, group in groupby(chunk, itemgetter(0)):
             new = list(group)
             old = stored.get(unit)
             if match and (old or (len(new) > 1 and len({e[:5] for e in new}) < len(new))):
-                standing = in_force([*(old or ()), *(e for e in new if e.kind == RETRACTION)])
-                new = match_content(new, standing, withdrawn.get(unit, ()), repairable, matches)
-                while matches.conflicts:
-                    self._refuse(matches.conflicts.pop())
+                new = self._unrecorded(new, old or [], withdrawn.get(unit, []), match.siblings)
             while True:
                 if self._refused_lines:
                     new = [event for event in new if event.line not in self._refused_lines]
@@ -209,6 +204,18 @@ class Writer:
             self._projector.drain()
         else:
             self._projector.write(self.connection, replaced)
+
+    def _unrecorded(
+        self, new: list[Event], old: list[Event], withdrawn: list[Event], siblings: range
+    ) -> list[Event]:
+        matches = self.receipt.matches
+        rows = [event for event in new if ~event.position < self._first_correction]
+        corrections = [event for event in new if ~event.position >= self._first_correction]
+        standing = in_force(old + [event for event in corrections if event.kind == RETRACTION])
+        fresh = match_content(rows, standing, withdrawn, self.fleet.repairable, siblings, matches)
+        while matches.conflicts:
+            self._refuse(matches.conflicts.pop())
+        return fresh + corrections
 
     def _blame(self, faults: list[Fault], ordered: list[Event], new: list[Event]) -> None:
         """Refuse the new rows that cause these faults. Recorded events are never at fault."""
@@ -297,10 +304,9 @@ class Writer:
                 yield {name: [column[row] for row in kept] for name, column in columns.items()}
 
 
-def _superseding(new: Event, old: Event) -> Event:
-    return Event(
-        old.unit, RETRACTION, reason="updated by import", retracts=old.position, line=new.line
-    )
+def _superseding(new: Event, old: Event) -> tuple[Event, Event]:
+    why = "updated by import"
+    return Event(old.unit, RETRACTION, reason=why, retracts=old.position, line=new.line), new
 
 
 def _analyse(connection: Connection) -> None:
