@@ -162,6 +162,33 @@ def test_fits_and_both_kinds_of_bounds_agree_with_a_likelihood_built_from_scipy(
         assert 2 * (fit.loglik + profile.fun) == pytest.approx(stats.chi2.ppf(0.95, 1), abs=1e-4)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_turnbull_is_self_consistent_when_no_two_inspections_coincide(seed):
+    random = np.random.default_rng(seed)
+    life, failed = random.weibull(2, 2000), random.random(2000) < 0.7
+    after, found = life * random.random(2000), life + random.exponential(0.3, 2000)
+    curve = estimators.turnbull(Sample(np.where(failed, found, after), failed, after=after))
+    ages, mass = np.append(curve.ages, np.inf), -np.diff([1, *curve.reliability, 0])
+    holds = (ages > after[:, None]) & (ages <= np.where(failed, found, np.inf)[:, None])
+    np.testing.assert_allclose(mass * (holds / (holds @ mass)[:, None]).mean(0), mass, atol=1e-7)
+
+
+def test_turnbull_settles_when_every_life_enters_late_and_risk_sets_run_dry():
+    for seed in range(150):
+        random = np.random.default_rng(seed)
+        life, failed = random.weibull(2, 40), random.random(40) < 0.7
+        after = life * random.random(40)
+        ages = np.where(failed, life + random.exponential(0.3, 40), after)
+        sample = Sample(
+            ages,
+            failed,
+            after=after,
+            entries=after * random.random(40),
+            counts=random.choice([1, 1, 1, 100_000], 40),
+        )
+        assert estimators.turnbull(sample).failures.sum() == pytest.approx(sample.failures)
+
+
 def test_means_and_hazards_agree_with_scipy():
     sample = random_sample(1)
     for dist, law in {

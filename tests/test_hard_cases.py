@@ -30,6 +30,12 @@ def test_selecting_one_mode_leaves_the_others_competing(cli):
     )
 
 
+def test_the_last_unit_standing_does_not_decide_the_ranking(cli):
+    cli.lives("x", "30*A5 970*S10 B11")
+    summary = cli("modes x")["summary"]
+    assert (summary["ranked_at"], summary["ranking"][0]["mode"]) == (10, "A")
+
+
 def test_three_million_survivors_overflow_nothing():
     curves = cumulative_incidence(lives("A1 B2 3000000*S3"))
     binomial = np.sqrt(3_000_001 / 3_000_002**3)
@@ -254,6 +260,12 @@ def test_a_mode_that_cannot_be_fitted_still_counts_in_the_whole(cli):
 def test_a_sample_refuses_nonsense(arguments):
     with pytest.raises(FleetrelError):
         Sample(**arguments)
+
+
+def test_a_mode_seen_only_dead_on_arrival_adds_nothing_to_the_whole(cli):
+    cli.lives("x", "A0 B3 S4")
+    result = cli("fit x --per-mode --shape 2")
+    assert estimates(result, "b10", mode="all") == pytest.approx([5 * np.sqrt(-np.log(0.9))])
 
 
 def test_modes_may_be_names_or_codes():

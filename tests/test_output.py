@@ -125,6 +125,13 @@ def test_wrong_usage_exits_2(pumps, line):
     assert "Error: " in pumps.refused(line, code=2)
 
 
+def test_groups_with_one_mode_each_get_a_panel_each(cli):
+    rows = "a,2020-01-01,2020-02-01,p\nb,2020-01-01,2020-03-01,q\nc,2020-01-01,2020-04-01,q"
+    cli.load("x", f"unit,installed,failed,tag:batch\n{rows}")
+    cli("modes x --by batch --plot plot.svg")
+    assert Path("plot.svg").read_text().count('id="axes_') == 2
+
+
 def test_a_long_curve_is_shortened_and_says_so(pumps):
     assert re.search(r"20 of \d+ rows shown", pumps.text("survival x"))
 

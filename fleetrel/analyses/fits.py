@@ -262,7 +262,7 @@ def _doubts(study: Study, fitted: Fit, data: Sample) -> Iterator[str]:
 def _in_series(
     study: Study, request: _Request, fits: dict[str, Fit], unfitted: dict[str, Sample], part: Part
 ) -> Iterator[Row]:
-    members = list(fits.values())
+    members = [each for each in fits.values() if each.failures]
     for mode, data in unfitted.items():
         # Leaving the mode out would flatter the whole.
         try:
@@ -271,6 +271,8 @@ def _in_series(
             part.notes.append(f"Without {mode} there is no figure for the modes together.")
             return
         part.notes.append(f"In the rows for all modes, {mode} counts at a constant rate.")
+    if not members:
+        return
     dists = {member.dist for member in members}
     dist = dists.pop() if len(dists) == 1 else "mixed"
     lives = {name: series_life(members, p) for name, p in (("b10", 0.1), ("b50", 0.5))}

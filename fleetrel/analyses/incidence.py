@@ -12,6 +12,7 @@ from fleetrel.errors import UsageError, counted
 from fleetrel.estimators import cumulative_incidence, kaplan_meier
 from fleetrel.estimators.bounds import Estimate
 from fleetrel.estimators.incidence import Incidence
+from fleetrel.estimators.risk import well_observed
 from fleetrel.estimators.sample import Floats
 from fleetrel.queries.samples import Lives
 from fleetrel.queries.selection import Selection
@@ -29,7 +30,7 @@ def modes(
     confidence: float = 0.95,
     **selection: Unpack[Selection],
 ) -> Result:
-    """Each mode's cumulative incidence, and the modes ranked by it at the last age shown."""
+    """Each mode's cumulative incidence, and the modes ranked by it at the last of `ages`."""
     at = age_list(ages)
     options = {"method": "aalen-johansen", "ages": at}
     with studying(fleet, "modes", selection, by, confidence, **options) as study:
@@ -49,7 +50,7 @@ def _modes(study: Study, at: Floats | None, lives: Lives) -> Part:
         curves |= {m: Incidence.none(m, data.oldest) for m in study.modes if m not in curves}
     counts = data.mode_counts()
     total = int(data.counts[data.codes >= 0].sum())
-    last = data.oldest if at is None else min(float(at[-1]), data.oldest)
+    last = well_observed(data) if at is None else min(float(at[-1]), data.oldest)
     order = sorted(curves, key=lambda mode: (-curves[mode].at(last).incidence[0], mode))
     tables, ranking = [], []
     for rank, mode in enumerate(order, 1):
@@ -97,7 +98,7 @@ def _modes(study: Study, at: Floats | None, lives: Lives) -> Part:
     ranked |= {"incidence": "incidence", "reliability_without": "reliability without it"}
     listed = {"mode": "mode", "age": f"age ({study.unit})", **bounds, "net_unreliability": "1 − KM"}
     views = [
-        View(ranked, by_column(ranking, _COLUMNS), caption="Modes ranked at the last age"),
+        View(ranked, by_column(ranking, _COLUMNS), caption="Ranked at that age"),
         View(listed | {"std_error": "std error"}, shorten=at is None),
     ]
 

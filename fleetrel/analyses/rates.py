@@ -49,7 +49,7 @@ def rate(
         chart = study.chart(
             "bars",
             "Failure rate",
-            f"Failures {per_unit(rates.chart_unit)} in service",
+            f"Failures {per_unit(rates.shown_unit)} in service",
             (per or "mode").title(),
         )
         if per is None:
@@ -66,7 +66,8 @@ class _Rates:
     ) -> None:
         self.study, self.per_mode, self.one_sided, self.prior = study, per_mode, one_sided, prior
         self.micros = TIME_UNITS.get(study.unit)
-        self.chart_unit = "years" if study.on_calendar else study.unit
+        self.shown_unit = "years" if study.on_calendar else study.unit
+        self.shown_scale = YEAR / self.micros if study.on_calendar and self.micros else 1
 
     def estimate(self, failures: Any, exposure: Any) -> Rate:
         confidence = self.study.confidence
@@ -147,11 +148,11 @@ class _Rates:
         return part
 
     def bars(self, columns: Columns, rows: Any, labels: list[str], mode: str) -> Series:
-        scale = YEAR / self.micros if self.study.on_calendar and self.micros else 1
-        values = [columns[name][rows] * scale for name in ("rate", "lower", "upper")]
+        values, lower, upper = (columns[n][rows] * self.shown_scale for n in _RATES[:3])
+        label, colour = mode, mode
         if mode == ALL_MODES:
-            return Series(self.study.subject, "bars", labels, *values, mode=self.study.only_mode)  # type: ignore[misc]
-        return Series(mode, "bars", labels, *values, mode=mode)  # type: ignore[misc]
+            label, colour = self.study.subject, self.study.only_mode or ALL_MODES
+        return Series(label, "bars", labels, values, lower, upper, colour)
 
     def part(self, columns: Columns, whole: Columns, lead: dict[str, str]) -> Part:
         study = self.study
@@ -181,14 +182,9 @@ class _Rates:
             notes.append(
                 "Rates are posterior means and the bounds are credible bounds, given the prior."
             )
-        headings = lead | {"failures": "failures", "exposure": f"exposure ({study.unit})"}
-        headings |= (
-            {"afr": "failures per year"} if study.on_calendar and study.unit != "years" else {}
-        )
-        headings |= {
-            "rate": f"rate ({per_unit(study.unit)})",
-            "lower": f"{study.level} lower",
-            "upper": "upper",
-        }
-        headings |= {"mttf": f"MTTF ({study.unit})"}
-        return Part(columns, total, [finding], notes, [View(headings)])
+        # A rate per day is too small to read, so on the calendar the table has it per year.
+        yearly = {name: columns[name] * self.shown_scale for name in ("rate", "lower", "upper")}
+        headings = lead | {"failures": "failures", "rate": f"rate ({per_unit(self.shown_unit)})"}
+        headings |= {"lower": f"{study.level} lower", "upper": "upper"}
+        headings |= {"exposure": f"exposure ({study.unit})", "mttf": f"MTTF ({study.unit})"}
+        return Part(columns, total, [finding], notes, [View(headings, columns | yearly)])

@@ -127,6 +127,11 @@ def _trend(study: Study, mode: str, data: Sample, units: Any, part: Part) -> dic
                 " Power-law shape "
                 f"{figure(law.shape, 3)}{study.span(shape, partial(figure, digits=3))}."
             )
+            if trend == "none" and not shape.lower <= 1 <= shape.upper:
+                part.notes.append(
+                    f"{lead}Laplace's test looks only within each unit's own record. The power law "
+                    "also sets old units against young ones, and does show a trend."
+                )
             if law.set_aside:
                 part.notes.append(
                     f"{lead}The power law leaves out {law.set_aside:,} failures at age 0."

@@ -22,6 +22,7 @@ from fleetrel.domain.events import ALL_MODES, CALENDAR, UNKNOWN_MODE
 from fleetrel.errors import DataError, choose, counted
 from fleetrel.estimators.life_tables import even_edges, sturges_width
 from fleetrel.estimators.rates import same_rate_p_value
+from fleetrel.estimators.risk import well_observed
 from fleetrel.output.page import write_page
 from fleetrel.queries.periods import MONTHS
 from fleetrel.queries.samples import caveats
@@ -75,8 +76,9 @@ def _sections(
     data = study.groups[0].sample
     ages = None
     if len(data) and data.oldest:
-        width = sturges_width(20, data.oldest)
-        ages = np.append(even_edges(width, data.oldest)[1:-1], data.oldest)
+        last = well_observed(data) or data.oldest
+        width = sturges_width(20, last)
+        ages = np.append(even_edges(width, last)[1:-1], last)
         horizon = horizon or ("1years" if study.on_calendar else width)
     method = "turnbull" if (data.failed & data.inexact).any() else "km"
     annual = "Annual life table" if study.on_calendar else "Life table"

@@ -139,7 +139,7 @@ class Study:
         return f"{self.scope.by}={UNTAGGED if group is None else group}"
 
     def assemble(self, parts: dict[str | None, Part], chart: Chart | None = None) -> Result:
-        part = next(iter(parts.values())) if self.scope.by is None else self._joined(parts)
+        part = next(iter(parts.values())) if self.scope.by is None else self._joined(parts, chart)
         return self.result(part, chart)
 
     def result(self, part: Part, chart: Chart | None = None) -> Result:
@@ -173,7 +173,7 @@ class Study:
         ]
         return " · ".join(word for word in words if isinstance(word, str))
 
-    def _joined(self, parts: dict[str | None, Part]) -> Part:
+    def _joined(self, parts: dict[str | None, Part], chart: Chart | None) -> Part:
         first, tag = next(iter(parts.values())), str(self.scope.by)
         column = f"tag_{tag}" if tag in first.columns else tag
 
@@ -182,10 +182,8 @@ class Study:
 
         def series() -> list[Series]:
             drawn = {self.name(group): part.series() for group, part in parts.items()}
-            crowded = any(
-                len({s.label for s in own}) > 1 or any(s.style in ("bars", "spans") for s in own)
-                for own in drawn.values()
-            )
+            crowded = chart is not None and chart.kind in ("bars", "stack")
+            crowded |= any(len({s.label for s in own}) > 1 for own in drawn.values())
             return [
                 replace(s, panel=name) if crowded else replace(s, label=name, mode=None)
                 for name, own in drawn.items()

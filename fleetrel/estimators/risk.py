@@ -88,6 +88,16 @@ class RiskSet:
         return count
 
 
+def well_observed(sample: Sample) -> float:
+    """The oldest age that 20 lives reached, or a tenth of them if that is fewer.
+
+    Past it, one failure can move an estimate further than all the others did.
+    """
+    order = np.argsort(-sample.exits)
+    place = np.searchsorted(np.cumsum(sample.counts[order]), min(20, sample.lives / 10))
+    return float(sample.exits[order[place]])
+
+
 def gaps(sample: Sample) -> list[tuple[float, float]]:
     """Spans of age, short of the oldest, in which no life was under observation."""
     if not sample.has_late_entry:

@@ -116,6 +116,8 @@ def _expected_failures(jumps: Floats, first: Any, last: Any, counts: Floats) -> 
 class _Problem:
     def __init__(self, outlasting: Floats, first: Any, last: Any, counts: Floats) -> None:
         self.outlasting, self.first, self.last, self.counts = outlasting, first, last, counts
+        # No jump can exceed what it would be if every failure that might lie there did.
+        self.most = np.log1p(self._spread(counts) / outlasting)
 
     def _sums(self, jumps: Floats) -> Floats:
         running = np.concatenate([[0], np.cumsum(jumps)])
@@ -127,6 +129,9 @@ class _Problem:
         return spread
 
     def _loglik(self, jumps: Floats) -> float:
+        positive = np.concatenate([[0], np.cumsum(jumps > 0)])
+        if (positive[self.last + 1] == positive[self.first]).any():
+            return -np.inf  # some failure could not have happened
         return float(self.counts @ np.log(-np.expm1(-self._sums(jumps))) - jumps @ self.outlasting)
 
     def _slopes(self, jumps: Floats) -> tuple[Floats, Floats]:
@@ -137,7 +142,7 @@ class _Problem:
     def maximise(self, wanted: Any) -> tuple[Floats, Floats]:
         """Alternate EM, which is sure, with the convex minorant step, which is quick."""
         jumps = self._spread(self.counts / (self.last - self.first + 1)) / self.outlasting
-        jumps[_covering(self.first, self.last, None, len(jumps)) == 0] = 0
+        jumps = np.minimum(jumps, self.most)
         for _ in range(5_000):
             share = self._spread(self.counts / -np.expm1(-self._sums(jumps)))
             jumps = jumps * share / (self.outlasting + self._spread(self.counts))
@@ -150,8 +155,8 @@ class _Problem:
 
     def _climb(self, jumps: Floats, target: Floats) -> Floats:
         here = self._loglik(jumps)
-        for halvings in range(12):
-            trial: Floats = np.maximum(jumps + (target - jumps) / 2**halvings, 0)
+        for halvings in range(30):
+            trial: Floats = np.clip(jumps + (target - jumps) / 2**halvings, 0, self.most)
             if self._loglik(trial) >= here - 1e-13 * abs(here):
                 return trial
         return jumps
@@ -179,7 +184,7 @@ class _Problem:
         ranges = np.bincount(cell, self._slopes(jumps)[1], size * size).reshape(size, size)
         both = np.triu(ranges.cumsum(0)[:, ::-1].cumsum(1)[:, ::-1])
         matrix: Floats = both + np.triu(both, 1).T
-        return support, matrix + np.diag(np.diag(matrix) * 1e-12)
+        return support, matrix + np.diag((np.diag(matrix) + self.outlasting[support]) * 1e-12)
 
     def _newton(self, jumps: Floats) -> Floats:
         support, matrix = self._information(jumps)

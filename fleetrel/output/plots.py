@@ -71,16 +71,17 @@ def _figure(chart: Chart, subtitle: str, width: float) -> Figure:
     across = 1 if len(shown) == 1 else 2
     down = -(-len(shown) // across)
     counted = [each for each in series if each.at_risk][:8] if len(shown) == 1 else []
-    main = 0.56 * width + 0.2 if len(shown) == 1 else 1 + 2.6 * down
-    figure = Figure(
-        (width, main + (0.3 + 0.2 * len(counted)) * bool(counted)), layout="constrained"
-    )
+    main = 0.5 * width + 0.5 if len(shown) == 1 else 1 + 2.6 * down
+    palette = marks.Palette(chart.modes, series)
+    handles = palette.legend()
+    columns = max(1, min(len(handles), int(width * 11 / (max(map(len, handles), default=0) + 7))))
+    below = (0.3 + 0.2 * len(counted)) * bool(counted) + 0.22 * (len(handles) // columns)
+    figure = Figure((width, main + below), layout="constrained")
     grid = figure.add_gridspec(
         down + bool(counted),
         across,
         height_ratios=[main] * down + [0.24 * len(counted)] * bool(counted),
     )
-    palette = marks.Palette(chart.modes, series)
     first = None
     for i, (name, own) in enumerate(shown):
         axes = figure.add_subplot(grid[i // across, i % across], sharey=first)
@@ -93,9 +94,7 @@ def _figure(chart: Chart, subtitle: str, width: float) -> Figure:
             axes.set_title(marks.short(name), fontsize=10)
     if counted and first:
         marks.numbers_at_risk(figure.add_subplot(grid[1, 0], sharex=first), first, counted, palette)
-    handles = palette.legend()
     if len(handles) > 1:
-        columns = max(1, min(len(handles), int(width * 11 / (max(map(len, handles)) + 7))))
         figure.legend(handles.values(), handles, loc="outside lower center", ncols=columns)
     heading = [visible(chart.title), *textwrap.wrap(visible(subtitle), int(width * 12))]
     if subtitle:

@@ -50,8 +50,10 @@ def _table(result: Result, view: View, stream: TextIO, width: int) -> None:
         for heading, column in zip(headings, columns, strict=True)
     ]
     widths = [w if number else min(w, 20) for w, number in zip(natural, numeric, strict=True)]
-    while len(widths) > 2 and sum(widths) + _GAP * (len(widths) - 1) > width:
+    while len(widths) > 3 and sum(widths) + _GAP * (len(widths) - 1) > width:
         widths.pop()
+        if list(view.headings)[len(widths) - 1] == "lower":  # never one bound without the other
+            widths.pop()
     for wanted in (natural, [cell_len(heading) for heading in headings]):
         for i, held in enumerate(widths):
             spare = width - sum(widths) - _GAP * (len(widths) - 1)
