@@ -2,12 +2,13 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from fleetrel.errors import DataError
 
 SQLITE_MAGIC = b"SQLite format 3\x00"
+_drafts: set[Path] = set()
 
 
 def shipped(folder: str) -> Path:
@@ -17,8 +18,29 @@ def shipped(folder: str) -> Path:
     return inside if inside.is_dir() else package.parent / folder
 
 
-def draft_of(target: Path) -> Path:
-    return target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}.part")
+@contextmanager
+def drafting(target: Path) -> Iterator[Path]:
+    """An empty file beside `target`, which is gone when the block ends."""
+    draft = target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}.part")
+    _drafts.add(draft)
+    try:
+        draft.touch()
+        yield draft
+    finally:
+        _discard(draft)
+
+
+def _discard(draft: Path) -> None:
+    for suffix in ("", "-wal", "-shm", "-journal"):  # a draft may be a SQLite store
+        with suppress(OSError):
+            os.unlink(f"{draft}{suffix}")
+    _drafts.discard(draft)
+
+
+def discard_drafts() -> None:
+    """For a process that is about to end without unwinding."""
+    for draft in list(_drafts):
+        _discard(draft)
 
 
 @contextmanager
@@ -33,14 +55,10 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
             return
         target = target.resolve()
         _refuse_store(target)
-        draft = draft_of(target)
-        try:
-            draft.touch()
+        with drafting(target) as draft:
             yield draft
             _refuse_store(target)  # the block itself may have made one there
             draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
     except OSError as error:
         raise DataError(f"Cannot write {path}: {error.strerror or error}.") from error
 

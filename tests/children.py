@@ -32,17 +32,23 @@ def limit_files(size):
 
 def _run(arguments, log, ready, file_limit):
     sys.stdout = sys.stderr = open(log, "w", buffering=1)  # noqa: SIM115
+    os.dup2(sys.stderr.fileno(), 2)
     signal.signal(signal.SIGINT, signal.default_int_handler)
     if file_limit:
         limit_files(file_limit)
-    try:
+    # Signals may come once the command has begun, and are ignored once it has ended.
+    invoke = main.invoke
+
+    def announced(context):
+        ready.send(True)
         try:
-            ready.send(True)
-            main(arguments)
+            with context:
+                return invoke(context)
         finally:
-            signal.signal(signal.SIGINT, signal.SIG_IGN)
-    except KeyboardInterrupt:  # just before or after the command itself
-        os._exit(1)
+            signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+
+    main.invoke = announced
+    main(arguments)
 
 
 class Child:

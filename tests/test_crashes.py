@@ -4,6 +4,7 @@ import signal
 import time
 from collections import Counter
 from functools import partial
+from itertools import count
 from pathlib import Path
 from random import Random
 
@@ -29,15 +30,28 @@ def position(cli):
     return one(cli("fleet list"), "position")
 
 
+def settle(db):
+    """A server may still be carrying out the last words of a client that is gone."""
+    sessions = (
+        "SELECT 1 FROM pg_stat_activity "
+        "WHERE datname = current_database() AND application_name = 'fleetrel'"
+    )
+    while "://" in db and sql(db, sessions):
+        time.sleep(0.01)
+
+
 def interrupt(cli, number, prepare, state):
     """Stop each command at a random moment. `prepare` gives it, and the state it should leave."""
     random, outcomes = Random(number), Counter()
     unhurried = Child(cli.db, prepare(0)[0])
     assert unhurried.wait() == 0, unhurried.output
-    for turn in range(1, ROUNDS + 1):
+    for turn in count(1):
+        if outcomes["whole"] + outcomes["absent"] == ROUNDS:
+            break
         line, after = prepare(turn)
         before = state()
         code = Child(cli.db, line).signal_after(random.uniform(0, unhurried.seconds), number)
+        settle(cli.db)
         found = state()
         assert found == after if code == 0 else found in (before, after)
         outcomes["finished" if code == 0 else "whole" if found == after else "absent"] += 1

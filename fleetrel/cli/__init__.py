@@ -1,7 +1,9 @@
 """The command line. Commands import what they need when they run, so that each starts quickly."""
 
 import os
+import signal
 import sys
+from threading import current_thread, main_thread
 from typing import Any
 
 import click
@@ -9,9 +11,29 @@ import click
 from fleetrel import __version__
 from fleetrel.cli import analysis, calc, db, demo, records, transfer
 from fleetrel.errors import FleetrelError, UsageError, without_passwords
+from fleetrel.files import discard_drafts
+
+
+def _stop(*_: object) -> None:
+    """End at once on Ctrl-C. The database undoes an open write, as it would after a crash,
+    whereas a KeyboardInterrupt can land inside a driver's own clean-up and be lost there."""
+    discard_drafts()
+    show_cursor = b"\x1b[?25h" * os.isatty(2)
+    os.write(2, show_cursor + b"\nInterrupted. A write is in the store whole, or not at all.\n")
+    os._exit(130)
 
 
 class _Main(click.Group):
+    def main(self, *arguments: Any, **options: Any) -> Any:
+        usual = signal.getsignal(signal.SIGINT)
+        if usual is not signal.default_int_handler or current_thread() is not main_thread():
+            return super().main(*arguments, **options)
+        signal.signal(signal.SIGINT, _stop)
+        try:
+            return super().main(*arguments, **options)
+        finally:
+            signal.signal(signal.SIGINT, usual)
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)

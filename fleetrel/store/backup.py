@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import cast
 
 from fleetrel.errors import StoreError
-from fleetrel.files import draft_of
+from fleetrel.files import drafting
 from fleetrel.store.database import Database
 
 
@@ -20,24 +20,20 @@ def new_file(target: Path) -> Iterator[Path]:
         raise taken
     if os.path.lexists(f"{target}-wal"):
         raise StoreError(f"{target}-wal belongs to another store. Pick a new name.")
-    draft = draft_of(target)
     try:
-        draft.touch()
-        yield draft
-        _sync(draft)
-        try:
-            os.link(draft, target)  # unlike a rename, it fails if the name was taken meanwhile
-        except OSError:
-            if os.path.lexists(target):
-                raise taken from None
-            draft.rename(target)  # a file system without hard links
+        with drafting(target) as draft:
+            yield draft
+            _sync(draft)
+            try:
+                os.link(draft, target)  # unlike a rename, it fails if the name was taken meanwhile
+            except OSError:
+                if os.path.lexists(target):
+                    raise taken from None
+                draft.rename(target)  # a file system without hard links
         if os.name == "posix":
             _sync(target.parent)
     except OSError as error:
         raise StoreError(f"Cannot write {target}: {error.strerror}.") from None
-    finally:
-        for suffix in ("", "-wal", "-shm", "-journal"):
-            Path(f"{draft}{suffix}").unlink(missing_ok=True)
 
 
 def _sync(path: Path) -> None:
