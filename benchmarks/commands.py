@@ -59,7 +59,7 @@ class Bench:
         )
         self.check_agreement()
         for query in QUERIES:
-            goal = {"faster": 4, "megabytes": 200} if targets else {"faster": 1}
+            goal = {"faster": 4, "megabytes": 200} if targets else {}
             row(_shown(query), costs[query], "pandas and lifelines", costs["peer"], **goal)
         for query in QUERIES:
             self.variants(query, VARIANTS)

@@ -33,6 +33,7 @@ def random_window(random):
             ((start + 12, True), {"since": stamp(start + 12)}),
         ]
     )
+    end = random.choice([end, end, 6000])  # the last is past every event
     until, as_of = random.choice([((end + 24, False), day(end)), ((end, True), stamp(end))])
     return options | {"as_of": as_of}, since, until
 

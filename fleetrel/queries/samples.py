@@ -15,7 +15,7 @@ from fleetrel.queries.selection import Scope
 from fleetrel.queries.sources import Source, sources
 from fleetrel.queries.window import Window
 from fleetrel.store.bulk import fetch, without_collection
-from fleetrel.store.schema import EXACT, REMOVED, RUNNING, lives
+from fleetrel.store.schema import EXACT, REMOVED, RUNNING, lives, marks
 
 _COLUMNS = np.dtype(
     [
@@ -55,11 +55,19 @@ def grouped(scope: Scope, *, running_at_start: bool = False) -> list[Lives]:
         for source in found:
             if not running_at_start:
                 parts += _settled(scope, window, source)
-            if window.cuts_end or window.since:
+            if running_at_start or _has_unsettled(scope, window, source):
                 cut = window.running_at_start() if running_at_start else ~window.settled()
                 parts.append(_counted(scope, source, window.columns(), cut & window.seen()))
     rows = _recoded(scope, np.concatenate(parts))
     return [_lives(scope, _merged(rows[mine]), group) for group, mine in split(scope, rows["tags"])]
+
+
+def _has_unsettled(scope: Scope, window: Window, source: Source) -> bool:
+    """Whether a second pass can find anything. Many fleets have no marks at all."""
+    if window.cuts_end or (window.since and not window.calendar):
+        return True
+    any_mark = select(marks.c.step).where(marks.c.fleet_id == scope.fleet.id).limit(1)
+    return bool(window.since) and source.connection.scalar(any_mark) is not None
 
 
 def _counting(scope: Scope, source: Source, columns: list[Any], *more: Any) -> Any:
