@@ -129,10 +129,10 @@ class _Problem:
         return spread
 
     def _loglik(self, jumps: Floats) -> float:
-        positive = np.concatenate([[0], np.cumsum(jumps > 0)])
-        if (positive[self.last + 1] == positive[self.first]).any():
+        sums = self._sums(jumps)
+        if sums.min() < 1e-14:
             return -np.inf  # some failure could not have happened
-        return float(self.counts @ np.log(-np.expm1(-self._sums(jumps))) - jumps @ self.outlasting)
+        return float(self.counts @ np.log(-np.expm1(-sums)) - jumps @ self.outlasting)
 
     def _slopes(self, jumps: Floats) -> tuple[Floats, Floats]:
         """The gradient, and each failure's share of the curvature."""
@@ -190,9 +190,12 @@ class _Problem:
         support, matrix = self._information(jumps)
         if matrix is None:
             return jumps
-        target = jumps.copy()
-        target[support] += np.linalg.solve(matrix, self._slopes(jumps)[0][support])
-        return self._climb(jumps, target)
+        step = np.zeros(len(jumps))
+        step[support] = np.linalg.solve(matrix, self._slopes(jumps)[0][support])
+        # Where the likelihood is nearly flat the step is vast. Stopping just short of
+        # where a jump reaches zero keeps its direction, which clipping does not.
+        short = step / max(1, 1.01 * (-step[support] / jumps[support]).max())
+        return max((self._climb(jumps, jumps + each) for each in (step, short)), key=self._loglik)
 
     def _variance(self, jumps: Floats, wanted: Any) -> Floats:
         support, matrix = self._information(jumps)
