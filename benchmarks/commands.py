@@ -66,10 +66,10 @@ class Bench:
         self.writes(targets)
         self.variants(QUERIES[0], [f"--known-at {self.position() - 1000}"], within=0)
         others = {"rate f --per month": (), "report f --output": (self.folder / "report.html",)}
-        for line, cost in medians(
-            {k: partial(fleetrel, self.db, k, *v) for k, v in others.items()}, self.runs
-        ).items():
-            row(_shown(line), cost, "`survival`", costs[QUERIES[0]])
+        lines = {QUERIES[0]: (), **others}
+        costs = medians({k: partial(fleetrel, self.db, k, *v) for k, v in lines.items()}, self.runs)
+        for line in others:
+            row(_shown(line), costs[line], "`survival`", costs[QUERIES[0]])
 
     def variants(self, query: str, options: list[str] | tuple[str, ...], within: float = 2) -> None:
         jobs = {
