@@ -14,8 +14,6 @@ from fleetrel.estimators.ranks import median_rank, rank_quantile
 from fleetrel.estimators.rates import Rate, require
 from fleetrel.result import Columns, Result, View, by_column, figure, percent
 
-STOPS = ("time", "failure", "first-failure")
-
 
 def _result(
     name: str, query: dict[str, Any], columns: Columns, finding: str, **summary: Any

@@ -113,10 +113,9 @@ class Writer:
         matches = self.receipt.matches
         matches.retracted += by_id.retracted
         matches.changed = by_id.changed
-        matches.duplicates = (matches.duplicates | by_id.duplicates).difference(
-            self._refused_rows()
-        )
-        self._skipped |= matches.duplicates.union(self._refused_rows())
+        refused = self._refused_rows()
+        matches.duplicates = (matches.duplicates | by_id.duplicates).difference(refused)
+        self._skipped |= matches.duplicates.union(refused)
         self.receipt.corrected = sum(e.line not in self._refused_lines for e, _ in corrections)
         self.receipt.added = len(table) - len(self._skipped) - 2 * self.receipt.corrected
         return self.receipt
