@@ -1,37 +1,33 @@
-"""Charts drawn with Matplotlib, with no display and no global state."""
+"""Charts drawn with Matplotlib, with no display and no global state.
+
+Style is set on each artist. rcParams belong to the whole process, so even inside `rc_context` a
+change to them would show in the caller's other threads.
+"""
 
 import io
 import os
 import textwrap
+import threading
 import warnings
 from pathlib import Path
 from typing import Any
 
-import matplotlib
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from fleetrel.errors import UsageError
 from fleetrel.files import replacing
 from fleetrel.output import marks
+from fleetrel.output.svg import SvgCanvas
 from fleetrel.output.text import visible
 from fleetrel.result import Chart, Result, Series
 
 FORMATS = ("png", "svg", "pdf")
 _MOST_PANELS = 12
-_STYLE: dict[Any, Any] = {
-    "text.parse_math": False,  # a mode named $x^$ is text
-    "text.usetex": False,
-    "font.size": 10,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.grid": True,
-    "axes.axisbelow": True,
-    "grid.color": "#e4e4e4",
-    "legend.frameon": False,
-    "svg.fonttype": "none",
-    "svg.hashsalt": "fleetrel",
-}
+_FONT_SIZE = 10
+_drawing = threading.Lock()  # Matplotlib's own caches are not made for threads
 _UNDATED: dict[str, Any] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
@@ -51,13 +47,24 @@ def write_plot(result: Result, path: str | os.PathLike[str]) -> None:
 
 
 def render(chart: Chart, kind: str, subtitle: str = "", width: float = 8) -> bytes:
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        buffer = io.BytesIO()
-        _figure(chart, subtitle, width).savefig(
-            buffer, format=kind, dpi=130, metadata=_UNDATED[kind]
-        )
+    # Only for this package's own calls. `catch_warnings` would swap the whole process's filters.
+    warnings.filterwarnings("ignore", "Glyph .* missing", module=r"fleetrel\.output\.")
+    with _drawing, np.errstate(all="ignore"):
+        figure, buffer = _figure(chart, subtitle, width), io.BytesIO()
+        for text in figure.findobj(Text):
+            text.set(parse_math=False, usetex=False)  # a mode named $x^$ is text
+        if kind == "svg":
+            SvgCanvas(figure)
+        figure.savefig(buffer, format=kind, dpi=130, metadata=_UNDATED[kind])
     return buffer.getvalue()
+
+
+def _styled(axes: Axes) -> Axes:
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.set_axisbelow(True)
+    axes.grid(True, color="#e4e4e4")
+    axes.tick_params(labelsize=_FONT_SIZE)
+    return axes
 
 
 def _figure(chart: Chart, subtitle: str, width: float) -> Figure:
@@ -84,19 +91,26 @@ def _figure(chart: Chart, subtitle: str, width: float) -> Figure:
     )
     first = None
     for i, (name, own) in enumerate(shown):
-        axes = figure.add_subplot(grid[i // across, i % across], sharey=first)
+        axes = _styled(figure.add_subplot(grid[i // across, i % across], sharey=first))
         first = first or axes
         marks.draw(axes, chart, own, series, palette)
-        axes.set_xlabel(visible(chart.x_label))
+        axes.set_xlabel(visible(chart.x_label), fontsize=_FONT_SIZE)
         if i % across == 0:
-            axes.set_ylabel(visible(chart.y_label))
+            axes.set_ylabel(visible(chart.y_label), fontsize=_FONT_SIZE)
         if name:
-            axes.set_title(marks.short(name), fontsize=10)
+            axes.set_title(marks.short(name), fontsize=_FONT_SIZE)
     if counted and first:
         marks.numbers_at_risk(figure.add_subplot(grid[1, 0], sharex=first), first, counted, palette)
     if len(handles) > 1:
-        figure.legend(handles.values(), handles, loc="outside lower center", ncols=columns)
+        figure.legend(
+            handles.values(),
+            handles,
+            loc="outside lower center",
+            ncols=columns,
+            frameon=False,
+            fontsize=_FONT_SIZE,
+        )
     heading = [visible(chart.title), *textwrap.wrap(visible(subtitle), int(width * 12))]
     if subtitle:
-        figure.suptitle("\n".join(heading), x=0.01, ha="left", fontsize=10)
+        figure.suptitle("\n".join(heading), x=0.01, ha="left", fontsize=_FONT_SIZE)
     return figure
