@@ -20,7 +20,7 @@ demo: .venv/has-core
 	$(BIN)/fleetrel demo --dir build/demo
 
 test: .venv/has-test
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	$(BIN)/pytest -q -ra -n auto --maxprocesses 4
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .
@@ -35,7 +35,8 @@ browser: .venv/has-test
 	$(BIN)/pytest -q -m browser
 
 soak: .venv/has-test
-	FLEETREL_SOAK=1 $(BIN)/pytest -v -s tests/test_crashes.py tests/test_many_writers.py
+	FLEETREL_SOAK=1 $(BIN)/pytest -v -s -ra tests/test_crashes.py tests/test_full_disks.py \
+		tests/test_many_writers.py
 
 bench: .venv/has-test .venv/has-peers
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 
 def open(target: Target = None, *, create: bool = False) -> "Store":
-    """Open the store at a path or a URL: by default $FLEETREL_DB, then ./fleetrel.db.
+    """Open the store at a path or a server's address: by default $FLEETREL_DB, then ./fleetrel.db.
 
     With `create`, a store is made if there is none.
     """

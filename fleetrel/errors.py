@@ -25,6 +25,10 @@ class StoreError(FleetrelError):
     """The store cannot be used."""
 
 
+class UncertainWrite(StoreError):
+    """A commit was not confirmed. The write is in the store whole, or not at all."""
+
+
 class Problem(NamedTuple):
     """One refused row. Rows with the same `cause` are reported together."""
 
@@ -79,5 +83,6 @@ def choose(option: str, value: str, choices: Iterable[str]) -> str:
 
 
 def without_passwords(text: str) -> str:
-    text = re.sub(r"(:/+[^\s:/]*:)\S*@", r"\1***@", text)
-    return re.sub(r"(?i)(password\s*=\s*)('[^']*'|[^\s&]+)", r"\1***", text)
+    """For a message that may echo an address. It errs toward hiding too much."""
+    text = re.sub(r"(?i)((?:password|pwd|secret)\s*=\s*).*", r"\1***", text)
+    return re.sub(r"(\w\w:/+[^\s:/]*:)(\S*@|(?!\d+\b).*@)", r"\1***@", text)

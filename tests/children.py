@@ -2,7 +2,6 @@
 
 import multiprocessing
 import os
-import resource
 import shlex
 import signal
 import sys
@@ -10,7 +9,11 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+import pytest
+
 from fleetrel.cli import main
+
+resource = pytest.importorskip("resource", reason="needs POSIX signals and limits")
 
 SOAK = bool(os.getenv("FLEETREL_SOAK"))
 context = multiprocessing.get_context("forkserver")
@@ -70,10 +73,10 @@ class Child:
                 os.kill(self.process.pid, number)
         return self.wait()
 
-    def wait(self):
-        self.process.join(120)
+    def wait(self, patience=120):
+        self.process.join(patience)
         self.seconds = time.monotonic() - self.started
-        self.output = self.log.read_text()
+        self.output = self.log.read_text("utf-8")
         assert self.process.exitcode is not None
         assert "Traceback" not in self.output, self.output
         return self.process.exitcode

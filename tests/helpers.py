@@ -3,9 +3,12 @@ import os
 import re
 import shlex
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
 from decimal import Decimal
 from pathlib import Path
+from subprocess import PIPE
 
 import pytest
 from click.testing import CliRunner
@@ -108,6 +111,17 @@ def estimates(result, quantities, **where):
     return [one(result, "estimate", quantity=quantity, **where) for quantity in quantities.split()]
 
 
+def position(cli):
+    """Of the store's only fleet."""
+    return one(cli("fleet list"), "position")
+
+
+def run_apart(db, line, **options):
+    """The command in a process of its own."""
+    command = [sys.executable, "-m", "fleetrel", "--db", db, *shlex.split(line)]
+    return subprocess.run(command, **{"stdout": PIPE, "stderr": PIPE, **options})
+
+
 def notes(result):
     return " ".join(result["notes"])
 
@@ -116,4 +130,6 @@ def first_schema_store(path):
     """A store as the first schema wrote it. Its dump is never regenerated."""
     with closing(sqlite3.connect(path)) as connection:
         connection.execute("PRAGMA journal_mode = WAL")
-        connection.executescript((ROOT / "tests" / "fixtures" / "schema_0001.sql").read_text())
+        connection.executescript(
+            (ROOT / "tests" / "fixtures" / "schema_0001.sql").read_text("utf-8")
+        )

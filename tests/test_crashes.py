@@ -12,7 +12,7 @@ import pytest
 
 from fleetrel.store.schema import REVISIONS
 from tests.children import SOAK, Child, limit_files
-from tests.helpers import Cli, first_schema_store, one, sql
+from tests.helpers import Cli, first_schema_store, one, position, sql
 from tests.servers import Server, connect
 
 ROUNDS = 50 if SOAK else 3
@@ -24,10 +24,6 @@ def events_file(label, units=500):
     rows = (f"{label}-{i},2020-01-01,2021-01-{1 + i % 28:02},seal" for i in range(units))
     path.write_text("\n".join(["unit,installed,failed,mode", *rows]))
     return f"'{path}'"
-
-
-def position(cli):
-    return one(cli("fleet list"), "position")
 
 
 def settle(db):

@@ -16,12 +16,12 @@ DOCS = ROOT / "docs"
 
 
 def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
 
 
 def run_page(page):
     """A csv block is saved under the last file name before it; sh blocks are run."""
-    text = page.read_text()
+    text = page.read_text("utf-8")
     for block in re.finditer(r"```csv\n(.*?)```", text, re.DOTALL):
         Path(re.findall(r"`(\w+\.csv)`", text[: block.start()])[-1]).write_text(block[1])
     lines = "".join(blocks(page, "sh")).replace("\\\n", "").splitlines()
@@ -30,7 +30,7 @@ def run_page(page):
 
 
 def test_the_command_reference_is_current():
-    assert (DOCS / "cli.md").read_text().strip() == reference(), "run: make reference"
+    assert (DOCS / "cli.md").read_text("utf-8").strip() == reference(), "run: make reference"
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/first-curve.md", "docs/decisions.md"])
@@ -51,7 +51,7 @@ def test_the_python_page_runs(capsys):
 
 def test_links_lead_somewhere():
     for page in (ROOT / "README.md", SEED / "README.md", *DOCS.glob("*.md")):
-        for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
+        for target in re.findall(r"\]\(([^)#]+)", page.read_text("utf-8")):
             assert (page.parent / target).exists(), (page, target)
 
 
@@ -72,6 +72,6 @@ def test_the_demo_leaves_a_store_on_which_the_help_examples_run():
 
 def test_the_simulated_files_are_what_their_generator_writes(tmp_path):
     subprocess.run([sys.executable, SEED / "generate.py", tmp_path], check=True)
-    made = {path.name: path.read_text() for path in tmp_path.glob("*.csv")}
+    made = {path.name: path.read_text("utf-8") for path in tmp_path.glob("*.csv")}
     assert len(made) == 3
-    assert made == {name: (SEED / name).read_text() for name in made}
+    assert made == {name: (SEED / name).read_text("utf-8") for name in made}

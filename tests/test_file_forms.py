@@ -17,7 +17,7 @@ from fleetrel import limits
 from fleetrel.domain.readings import TICKS
 from fleetrel.intake.dates import DateReader
 from fleetrel.intake.numbers import read_number, settle_mark
-from tests.helpers import column, notes, one
+from tests.helpers import column, one
 
 A, B, C = date(2023, 1, 25), date(2023, 3, 4), date(2023, 12, 13)
 TABLES = {
@@ -244,11 +244,6 @@ def test_a_workbook_that_hides_something_is_refused(cli, more, message):
     assert message in cli.refused("import x -", stdin=workbook(TABLES["units"], more=more))
 
 
-def test_an_error_cell_in_an_old_workbook_is_noted(cli):
-    assert "#REF!" in notes(cli.load("x", old_workbook(TABLES["units"], error_at=(2, 2))))
-    assert not cli.load("y", old_workbook(TABLES["units"]))["notes"]
-
-
 def test_a_damaged_or_swollen_workbook_is_refused(cli, monkeypatch):
     cli("fleet create x")
     data = workbook(TABLES["units"])
@@ -325,6 +320,9 @@ def test_awkward_text_stays_text_and_survives_the_round_trip(cli, ending):
         'q"\n,;',
         "\x1b[2J",
         "[red]é",
+        "#REF!",
+        '"',
+        "<r>a&b</r>",
     ]
     cli("fleet create x")
     for value in texts:
@@ -366,7 +364,7 @@ def test_the_whole_log_exports_with_its_retractions_and_is_not_importable(cli):
     cli.load("x", text(TABLES["units"]))
     cli("log retract x 2 --reason wrong")
     cli.text("export x --log --output log.jsonl")
-    log = [json.loads(line) for line in Path("log.jsonl").read_text().splitlines()]
+    log = [json.loads(line) for line in Path("log.jsonl").read_text("utf-8").splitlines()]
     assert [
         (e["position"], e["retracts"], e["retracted_by"]) for e in log if e["unit"] == "00417"
     ] == [(1, None, None), (2, None, 5), (5, 2, None)]

@@ -217,7 +217,7 @@ def test_errors_come_together_and_rejects_import_once_mended(each_cli):
     assert one(
         cli("import x - --rejects bad.csv", stdin=f"unit;event;at\n{good}{bad}"), "added rejected"
     ) == [2, 7]
-    text = Path("bad.csv").read_text()
+    text = Path("bad.csv").read_text("utf-8")
     assert all(row["reject_reason"] for row in csv.DictReader(text.splitlines(), delimiter=";"))
     Path("bad.csv").write_text(
         text.replace(";instal;", ";install;").replace(";soon;", ";2020-01-26;")
@@ -229,7 +229,7 @@ def test_errors_come_together_and_rejects_import_once_mended(each_cli):
 
 def test_a_mended_life_is_not_taken_for_an_equal_one(cli):
     cli.load("x", "hours;status\n1,5;F\n1,250;F\n1,250;?", METER, "--rejects bad.csv")
-    Path("bad.csv").write_text(Path("bad.csv").read_text().replace(";?;", ";F;"))
+    Path("bad.csv").write_text(Path("bad.csv").read_text("utf-8").replace(";?;", ";F;"))
     cli("import x bad.csv")
     assert [life[1] for life in lives(cli)] == [1.25, 1.25, 1.5]
     assert one(cli("import x bad.csv"), "added") == 0

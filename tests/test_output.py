@@ -2,7 +2,6 @@
 
 import csv
 import os
-import pty
 import re
 import shlex
 import shutil
@@ -15,6 +14,7 @@ import pytest
 
 from fleetrel.output.marks import COLOURS
 from tests.helpers import SEED, column, one
+from tests.servers import AS_ROOT
 
 ANALYSES = (
     "sample",
@@ -35,7 +35,7 @@ HOSTILE = ("<script>document.title='owned'</script>", "$x^$", "[bold]\x1b[2J\x9b
 @pytest.fixture
 def pumps(cli):
     cli("fleet create x --repairable")
-    rows = (SEED / "compressors.csv").read_text().splitlines()
+    rows = (SEED / "compressors.csv").read_text("utf-8").splitlines()
     cli(
         "import x - --tag batch",
         stdin="\n".join([f"{rows[0]},batch", *(f"{row},{int(row[3]) % 2}" for row in rows[1:])]),
@@ -96,7 +96,7 @@ def test_a_tiny_fleet_gets_an_answer_or_a_reason_from_everything(cli, rows):
         )
     included = column(cli("report x --output r.html"), "included")
     assert any(included) == bool(rows)
-    assert Path("r.html").read_text().count("Not available.") == included.count(False)
+    assert Path("r.html").read_text("utf-8").count("Not available.") == included.count(False)
 
 
 @pytest.mark.parametrize(
@@ -129,7 +129,7 @@ def test_groups_with_one_mode_each_get_a_panel_each(cli):
     rows = "a,2020-01-01,2020-02-01,p\nb,2020-01-01,2020-03-01,q\nc,2020-01-01,2020-04-01,q"
     cli.load("x", f"unit,installed,failed,tag:batch\n{rows}")
     cli("modes x --by batch --plot plot.svg")
-    assert Path("plot.svg").read_text().count('id="axes_') == 2
+    assert Path("plot.svg").read_text("utf-8").count('id="axes_') == 2
 
 
 def test_a_long_curve_is_shortened_and_says_so(pumps):
@@ -157,27 +157,29 @@ def test_hostile_names_stay_text_in_plots_and_modes_keep_their_colours(hostile):
     assert any(text.startswith("<script>") for text in texts)
     for line in ("survival x", "fit x", "life-table x", "rate x --per month"):
         hostile(f"{line} --mode '$x^$' --plot one.svg")
-        assert [c for c in COLOURS if c.lower() in Path("one.svg").read_text()] == [COLOURS[1]]
+        assert [c for c in COLOURS if c.lower() in Path("one.svg").read_text("utf-8")] == [
+            COLOURS[1]
+        ]
     hostile("survival x --plot one.pdf")
     assert Path("one.pdf").read_bytes().startswith(b"%PDF")
 
 
 def test_the_report_stands_alone_and_its_command_gives_it_again(hostile):
     findings = hostile("report x --output first.html --where 'batch=$x^$'")["summary"]["findings"]
-    page = Path("first.html").read_text()
+    page = Path("first.html").read_text("utf-8")
     assert "leading mode" in findings[0]
     assert not re.search(r"<script|<link|<img|https?:|src=", page)
     hostile("log correct x 12 --at 2020-01-05 --reason typo")
     command = re.search("<pre>fleetrel (.*)</pre>", page)[1].replace("&#39;", "'")
     hostile.text("", *shlex.split(command))
-    assert Path("report.html").read_text() == page
+    assert Path("report.html").read_text("utf-8") == page
 
 
 @pytest.mark.browser
 def test_hostile_names_stay_text_in_a_browser(hostile, tmp_path):
     hostile("report x --by batch --output report.html")
     # Without the page's own policy, so that the escaping alone is on trial.
-    page = re.sub(r"<meta http-equiv[^>]*>", "", Path("report.html").read_text())
+    page = re.sub(r"<meta http-equiv[^>]*>", "", Path("report.html").read_text("utf-8"))
     probe = """<script>
       const drawn = [...document.querySelectorAll("svg text")].map(node => node.textContent);
       const cells = [...document.querySelectorAll("td")].map(node => node.textContent);
@@ -196,7 +198,7 @@ def test_hostile_names_stay_text_in_a_browser(hostile, tmp_path):
     command = [
         browser,
         *flags.split(),
-        *["--no-sandbox"] * (os.geteuid() == 0),
+        *["--no-sandbox"] * AS_ROOT,
         f"--user-data-dir={tmp_path}/profile",
     ]
     dom = subprocess.check_output(
@@ -219,7 +221,7 @@ def test_an_import_shows_progress_on_a_terminal_and_none_in_a_pipe(cli):
         "--dry-run",
     ]
     assert subprocess.run(command, capture_output=True, check=True).stderr == b""
-    ours, theirs = pty.openpty()
+    ours, theirs = pytest.importorskip("pty", reason="needs a POSIX terminal").openpty()
     subprocess.run(
         command,
         stdout=subprocess.DEVNULL,

@@ -16,7 +16,7 @@ from sqlalchemy import event, inspect
 import fleetrel
 from fleetrel.store import bulk, migrate, schema
 from tests.helpers import ROOT, SEED, Cli, column, first_schema_store, one, sql
-from tests.servers import Server, with_parts
+from tests.servers import Server, in_schema, with_parts
 
 READS = ("fleet list", "db status", "db verify", "history x", "survival x", "export x")
 
@@ -155,21 +155,23 @@ def test_sqlite_finds_a_unit_and_groups_lives_by_their_indexes(file):
     assert "COVERING INDEX lives_by_age" in sampling
 
 
-def documented_grants(role):
-    text = (ROOT / "docs" / "operations.md").read_text()
+def documented_grants(role, schema):
+    text = (ROOT / "docs" / "operations.md").read_text("utf-8")
     return [
-        line
+        line.replace("public", schema)
         for line in text.splitlines()
-        if line.startswith("GRANT") and line.endswith(f"TO {role};")
+        if line.startswith(("GRANT", "ALTER ROLE")) and role in line
     ]
 
 
-def test_the_documented_roles_can_do_their_work_and_no_more(bare_postgres):
-    Cli(bare_postgres)("db init")
+@pytest.mark.parametrize("schema", ["public", "reliability"])
+def test_the_documented_roles_can_do_their_work_and_no_more(bare_postgres, schema):
+    sql(bare_postgres, f"CREATE SCHEMA IF NOT EXISTS {schema}", f"CREATE TABLE {schema}.pay ()")
+    Cli(in_schema(bare_postgres, schema))("db init")
     names = {role: f"{role}_{uuid4().hex[:8]}" for role in ("fleet_reader", "fleet_writer")}
     try:
         for role, name in names.items():
-            grants = [line.replace(role, name) for line in documented_grants(role)]
+            grants = [line.replace(role, name) for line in documented_grants(role, schema)]
             sql(bare_postgres, f"CREATE ROLE {name} LOGIN PASSWORD 'test'", *grants)
         reader, writer = (
             Cli(with_parts(bare_postgres, username=name, password="test"))
@@ -185,6 +187,7 @@ def test_the_documented_roles_can_do_their_work_and_no_more(bare_postgres):
         for statement in (
             "DELETE FROM events",
             "TRUNCATE events",
+            "SELECT FROM pay",
             "ALTER TABLE events DISABLE TRIGGER ALL",
         ):
             with pytest.raises(Exception, match=r"permission denied|must be owner"):
@@ -240,7 +243,7 @@ def test_no_password_shows_when_it_can(bare_postgres):
             "report x --output r.html",
         )
     ]
-    assert "hunter2" not in "".join(shown) + Path("r.html").read_text()
+    assert "hunter2" not in "".join(shown) + Path("r.html").read_text("utf-8")
 
 
 def test_distribute_needs_citus_and_keeps_what_the_store_holds(each_cli, request):
@@ -255,7 +258,9 @@ def test_distribute_needs_citus_and_keeps_what_the_store_holds(each_cli, request
 def test_released_migrations_are_never_edited():
     released = dict(
         line.split()[::-1]
-        for line in (ROOT / "tests" / "fixtures" / "migrations.sha256").read_text().splitlines()
+        for line in (ROOT / "tests" / "fixtures" / "migrations.sha256")
+        .read_text("utf-8")
+        .splitlines()
     )
     for name, digest in released.items():
         assert (
@@ -273,7 +278,9 @@ def test_a_large_import_leaves_the_schema_as_it_was_whether_or_not_it_succeeds(c
         return [set(sql(cli.db, query)) for query in queries]
 
     before = made()
-    cli.refused("import x -", stdin=(SEED / "pumps.csv").read_text() + "new,failure,2020-01-01")
+    cli.refused(
+        "import x -", stdin=(SEED / "pumps.csv").read_text("utf-8") + "new,failure,2020-01-01"
+    )
     assert made() == before
     cli("import x", SEED / "pumps.csv")
     cli("db rebuild")

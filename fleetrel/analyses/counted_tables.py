@@ -24,7 +24,7 @@ def life_table_from_counts(
     failures, censored, entered = (
         np.array(c, float) for c in (counts.failures, counts.censored, counts.entered)
     )
-    leaving, notes = failures + censored - entered, []
+    leaving, notes = failures + censored - entered, list(counts.notes)
     if units is None and counts.at_risk:
         units = counts.at_risk[0]
     if units is None:

@@ -6,15 +6,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import asdict
 from functools import partial
-from pathlib import Path
 
 from fleetrel.api import Fleet
 from fleetrel.domain.events import INSTALL, Event, EventTable
 from fleetrel.errors import DataError, counted, listing, quoted, refusal
-from fleetrel.files import replacing
+from fleetrel.files import NotPlaced, replacing, sync_file, user_path
 from fleetrel.intake.options import Options
 from fleetrel.intake.reading import Reading, read_file
 from fleetrel.intake.rejects import REASON, Origin, rejected_rows
+from fleetrel.live_files import is_same_file
 from fleetrel.output.sheets import format_of, write_sheet
 from fleetrel.result import Result, by_column
 from fleetrel.store import edits
@@ -22,7 +22,7 @@ from fleetrel.store.bulk import chunks, without_collection
 from fleetrel.store.log import Log, in_force
 from fleetrel.store.matching import Matching
 from fleetrel.store.schema import batches
-from fleetrel.store.writer import Progress, Receipt, no_progress, writer
+from fleetrel.store.writer import Progress, Receipt, Writer, no_progress, writer
 
 
 def import_file(
@@ -42,6 +42,7 @@ def import_file(
     encoding: str | None = None,
     sheet: str | None = None,
     unit_prefix: str = "",
+    multiline: bool | None = None,
     update: bool = False,
     dry_run: bool = False,
     rejects: str | os.PathLike[str] | None = None,
@@ -57,33 +58,29 @@ def import_file(
         values or {},
         only or {},
         None if assume_install is None else str(assume_install),
-        *(date_format, decimal, timezone, encoding, sheet, unit_prefix),
+        *(date_format, decimal, timezone, encoding, sheet, unit_prefix, multiline),
     )
     progress("Reading", 0, 0)
     with without_collection():
         reading = read_file(file, fleet._spec, options, partial(_units_of, fleet))
-    same_file = rejects is not None and Path(rejects).resolve() == Path(file).resolve()
+    same_file = rejects is not None and is_same_file(user_path(rejects), user_path(file))
     if same_file and REASON not in reading.fields.grid.header:
         raise DataError(f"--rejects {rejects} would overwrite the file being imported.")
-    # The rejects are on disk before the commit, and take their name only after it.
-    with ExitStack() as drafts, writer(fleet._database, fleet._spec, dry_run=dry_run) as out:
-        out.progress = progress
-        assumed = _assume_installs(reading, out.log)
-        siblings = _positions(out.log, reading.origin)
-        receipt = out.check(reading.table, Matching(update, reading.absent, siblings))
-        problems = receipt.problems = receipt.problems + reading.fields.problems
-        if problems and (rejects is None or any(problem.line is None for problem in problems)):
-            raise DataError(
-                f"{refusal(problems, reading.source)}\n{' '.join(_account(reading))}\n"
-                "Nothing was imported. With --rejects FILE the good rows go in, and the "
-                f"{counted(len(problems), 'bad one')} to that file."
-            )
-        out.append("import", reading.source, by)
-        if rejects is not None and not dry_run:
-            draft = drafts.enter_context(replacing(rejects))
-            write_sheet(
-                draft, format_of(rejects), *rejected_rows(reading.fields, problems, receipt.batch)
-            )
+    misplaced = None
+    try:
+        # The rejects are on disk before the commit, and take their name only after it.
+        with ExitStack() as drafts, writer(fleet._database, fleet._spec, dry_run=dry_run) as out:
+            out.progress = progress
+            assumed = _assume_installs(reading, out.log)
+            receipt = _check(reading, out, update, partial_ok=rejects is not None)
+            out.append("import", reading.source, by)
+            if rejects is not None and not dry_run:
+                draft = drafts.enter_context(replacing(rejects, keep=True))
+                rows = rejected_rows(reading.fields, receipt.problems, receipt.batch)
+                write_sheet(draft, format_of(rejects), *rows)
+                sync_file(draft)
+    except NotPlaced as error:
+        misplaced, rejects = f"{error} It was left as it was; see {error.kept}.", error.kept
     query = {
         "fleet": fleet.name,
         "position": receipt.position,
@@ -93,12 +90,28 @@ def import_file(
     query |= {"layout": reading.fields.plan.layout, "update": update, "dry_run": dry_run}
     result = _result(reading, receipt, query)
     result.notes += _notes(reading, receipt, update, assumed)
+    result.summary["rejects"] = None if rejects is None or dry_run else os.fspath(rejects)
+    if misplaced:
+        result.notes.append(misplaced)
     if receipt.problems:
         where = f"would go to {rejects}" if dry_run else f"are in {rejects}, to mend and import"
         result.notes.append(
             f"The rejected rows {where}.\n{refusal(receipt.problems, reading.source)}"
         )
     return result
+
+
+def _check(reading: Reading, out: Writer, update: bool, *, partial_ok: bool) -> Receipt:
+    siblings = _positions(out.log, reading.origin)
+    receipt = out.check(reading.table, Matching(update, reading.absent, siblings))
+    problems = receipt.problems = receipt.problems + reading.fields.problems
+    if problems and (not partial_ok or any(problem.line is None for problem in problems)):
+        raise DataError(
+            f"{refusal(problems, reading.source)}\n{' '.join(_account(reading))}\n"
+            "Nothing was imported. With --rejects FILE the good rows go in, and the "
+            f"{counted(len(problems), 'bad one')} to that file."
+        )
+    return receipt
 
 
 def _positions(log: Log, origin: Origin | None) -> range:
@@ -184,6 +197,7 @@ def _result(reading: Reading, receipt: Receipt, query: dict[str, object]) -> Res
 def _notes(reading: Reading, receipt: Receipt, update: bool, assumed: int) -> Iterator[str]:
     matches = receipt.matches
     yield from reading.fields.notes
+    yield from receipt.notes
     if assumed:
         yield f"An install was assumed for {counted(assumed, 'unit')}."
     if matches.changed and not update:

@@ -12,8 +12,8 @@ from fleetrel.errors import DataError, counted, listing, quoted
 from fleetrel.queries.inventory import inventory
 from fleetrel.queries.selection import resolve
 from fleetrel.result import Result, View, by_column
-from fleetrel.store import edits
-from fleetrel.store.fleets import read_head
+from fleetrel.store import catalogue, edits
+from fleetrel.store.fleets import Head, read_head
 from fleetrel.store.log import Batch, Log
 from fleetrel.store.schema import batches
 
@@ -148,10 +148,13 @@ def _logged(fleet: Fleet, logged: edits.Logged, ending: str = "") -> Result:
     )
 
 
-def _settings(fleet: Fleet) -> dict[str, Any]:
-    spec = fleet._spec
+def _head(fleet: Fleet) -> Head:
     with fleet._database.reading() as connection:
-        head = read_head(connection, spec)
+        return read_head(connection, fleet._spec)
+
+
+def _settings(fleet: Fleet, head: Head) -> dict[str, Any]:
+    spec = fleet._spec
     start, latest = (
         None if at is None else format_time(at) for at in (spec.observed_from, head.latest_at)
     )
@@ -174,17 +177,20 @@ def _describe(settings: Mapping[str, Any]) -> str:
     )
 
 
-def created(fleet: Fleet) -> Result:
-    settings = _settings(fleet)
+def create(store: Store, name: str, **given: Any) -> Result:
+    # Nothing is read after the commit: a failure then would pass for a failure to create.
+    with store._database.reading() as connection:
+        notes = catalogue.other_stores_notes(connection)
+    fleet = store.create_fleet(name, **given)
+    settings = _settings(fleet, Head())
     finding = f"Created fleet {fleet.name} in {fleet._database.name}: {_describe(settings)}."
-    return Result(
-        {"fleet": fleet.name, "position": 0}, settings, by_column([settings]), findings=[finding]
-    )
+    query = {"fleet": fleet.name, "position": 0}
+    return Result(query, settings, by_column([settings]), notes, findings=[finding])
 
 
 def fleet_list(store: Store) -> Result:
     with store.snapshot():
-        rows = [_settings(fleet) for fleet in store.fleets()]
+        rows = [_settings(fleet, _head(fleet)) for fleet in store.fleets()]
     headings = {"name": "fleet", "clock": "clock", "time_unit": "unit", "repairable": "repairable"}
     headings |= {"position": "events", "latest_event": "latest event"}
     title = f"{store._database.name} · {counted(len(rows), 'fleet')}"
@@ -201,7 +207,7 @@ def fleet_list(store: Store) -> Result:
 def fleet_show(fleet: Fleet) -> Result:
     """The fleet's settings and counts. The rows are its imports and undos, by batch."""
     with fleet._database.reading() as connection:
-        settings = _settings(fleet)
+        settings = _settings(fleet, _head(fleet))
         counts = inventory(resolve(connection, fleet._spec, {}, windowed=False))
         found = Log(connection, fleet._spec).batches(batches.c.action.in_(["import", "undo"]))
     rows = [{**b._asdict(), "recorded_at": format_instant(b.recorded_at)} for b in found]

@@ -1,5 +1,6 @@
 """The `db` commands."""
 
+from dataclasses import replace
 from typing import Any
 
 from fleetrel.errors import StoreError, counted
@@ -128,8 +129,8 @@ def copy(target: Target, url: str) -> Result:
 def distribute(target: Target, shards: int | None) -> Result:
     with Database(target) as database:
         done = citus.distribute(database, shards)
-    result = status(target)
-    result.findings = [
-        "The store is now sharded by fleet." if done else "The store was sharded already."
-    ]
-    return result
+        finding = "The store is now sharded by fleet." if done else "The store was sharded already."
+        try:
+            return replace(status(target), findings=[finding])
+        except StoreError as error:  # the work is done, so the command has not failed
+            return replace(_result(database, finding), notes=[str(error)])

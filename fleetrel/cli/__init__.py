@@ -10,21 +10,27 @@ import click
 
 from fleetrel import __version__
 from fleetrel.cli import analysis, calc, db, demo, records, transfer
-from fleetrel.errors import FleetrelError, UsageError, without_passwords
-from fleetrel.files import discard_drafts
+from fleetrel.errors import FleetrelError, UncertainWrite, UsageError, without_passwords
+from fleetrel.stopping import tidy_up
 
 
 def _stop(*_: object) -> None:
     """End at once on Ctrl-C. The database undoes an open write, as it would after a crash,
     whereas a KeyboardInterrupt can land inside a driver's own clean-up and be lost there."""
-    discard_drafts()
+    tidy_up()
     show_cursor = b"\x1b[?25h" * os.isatty(2)
     os.write(2, show_cursor + b"\nInterrupted. A write is in the store whole, or not at all.\n")
     os._exit(130)
 
 
+class _Uncertain(click.ClickException):
+    exit_code = 4  # 1 says that nothing changed
+
+
 class _Main(click.Group):
     def main(self, *arguments: Any, **options: Any) -> Any:
+        # Or on Windows, Click would rewrite ~, %name% and * in notes, modes and ids too.
+        options["windows_expand_args"] = False
         usual = signal.getsignal(signal.SIGINT)
         if usual is not signal.default_int_handler or current_thread() is not main_thread():
             return super().main(*arguments, **options)
@@ -41,6 +47,8 @@ class _Main(click.Group):
             raise
         except click.UsageError as error:
             raise click.UsageError(_safe(error.format_message()), error.ctx) from None
+        except UncertainWrite as error:
+            raise _Uncertain(_safe(str(error))) from None
         except FleetrelError as error:
             kind = click.UsageError if isinstance(error, UsageError) else click.ClickException
             raise kind(_safe(str(error))) from None
@@ -75,7 +83,9 @@ def _safe(message: str) -> str:
     cls=_Main, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
 )
 @click.option(
-    "--db", metavar="PATH|URL", help="The store. Default: $FLEETREL_DB, then ./fleetrel.db."
+    "--db",
+    metavar="PATH|URL",
+    help="The store: a file, or a server in any form that libpq takes. Default: $FLEETREL_DB, then ./fleetrel.db.",
 )
 @click.version_option(__version__, prog_name="fleetrel")
 @click.pass_context

@@ -8,6 +8,7 @@ import click
 from fleetrel import analyses
 from fleetrel.cli import options as shared
 from fleetrel.cli.options import LEVEL, NUMBERS, Decorator, choice, flag, open_fleet, options
+from fleetrel.cli.printing import prints, show
 
 if TYPE_CHECKING:
     from fleetrel.result import Result
@@ -31,7 +32,7 @@ def _analysis(name: str, summary: str, example: str, *own: Decorator) -> None:
         return result
 
     plot = click.option("--plot", metavar="FILE", help="Also draw it: .png, .svg or .pdf.")
-    command = options(*own, shared.selection, plot, shared.prints)(run)
+    command = options(*own, shared.selection, plot, prints)(run)
     COMMANDS.append(
         click.command(name, help=f"{summary}\n\n\b\nfleetrel {name} {example}")(command)
     )
@@ -177,7 +178,7 @@ def report(fleet: str, format: str | None, **given: Any) -> None:
     \b
     fleetrel report pumps --output pumps.html
     """
-    shared.show(analyses.report(open_fleet(fleet), **given), format, sys.stdout)
+    show(analyses.report(open_fleet(fleet), **given), format, sys.stdout)
 
 
 COMMANDS.append(report)

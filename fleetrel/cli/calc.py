@@ -12,8 +12,8 @@ from fleetrel.cli.options import (
     confidence,
     flag,
     options,
-    prints,
 )
+from fleetrel.cli.printing import prints
 
 if TYPE_CHECKING:
     from fleetrel.result import Result

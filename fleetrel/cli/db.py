@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from fleetrel.cli.options import Decorator, options, prints, target
+from fleetrel.cli.options import Decorator, options, target
+from fleetrel.cli.printing import prints, prints_a_write
 
 if TYPE_CHECKING:
     from fleetrel.result import Result
@@ -17,7 +18,7 @@ def db() -> None:
 
 def _command(name: str, help: str, *own: Decorator) -> None:
     @db.command(name, help=help)
-    @options(*own, prints)
+    @options(*own, prints if name in ("status", "verify") else prints_a_write)
     def run(**given: Any) -> "Result":
         from fleetrel.analyses import upkeep
 

@@ -39,11 +39,10 @@ def demo(ctx: click.Context, folder: str | None) -> None:
     """Load sample fleets into a scratch store and show the main analyses."""
     import os
     import tempfile
-    from pathlib import Path
 
-    from fleetrel.files import shipped
+    from fleetrel.files import shipped, user_path
 
-    place = Path(folder or tempfile.mkdtemp(prefix="fleetrel-demo-"))
+    place = user_path(folder or tempfile.mkdtemp(prefix="fleetrel-demo-"))
     place.mkdir(parents=True, exist_ok=True)
     store = place / "demo.db"
     if store.exists():
@@ -66,4 +65,5 @@ def demo(ctx: click.Context, folder: str | None) -> None:
     click.echo("\n$ fleetrel report pumps --output pumps.html")
     run("report pumps --output", str(place / "pumps.html"))
     click.echo(f"\nThe report: {place / 'pumps.html'}")
-    click.echo(f"To explore: fleetrel --db {shlex.quote(str(store))} fleet list")
+    quoted = f'"{store}"' if os.name == "nt" else shlex.quote(str(store))
+    click.echo(f"To explore: fleetrel --db {quoted} fleet list")

@@ -1,9 +1,6 @@
-"""The options that commands share, and the one way that a result is printed."""
+"""The options that commands share."""
 
-import sys
 from collections.abc import Callable
-from contextlib import ExitStack
-from functools import wraps
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -12,7 +9,6 @@ from fleetrel.errors import quoted
 
 if TYPE_CHECKING:
     from fleetrel.api import Fleet, Store
-    from fleetrel.result import Result
 
 Decorator = Callable[[Callable[..., Any]], Any]
 
@@ -128,46 +124,3 @@ def open_store(create: bool = False) -> "Store":
 
 def open_fleet(name: str) -> "Fleet":
     return open_store().fleet(name)
-
-
-def prints(command: Callable[..., "Result"]) -> Any:
-    """Give a command --format and --output, and print the result that it returns."""
-
-    @output_format
-    @click.option("--output", metavar="FILE", help="Write to a file instead of standard output.")
-    @wraps(command)
-    def run(format: str | None, output: str | None, plot: str | None = None, **rest: Any) -> None:
-        from fleetrel.files import replacing
-        from fleetrel.output.sheets import opened
-
-        ending = (output or "").lower().rpartition(".")[2]
-        format = format or (ending if ending in ("csv", "json") else "table")
-        click.get_current_context().meta["format"] = format
-        if plot:
-            from fleetrel.output.plots import plot_format
-
-            plot_format(plot)
-        with ExitStack() as stack:
-            # Opened first: a path that cannot be written must stop a write before it commits.
-            draft = stack.enter_context(replacing(output)) if output not in (None, "-") else None
-            result = command(**rest)
-            if plot:
-                from fleetrel.output.plots import write_plot
-
-                write_plot(result, plot)
-            show(result, format, stack.enter_context(opened(draft or sys.stdout)))
-
-    return run
-
-
-def show(result: "Result", format: str | None, stream: Any) -> None:
-    from fleetrel.output import data, terminal
-
-    if format == "json":
-        data.write_json(result, stream)
-    elif format == "csv":
-        data.write_csv(result, stream)
-        terminal.write_notes(result, sys.stderr)
-    else:
-        terminal.write_table(result, stream)
-    stream.flush()

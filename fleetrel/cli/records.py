@@ -13,9 +13,9 @@ from fleetrel.cli.options import (
     open_store,
     options,
     pairs,
-    prints,
     recorder,
 )
+from fleetrel.cli.printing import prints, prints_a_write
 
 if TYPE_CHECKING:
     from fleetrel.result import Result
@@ -36,18 +36,18 @@ def fleet() -> None:
 )
 @flag("--repairable", "A failure leaves the unit in service.")
 @click.option("--observed-from", metavar="DATE", help="When the records of failures begin.")
-@prints
+@prints_a_write
 def create(name: str, **settings: Any) -> "Result":
     """Create a fleet, and the store if there is none.
 
     \b
     fleetrel fleet create trucks --clock meter --time-unit km
     """
-    from fleetrel.analyses.records import created
+    from fleetrel.analyses import records
     from fleetrel.api import specify
 
     specify(name, **settings)  # bad settings must not leave an empty store behind
-    return created(open_store(create=True).create_fleet(name, **settings))
+    return records.create(open_store(create=True), name, **settings)
 
 
 @fleet.command("list")
@@ -98,7 +98,14 @@ _why = click.option("--reason", required=True, help="Why the record was wrong.")
 
 def _event(kind: str, summary: str, example: str, *own: Decorator) -> None:
     @log.command(kind, help=f"{summary}\n\n\b\nfleetrel log {kind} {example}")
-    @options(click.argument("fleet"), click.argument("unit"), _every_event, *own, recorder, prints)
+    @options(
+        click.argument("fleet"),
+        click.argument("unit"),
+        _every_event,
+        *own,
+        recorder,
+        prints_a_write,
+    )
     def run(fleet: str, unit: str, by: str | None, **fields: Any) -> "Result":
         from fleetrel.analyses import records
 
@@ -125,7 +132,7 @@ _event("check", "A unit is seen working, or its meter is read.", "pumps P-900 --
 
 
 @log.command()
-@options(click.argument("fleet"), _position, _why, recorder, prints)
+@options(click.argument("fleet"), _position, _why, recorder, prints_a_write)
 def retract(fleet: str, position: int, reason: str, by: str | None) -> "Result":
     """Cancel an event. It stays in the log.
 
@@ -144,7 +151,7 @@ def retract(fleet: str, position: int, reason: str, by: str | None) -> "Result":
 @click.option("--unit", help="The unit that it really happened to.")
 @choice("--event", "install failure removal check", "The kind of event that it really was.")
 @click.option("--removal-reason", help="Why the unit was removed.")
-@options(recorder, prints)
+@options(recorder, prints_a_write)
 def correct(fleet: str, position: int, reason: str, by: str | None, **changes: Any) -> "Result":
     """Replace an event. What is not given stays, and an empty value clears.
 

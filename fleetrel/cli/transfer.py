@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from fleetrel import analyses
-from fleetrel.cli.options import choice, flag, known_at, open_fleet, pairs, prints, recorder, show
+from fleetrel.cli.options import choice, flag, known_at, open_fleet, pairs, recorder
+from fleetrel.cli.printing import as_utf8, prints_a_write, show
 
 if TYPE_CHECKING:
     from fleetrel.result import Result
@@ -75,6 +76,11 @@ def _progress() -> Iterator[Callable[[str, int, int], None]]:
 @click.option(
     "--encoding", metavar="E", help="Default: UTF-8, UTF-16 or Windows-1252, told from the file."
 )
+@click.option(
+    "--multiline/--no-multiline",
+    default=None,
+    help="Whether a quoted cell may run over several lines, where the file does not settle it.",
+)
 @click.option("--sheet", metavar="S", help="A workbook's sheet, by name or number.")
 @click.option(
     "--unit-prefix",
@@ -86,7 +92,7 @@ def _progress() -> Iterator[Callable[[str, int, int], None]]:
 @flag("--dry-run", "Say how the file reads and what it would add, and write nothing.")
 @click.option("--rejects", metavar="FILE", help="Import the good rows, and write the others here.")
 @recorder
-@prints
+@prints_a_write
 def import_file(fleet: str, file: str, **given: Any) -> "Result":
     """Import CSV, TSV, JSON Lines, xlsx, xls or ods: all or nothing. - is standard input.
 
@@ -110,7 +116,7 @@ def import_file(fleet: str, file: str, **given: Any) -> "Result":
 @click.argument("batch", type=int)
 @click.option("--reason", help="Why the import was wrong.")
 @recorder
-@prints
+@prints_a_write
 def undo(fleet: str, batch: int, **given: Any) -> "Result":
     """Retract a whole import. `fleet show` lists the batches.
 
@@ -133,10 +139,8 @@ def export(fleet: str, output: str | None, **given: Any) -> None:
     fleetrel export pumps --output pumps.xlsx
     """
     to_file = output not in (None, "-")
-    if not to_file and not sys.stdout.isatty() and hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(encoding="utf-8", newline="")
     result = analyses.export(
-        open_fleet(fleet), output if output and to_file else sys.stdout, **given
+        open_fleet(fleet), output if output and to_file else as_utf8(sys.stdout), **given
     )
     if to_file:
         show(result, "table", sys.stdout)

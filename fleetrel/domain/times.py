@@ -56,7 +56,7 @@ def to_datetime(instant: int) -> datetime:
     return EPOCH + timedelta(microseconds=instant)
 
 
-def _read(when: When) -> tuple[int, bool]:
+def _read(when: When, present: int | None = None) -> tuple[int, bool]:
     """The instant, and whether it was given as a bare date."""
     if isinstance(when, datetime):
         return to_instant(when), False
@@ -64,7 +64,8 @@ def _read(when: When) -> tuple[int, bool]:
         return to_instant(datetime(when.year, when.month, when.day)), True
     text = str(when).strip().upper()
     if text in ("NOW", "TODAY"):
-        return (now(), False) if text == "NOW" else (now() // DAY * DAY, True)
+        present = now() if present is None else present
+        return (present, False) if text == "NOW" else (present // DAY * DAY, True)
     try:
         moment = datetime.fromisoformat(text)
     except ValueError:
@@ -84,9 +85,12 @@ def end_of_day(instant: int) -> Cut:
     return Cut(midnight, midnight)
 
 
-def cut_through(when: When) -> Cut:
-    """The end of a window: the whole of a bare date, or an instant and what happened at it."""
-    instant, bare = _read(when)
+def cut_through(when: When, present: int | None = None) -> Cut:
+    """The end of a window: the whole of a bare date, or an instant and what happened at it.
+
+    `present` is what `now` and `today` mean, where that is not this machine's time.
+    """
+    instant, bare = _read(when, present)
     return end_of_day(instant) if bare else Cut(instant, instant + 1)
 
 

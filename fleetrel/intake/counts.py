@@ -6,6 +6,7 @@ from typing import Any
 
 from fleetrel.domain.readings import TICKS
 from fleetrel.errors import DataError, quoted, refusal
+from fleetrel.intake.doubts import spreadsheet_errors
 from fleetrel.intake.fields import Fields
 from fleetrel.intake.grid import open_grid
 from fleetrel.intake.options import Options
@@ -31,6 +32,7 @@ class Counts:
     censored: list[int]
     entered: list[int]
     at_risk: list[Any] | None
+    notes: list[str]
 
 
 def read_counts(file: str | os.PathLike[str], decimal: str | None) -> Counts:
@@ -71,10 +73,16 @@ def read_counts(file: str | os.PathLike[str], decimal: str | None) -> Counts:
             f"{grid.source}: the first interval would run from 0 to {ends[0] / TICKS:g}. Give "
             "ages, or add a start column."
         )
-    filled = (
+    failures, censored, entered = (
         [value or 0 for value in counts[name]] for name in ("failures", "censored", "entered")
     )
-    at_risk = counts["at_risk"] if plan.has("at_risk") else None
     return Counts(
-        grid.source, list(fields.lines), [edge / TICKS for edge in edges], *filled, at_risk=at_risk
-    )  # type: ignore[misc]
+        grid.source,
+        list(fields.lines),
+        [edge / TICKS for edge in edges],
+        failures,
+        censored,
+        entered,
+        at_risk=counts["at_risk"] if plan.has("at_risk") else None,
+        notes=list(spreadsheet_errors(fields)),
+    )

@@ -33,8 +33,31 @@ def doubts(fields: Fields, table: EventTable, fleet: FleetSpec) -> Iterator[str]
             f"as {quoted(min(failing))}. A removal is never a failure: that needs its own event "
             "or date."
         )
+    yield from spreadsheet_errors(fields)
     yield from _other_units(fields, fleet)
     yield from _ignored_columns(fields, FAILURE in table.columns["kind"])
+
+
+def spreadsheet_errors(fields: Fields) -> Iterator[str]:
+    """Those that refuse no row."""
+    grid, plan = fields.grid, fields.plan
+    telling = {plan.columns.get(name) for name in ("failed", "failed_meter", "mode")}
+    for column, lines in fields.failed_lookups.items():
+        if column == plan.columns.get("note"):
+            continue
+        places = listing((grid.place(line, column) for line in lines), 3)
+        risk = "a failure may be missing" if column in telling else "a value is missing"
+        yield (
+            f"Column {grid.header[column] or column + 1} has #N/A in "
+            f"{counted(len(lines), 'cell')} ({places}), read as empty. That is what a failed "
+            f"lookup gives: wherever it should have found something, {risk}."
+        )
+    for column in plan.ignored(grid):
+        if words.is_sheet_error(grid.header[column]):
+            yield (
+                f"Column {column + 1} was ignored: its header, in "
+                f"{grid.place(grid.header_line, column)}, is the error {grid.header[column]}."
+            )
 
 
 def _says_failed(text: str) -> bool:

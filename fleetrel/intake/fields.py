@@ -21,7 +21,6 @@ from fleetrel.intake.words import TAG_PREFIX, Cell, key, text_of
 
 _STRIDE = 50_000
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
-_SHEET_ERROR = re.compile(r"#(REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|SPILL!|UNCALCULATED!)")
 _DATE_FIELDS = ("at", "installed", "failed", "removed")
 _NUMBER_FIELDS = (
     "meter",
@@ -49,6 +48,7 @@ class Fields:
         loaded = load(grid, {*plan.columns.values(), *plan.returns}, plan.only)
         self.cells, self.lines, self.problems = loaded.cells, loaded.lines, loaded.problems
         self.filtered, self.short = loaded.filtered, loaded.short
+        self.failed_lookups = loaded.failed_lookups
         self.refused: set[int] = set()
         self.notes: list[str] = []
         self.habits: dict[str, str] = {}
@@ -122,9 +122,10 @@ class Fields:
         if cells is None and not self.plan.has(name):
             return [None] * len(self)
         cells = self.raw(name) if cells is None else cells
+        column = None if name == "note" else self.plan.columns.get(name)  # a note may say anything
         values: list[Any] = []
         known: dict[Cell, Any] = {}
-        errors: dict[Cell, str] = {}
+        errors: dict[Cell, str | None] = {}
         for start in range(0, len(cells), _STRIDE):
             page = cells[start : start + _STRIDE]
             if len(known) > 4 * _STRIDE:
@@ -132,14 +133,21 @@ class Fields:
             distinct = set(page)
             for cell in distinct.difference(known):
                 try:
-                    known[cell] = read(cell)
+                    if column is None or not words.is_valueless(cell):
+                        known[cell] = read(cell)
+                    elif text_of(cell).casefold() in self.renamed:
+                        known[cell] = read(self.rename(text_of(cell)))
+                    else:
+                        known[cell] = errors[cell] = None
                 except DataError as error:
                     known[cell], errors[cell] = None, f"{self.title(name)}: {error}"
             values += map(known.__getitem__, page)
             if not distinct.isdisjoint(errors):
                 for row, cell in enumerate(page, start):
-                    if cell in errors:
-                        self.refuse(row, cause, errors[cell], advice)
+                    if detail := errors.get(cell):
+                        self.refuse(row, cause, detail, advice)
+                    elif cell in errors and column is not None:
+                        self.refuse(row, *self.grid.valueless(self.lines[row], column, cell)[1:])
         return values
 
     def rename(self, text: str) -> str:
@@ -150,7 +158,7 @@ class Fields:
 
     def texts(self, name: str, longest: int = limits.CELL) -> list[Any]:
         def read(cell: Cell) -> str | None:
-            return clean_text(text_of(cell) if name == "note" else _sound(cell), name, longest)
+            return clean_text(text_of(cell), name, longest)
 
         return self.convert(name, read, f"unusable {name}")
 
@@ -160,7 +168,7 @@ class Fields:
             return list(cells) if not isinstance(cells, list) else cells
 
         def read(cell: Cell) -> str:
-            text = clean_text(_sound(cell), "unit id", limits.NAME)
+            text = clean_text(text_of(cell), "unit id", limits.NAME)
             if text is None:
                 raise DataError("The unit id is empty.")
             if re.fullmatch(r"\d[.,]\d+E\+\d\d", text):
@@ -171,7 +179,7 @@ class Fields:
 
     def modes(self) -> list[Any]:
         def read(cell: Cell) -> str | None:
-            text = _sound(cell)
+            text = text_of(cell)
             # `--value 1=failed` is meant for the status column, not for a mode coded 1.
             told = self.plan.has("status") or self.plan.has("event")
             if not told or key(self.renamed.get(text.casefold(), "")) not in words.EVENT_WORDS:
@@ -352,13 +360,6 @@ class Fields:
             self.plain_forms[self.plan.columns[name]] = plain
             self.decimal_comma |= mark == ","
         return values
-
-
-def _sound(cell: Cell) -> str:
-    text = text_of(cell)
-    if _SHEET_ERROR.fullmatch(text):
-        raise DataError(f"The cell holds the spreadsheet error {text}.")
-    return text
 
 
 def _plain_names(cells: list[Any]) -> bool:

@@ -7,15 +7,18 @@ from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from itertools import chain, compress
 from operator import itemgetter
-from pathlib import Path
 
 from fleetrel import limits
 from fleetrel.errors import DataError, Problem, counted, listing, quoted
+from fleetrel.files import user_path
+from fleetrel.intake import words
 from fleetrel.intake.dates import looks_like_month
+from fleetrel.intake.delimited import part_dittos
 from fleetrel.intake.options import Options
-from fleetrel.intake.sheets import PAGE_ROWS, Page, Sheet, text_sheets
-from fleetrel.intake.words import KNOWN, TAG_PREFIX, Cell, bare_key, key, text_of
+from fleetrel.intake.sheets import PAGE_ROWS, Sheet, text_sheets
+from fleetrel.intake.words import KNOWN, TAG_PREFIX, Cell, Page, bare_key, key, text_of
 from fleetrel.intake.workbooks import is_workbook, workbook_sheets
+from fleetrel.live_files import belongs_to_database
 
 _TOP_ROWS = 100
 _SHARED_VALUES = 100_000
@@ -49,11 +52,32 @@ class Grid:
         return f"Its columns: {listing(filter(None, self.header), 40)}."
 
     def examples(self, column: int) -> list[str]:
-        texts = (text_of(row[column]) for row in self.top if column < len(row))
-        return [text for text in texts if text]
+        """A column's first values. A stray error says nothing of what the others are."""
+        texts = [text for row in self.top if column < len(row) and (text := text_of(row[column]))]
+        return [text for text in texts if not words.is_valueless(text)] or texts
+
+    def place(self, line: int, column: int) -> str:
+        return f"cell {words.cell_name(line - 1, column)}" if self.sheet.name else f"line {line}"
+
+    def valueless(self, line: int, column: int, cell: Cell) -> Problem:
+        """The refusal of a row for a cell that holds an error or a ditto mark."""
+        start = f"column {self.header[column] or column + 1}: {quoted(cell)}"
+        if self.sheet.name:
+            start += f" in {self.place(line, column)}"
+        if not words.is_sheet_error(cell):
+            return Problem(line, "ditto mark", f"{start} is a ditto mark.", "Write the value out.")
+        return Problem(
+            line,
+            "spreadsheet error",
+            f"{start} is a spreadsheet error, not a value.",
+            "Mend the formula, or have the spreadsheet calculate it, and save the file again.",
+        )
 
     def body(self) -> Iterator[Page]:
+        width, delimiter = len(self.header), self.sheet.delimiter
         for lines, rows in self.sheet.pages(PAGE_ROWS):
+            if delimiter and min(map(len, rows)) < width:
+                rows = [part_dittos(r, delimiter, width) if len(r) < width else r for r in rows]
             skip = (
                 sum(line <= self.header_line for line in lines)
                 if lines[0] <= self.header_line
@@ -68,7 +92,7 @@ def open_grid(file: str | os.PathLike[str], options: Options) -> Grid:
     if is_workbook(data):
         sheets = workbook_sheets(data, source, options.sheet)
     else:
-        sheets = text_sheets(data, source, options.encoding)
+        sheets = text_sheets(data, source, options)
     named = {key(name) for name in options.named_columns}
     grids, errors = [], []
     for sheet in sheets:
@@ -104,13 +128,19 @@ def open_grid(file: str | os.PathLike[str], options: Options) -> Grid:
 
 
 def _read(file: str) -> tuple[str, bytes]:
+    path = user_path(file)
     try:
         if file == "-":
             source, data = "standard input", sys.stdin.buffer.read()
-        elif Path(file).stat().st_size > limits.FILE_BYTES:
+        elif belongs_to_database(path):
+            raise DataError(
+                f"{file} is a database, or part of one, and cannot be imported. To move a fleet, "
+                "use `fleetrel export`; to move a store, `fleetrel db copy`."
+            )
+        elif path.stat().st_size > limits.FILE_BYTES:
             raise DataError(f"{file} is past the limit of {limits.FILE_BYTES:,} bytes. Split it.")
         else:
-            source, data = Path(file).name, Path(file).read_bytes()
+            source, data = path.name, path.read_bytes()
     except OSError as error:
         raise DataError(f"Cannot read {file}: {error.strerror}.") from None
     return source.encode(errors="replace").decode(), data
@@ -163,6 +193,8 @@ class Columns:
     problems: list[Problem]
     filtered: int
     short: int
+    failed_lookups: dict[int, list[int]] = field(default_factory=dict)
+    """For a column, the lines on which it has #N/A."""
 
 
 def load(grid: Grid, wanted: Collection[int], only: dict[int, set[str]]) -> Columns:
@@ -173,13 +205,13 @@ def load(grid: Grid, wanted: Collection[int], only: dict[int, set[str]]) -> Colu
     spans: list[Sequence[int]] = []
     width = len(grid.header)
     for lines, rows in grid.body():
+        if grid.sheet.may_hold_errors:
+            _count_failed_lookups((lines, rows), wanted, only, result)
         firsts = set(map(itemgetter(0), rows)) if set(map(len, rows)) == {width} else {""}
         if grid.header[0] in firsts or _any_blank(firsts):
             lines, rows = _tidy(grid, lines, rows, result)
-        for column, values in only.items():
-            passes = [text_of(row[column]).casefold() in values for row in rows]
-            result.filtered += passes.count(False)
-            lines, rows = list(compress(lines, passes)), list(compress(rows, passes))
+        if only:
+            lines, rows = _filter(grid, (lines, rows), only, result)
         spans.append(lines)
         for column, held in cells.items():
             page = list(map(itemgetter(column), rows))
@@ -190,6 +222,40 @@ def load(grid: Grid, wanted: Collection[int], only: dict[int, set[str]]) -> Colu
     unbroken = all(isinstance(span, range) for span in spans) and len(whole) == sum(map(len, spans))
     result.lines = whole if unbroken else list(chain.from_iterable(spans))
     return result
+
+
+def _excluded(row: list[Cell], only: dict[int, set[str]]) -> list[int]:
+    """The columns by which --only leaves a row out."""
+    return [
+        column
+        for column, values in only.items()
+        if column < len(row) and text_of(row[column]).casefold() not in values
+    ]
+
+
+def _filter(grid: Grid, page: Page, only: dict[int, set[str]], result: Columns) -> Page:
+    """A row is refused, not left out, if that would rest on a cell that has no value."""
+    passes = []
+    for line, row in zip(*page, strict=True):
+        against = _excluded(row, only)
+        passes.append(not against)
+        if against and all(words.is_valueless(row[column]) for column in against):
+            result.problems.append(grid.valueless(line, against[0], row[against[0]]))
+        elif against:
+            result.filtered += 1
+    return list(compress(page[0], passes)), list(compress(page[1], passes))
+
+
+def _count_failed_lookups(
+    page: Page, wanted: Collection[int], only: dict[int, set[str]], result: Columns
+) -> None:
+    """Before empty rows are dropped, as a row of nothing else is one of them."""
+    for column in sorted({*wanted, *only}):
+        for line, row in zip(*page, strict=True):
+            if column < len(row) and words.is_failed_lookup(row[column]):
+                against = _excluded(row, only)
+                if all(words.is_failed_lookup(row[other]) for other in against):
+                    result.failed_lookups.setdefault(column, []).append(line)
 
 
 def _any_blank(cells: set[Cell] | set[str]) -> bool:

@@ -21,6 +21,7 @@ class Options:
     encoding: str | None = None
     sheet: str | None = None
     unit_prefix: str = ""
+    multiline: bool | None = None
 
     @property
     def named_columns(self) -> list[str]:

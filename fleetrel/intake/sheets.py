@@ -1,21 +1,21 @@
 """Any supported file as rows of cells, each with its line number."""
 
 import codecs
-import csv
-import io
 import json
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from decimal import Decimal
+from functools import partial
 from itertools import islice
 from typing import Any
 
 from fleetrel import limits
 from fleetrel.errors import DataError, UsageError
-from fleetrel.intake.words import TAG_PREFIX, Cell
+from fleetrel.intake.delimited import csv_pages
+from fleetrel.intake.options import Options
+from fleetrel.intake.words import TAG_PREFIX, Cell, Page
 
-Page = tuple[Sequence[int], list[list[Cell]]]
 PAGE_ROWS = 5_000
 _DELIMITERS = ",;\t|"
 _MARKS = (
@@ -36,15 +36,18 @@ class Sheet:
     delimiter: str | None = None
     name: str | None = None
     notes: list[str] = field(default_factory=list)
+    may_hold_errors: bool = True
+    """False spares the search for spreadsheet errors."""
 
 
-def text_sheets(data: bytes, source: str, encoding: str | None) -> list[Sheet]:
+def text_sheets(data: bytes, source: str, options: Options) -> list[Sheet]:
     """The ways to read a text file: as JSON, or with each delimiter that it might have."""
     notes: list[str] = []
-    data, encoding = _as_utf8(data, source, encoding, notes)
+    data, encoding = _as_utf8(data, source, options.encoding, notes)
     _check_lines(data, source)
     if re.match(rb'\s*(\{\s*"|\[\s*\{)', data):
-        return [Sheet("JSON Lines", lambda rows: _json_pages(data, source, rows), notes=notes)]
+        pages = partial(_json_pages, data, source)
+        return [Sheet("JSON Lines", pages, notes=notes, may_hold_errors=b"#" in data)]
     declared = re.match(rb'(?i)"?sep=([^\r\n"])"?[,;\t]*(?=[\r\n])', data)
     skip = declared.end() if declared else 0
 
@@ -52,9 +55,10 @@ def text_sheets(data: bytes, source: str, encoding: str | None) -> list[Sheet]:
         name = {",": "CSV", "\t": "TSV"}.get(delimiter, f"CSV with {delimiter}")
         return Sheet(
             f"{name}, {encoding}",
-            lambda rows: _csv_pages(data, skip, delimiter, source, rows),
+            partial(csv_pages, data, skip, delimiter, source, options.multiline),
             delimiter,
             notes=notes,
+            may_hold_errors=b"#" in data,
         )
 
     return [sheet(d) for d in (declared[1].decode("latin-1") if declared else _DELIMITERS)]
@@ -112,43 +116,6 @@ def _check_lines(data: bytes, source: str) -> None:
         start = end + 1
     if max(data.count(b"\n"), data.count(b"\r")) > limits.ROWS + 1:
         raise DataError(f"{source} has more than the limit of {limits.ROWS:,} rows. Split it.")
-
-
-def _csv_pages(data: bytes, skip: int, delimiter: str, source: str, size: int) -> Iterator[Page]:
-    buffer = io.BytesIO(data)
-    buffer.seek(skip)
-    text = io.TextIOWrapper(buffer, "utf-8", newline="")
-    reader = csv.reader(text, delimiter=delimiter, skipinitialspace=True, strict=True)
-    while True:
-        first = reader.line_num + 1
-        rows: list[Any] = []
-        usual = csv.field_size_limit(limits.CELL)
-        try:
-            rows.extend(islice(reader, size))
-        except csv.Error as error:
-            line = _starts(first, [*rows, []])[-1]
-            cause = "a quote is not closed, or has text after it"
-            if "field limit" in str(error):
-                cause = (
-                    f"a cell is past the limit of {limits.CELL:,} characters, or a quote is not "
-                    "closed"
-                )
-            raise DataError(f"{source} line {line}: {cause}.") from None
-        finally:
-            csv.field_size_limit(usual)
-        if not rows:
-            return
-        one_each = reader.line_num - first + 1 == len(rows)
-        yield range(first, first + len(rows)) if one_each else _starts(first, rows), rows
-
-
-def _starts(line: int, rows: list[list[str]]) -> list[int]:
-    """The line on which each row starts, where cells hold line breaks."""
-    starts = []
-    for row in rows:
-        starts.append(line)
-        line += 1 + sum(len(re.findall(r"\r\n|\r|\n", cell)) for cell in row)
-    return starts
 
 
 def _json_pages(data: bytes, source: str, size: int) -> Iterator[Page]:

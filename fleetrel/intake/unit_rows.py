@@ -18,7 +18,7 @@ from fleetrel.domain.events import (
 from fleetrel.domain.times import DAY
 from fleetrel.errors import quoted
 from fleetrel.intake.fields import BadRow, Fields
-from fleetrel.intake.words import FAILING, NO_MODE, key, text_of
+from fleetrel.intake.words import FAILING, NO_MODE, is_valueless, key, text_of
 
 _NUMBER = re.compile(r"[\d ']*([.,]\d*)?|\d{1,3}([., ]\d{3})+([.,]\d+)?")
 _STAGES = ("installed", "failed", "removed")
@@ -76,7 +76,8 @@ def _moments(fields: Fields, stage: str, fleet: FleetSpec) -> Iterator[Moment]:
     """On a meter, a column of plain numbers holds readings, unless other columns do."""
     plan = fields.plan
     if fleet.clock == METER and plan.has(stage):
-        texts = list(filter(None, map(text_of, set(fields.raw(stage)))))
+        cells = [cell for cell in set(fields.raw(stage)) if not is_valueless(cell)]
+        texts = list(filter(None, map(text_of, cells)))
         others = any(plan.has(f"{each}_meter") for each in _STAGES)
         serials = plan.has("meter") and all(re.fullmatch(r"[2-5]\d{4}(\.\d+)?", t) for t in texts)
         if all(map(_NUMBER.fullmatch, texts)) and not others and not serials:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from decimal import Decimal
 
 from fleetrel.domain.events import CHECK, FAILURE, INSTALL, REMOVAL
@@ -9,11 +10,20 @@ from fleetrel.domain.events import CHECK, FAILURE, INSTALL, REMOVAL
 Cell = str | Decimal
 """Text, or a number that the file itself marks as one."""
 
+Page = tuple[Sequence[int], list[list[Cell]]]
+"""Some rows, and the line on which each starts."""
+
 TAG_PREFIX = "tag:"
+DITTO = '"'
 CENSORED, LEFT, INTERVAL, SKIP = "censored", "left", "interval", "skip"
 FAILING = (FAILURE, LEFT, INTERVAL)
 BLANKS = frozenset(["", "-", "--", "–", "—", "n/a", "#n/a", "n.a.", "null", "\\n"])
 """Empty in any column. `NA` may be a region or a unit, so it is empty only in typed columns."""
+
+_SHEET_ERROR = re.compile(
+    # The first form covers most languages: #VALUE!, #WERT!, #¡VALOR!, #DIV/0!, #ИМЯ?
+    r"#[¡¿]?[^\W\da-z]{3}[^\s\da-z]{0,13}0?[!?]|#(GETTING_DATA|NV|N/[BD]|Н/Д|#{3,})"
+)
 
 
 def key(name: object) -> str:
@@ -162,6 +172,43 @@ def text_of(cell: Cell) -> str:
 
 
 def needs_quote(text: str) -> bool:
-    """Whether text would be taken for a formula or an empty cell, were it written bare."""
+    """Whether text would be taken for a formula, an error or an empty cell, written bare."""
     core = text.lstrip("'")
-    return bool(core) and (core[0] in "=+-@\t\r" or core.casefold() in BLANKS or core == "NA")
+    return bool(core) and (
+        core[0] in "=+-@\t\r"
+        or core.casefold() in BLANKS
+        or core in ("NA", DITTO)
+        or is_sheet_error(core)
+    )
+
+
+def is_sheet_error(cell: Cell) -> bool:
+    return isinstance(cell, str) and "#" in cell and bool(_SHEET_ERROR.fullmatch(cell.strip()))
+
+
+def is_failed_lookup(cell: Cell) -> bool:
+    """The one error that counts as empty: a lookup of the failures gives it for each survivor."""
+    return isinstance(cell, str) and "#" in cell and cell.strip().upper() == "#N/A"
+
+
+def is_valueless(cell: Cell) -> bool:
+    """Whether a cell stands for a value that it does not give."""
+    return isinstance(cell, str) and (cell.strip() == DITTO or is_sheet_error(cell))
+
+
+def as_sheet_error(text: str) -> str:
+    """For a cell that its workbook marks as an error, text that is sure to be taken for one."""
+    return text.strip() if is_sheet_error(text) or is_failed_lookup(text) else "#ERROR!"
+
+
+def column_number(letters: str) -> int:
+    """From 0 for A."""
+    return sum((ord(letter) - 64) * 26**i for i, letter in enumerate(letters.upper()[::-1])) - 1
+
+
+def cell_name(row: int, column: int) -> str:
+    """A1 for (0, 0)."""
+    letters = ""
+    while column >= 0:
+        letters, column = chr(65 + column % 26) + letters, column // 26 - 1
+    return f"{letters}{row + 1}"

@@ -7,7 +7,7 @@ from typing import Any, TypedDict
 from sqlalchemy import Connection, select
 
 from fleetrel import limits
-from fleetrel.domain import times
+from fleetrel.domain import recorded, times
 from fleetrel.domain.events import (
     ALL_MODES,
     CALENDAR,
@@ -137,7 +137,10 @@ def _set_position(scope: Scope, known_at: int | When | None) -> None:
                 f"which ends at position {scope.head.position}."
             )
     else:
-        position = scope.log.position_before(times.cut_through(text).limit)
+        now = scope.log.now()
+        limit = times.cut_through(text, now).limit
+        position, notes = recorded.position_before(scope.log.stamps(), limit, now)
+        scope.notes += notes
     if position < scope.head.position:
         scope.position, scope.latest_at = position, scope.log.latest_at(position)
         inside = (batches.c.first_position <= position, batches.c.last_position > position)
@@ -163,6 +166,12 @@ def _set_window(scope: Scope, since: When | None, as_of: When | None) -> None:
             )
     elif latest is not None:
         scope.as_of = times.end_of_day(max(latest, earliest.at) if earliest else latest)
+        if latest > times.now() + 2 * DAY and fleet.clock == CALENDAR:
+            scope.notes.append(
+                f"The latest event is dated {scope.as_of.as_end()}, in the future, so a clock is "
+                "or was wrong. Running units are counted as surviving until then: correct that "
+                "event, or give --as-of."
+            )
     if scope.since and scope.as_of and scope.since > scope.as_of:
         start = (
             f"{'--since' if scope.since != earliest else 'observed_from'} {scope.since.as_start()}"

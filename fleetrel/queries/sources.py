@@ -49,7 +49,8 @@ def sources(scope: Scope, as_old: bool = False) -> Iterator[list[Source]]:
         later = log.units_after(scope.position)
         units = sorted(scope.connection.scalars(later.distinct()))
         pages: Any = (log.by_unit(chunk).items() for chunk in chunks(units))
-        kept = [stored._replace(conditions=[*stored.conditions, lives.c.unit.not_in(later)])]
+        untouched = log.not_among(lives.c.unit, later)
+        kept = [stored._replace(conditions=[*stored.conditions, untouched])]
     else:
         pages, kept = (log.histories(*ends) for ends in log.unit_ranges()), []
     with _scratch() as scratch:

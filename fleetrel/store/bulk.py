@@ -97,7 +97,8 @@ def make_room(connection: Connection, rows: int) -> None:
 def without_collection() -> Iterator[None]:
     """Pause the cycle collector, which would walk millions of tuples again and again."""
     enabled = gc.isenabled()
-    gc.disable()
+    if enabled:  # or another thread's pause could end just before, and this one be left for good
+        gc.disable()
     try:
         yield
     finally:

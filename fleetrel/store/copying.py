@@ -7,9 +7,9 @@ from sqlalchemy import Connection, func, insert, select
 from fleetrel.errors import StoreError
 from fleetrel.store import migrate
 from fleetrel.store.address import Target, locate
-from fleetrel.store.backup import copy_file, new_file
+from fleetrel.store.backup import copy_file, new_store
 from fleetrel.store.bulk import fetch, insert_rows, make_room, without_collection
-from fleetrel.store.database import Database
+from fleetrel.store.database import Database, lock_catalogue
 from fleetrel.store.fleets import all_fleets
 from fleetrel.store.schema import batches, events, fleets
 from fleetrel.store.verify import rebuild_fleet, verify
@@ -22,10 +22,12 @@ def backup(database: Database, target: Target) -> dict[str, int]:
     path = locate(target).path
     if path is None:
         raise StoreError("A backup is a file. To copy to a server, use: fleetrel db copy URL")
+    if not database.path:
+        return _copy_to_file(database, path)
     positions: dict[str, int] = {}
 
-    def check(made: Database) -> None:
-        found, faults = verify(made)
+    def check(store: Database) -> None:
+        found, faults = verify(store)
         if faults:
             raise StoreError(
                 f"No backup was kept, because the store fails verification: {faults[0]}. "
@@ -33,29 +35,35 @@ def backup(database: Database, target: Target) -> dict[str, int]:
             )
         positions.update(found)
 
-    if database.path:
-        copy_file(database, path, check)
-    else:
-        with new_file(path) as draft, Database(draft) as made:
-            _transfer(database, made)
-            check(made)
+    copy_file(database, path, check)
     return positions
 
 
 def copy(database: Database, target: Target) -> dict[str, int]:
     """Copy the log to a new store, whole or not at all. Gives each fleet's position."""
-    path: Path | None = locate(target).path
-    if path:
-        with new_file(path) as draft, Database(draft) as made:
-            return _transfer(database, made)
+    if path := locate(target).path:
+        return _copy_to_file(database, path)
     with Database(target) as made:
         return _transfer(database, made)
+
+
+def _copy_to_file(database: Database, path: Path) -> dict[str, int]:
+    positions: dict[str, int] = {}
+
+    def check(left: Database) -> None:
+        if verify(left) != (positions, []):
+            raise StoreError(f"{path} differs from {database.name}.")
+
+    with new_store(path, check) as made:
+        positions.update(_transfer(database, made))
+    return positions
 
 
 def _transfer(source: Database, target: Database) -> dict[str, int]:
     with source.reading() as old, without_collection():
         source.require_intact(old)
-        with migrate.migrating(target) as new:
+        with target.writing(current=False) as new:
+            lock_catalogue(new)
             if target.revision(new) and new.scalar(select(func.count()).select_from(fleets)):
                 raise StoreError(f"{target.name} already holds fleets, and is never overwritten.")
             migrate.run_migrations(new)

@@ -2,41 +2,40 @@
 
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from typing import Self
 
 from sqlalchemy import Connection
 from sqlalchemy.exc import DBAPIError
 
 from fleetrel.errors import StoreError
-from fleetrel.store import engines
+from fleetrel.stopping import on_stop
+from fleetrel.store import catalogue, driver_errors, postgres, sqlite
 from fleetrel.store.address import Target, locate
-from fleetrel.store.schema import REVISIONS, metadata
+from fleetrel.store.schema import REVISIONS
 
 _CHECKED_BEFORE_WRITING = 8 * 2**20
 """A SQLite file up to this size takes only milliseconds to check whole before the first write."""
 
-# Grouping a large fleet spills to disk under the default 4 MB, and is over before JIT pays off.
-_SNAPSHOT = (
-    "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY; SET LOCAL jit = off; "
-    "SELECT set_config('work_mem', '64MB', true) "
-    "WHERE pg_size_bytes(current_setting('work_mem')) < pg_size_bytes('64MB')"
-)
-
 
 class Database:
-    def __init__(self, target: Target = None, *, create: bool = False) -> None:
-        self.address = locate(target)
+    def __init__(
+        self, target: Target = None, *, create: bool = False, sealed: bool = False, name: str = ""
+    ) -> None:
+        """`sealed` reads a file's own bytes, and no WAL. `name` stands for it in messages."""
+        address = locate(target)
+        self.address = replace(address, name=name or address.name)
         self.name, self.path = self.address.name, self.address.path
         self._local = threading.local()
         self._checked = False
         self._stamp: tuple[int, int] | None = None
         if self.path:
             with self.translating():
-                engines.check_file(self.path, self.name, create)
-            self.engine = engines.sqlite_engine(self.path, create)
-        elif self.address.url:
-            self.engine = engines.postgres_engine(self.address.url)
+                sqlite.check_file(self.path, self.name, create)
+            self.engine = sqlite.engine(self.path, create=create, sealed=sealed)
+        else:
+            self.engine = postgres.engine(address.server or {})
 
     def __enter__(self) -> Self:
         return self
@@ -53,8 +52,8 @@ class Database:
             yield
         except Exception as error:
             cause = error.orig if isinstance(error, DBAPIError) and error.orig else error
-            if engines.is_driver_error(cause):
-                raise engines.translate(cause, self.address, committing) from None
+            if driver_errors.is_driver_error(cause, self.address):
+                raise driver_errors.translate(cause, self.address, committing) from None
             if isinstance(error, PermissionError):
                 raise StoreError(f"Cannot use {error.filename}: {error.strerror}.") from None
             raise
@@ -71,7 +70,10 @@ class Database:
                 self._stamp = stamp
                 self.engine.dispose()  # a connection without locks never notices a change
             with self._connect() as connection:
-                connection.exec_driver_sql("BEGIN" if self.path else _SNAPSHOT)
+                if self.path:
+                    connection.exec_driver_sql("BEGIN")
+                else:
+                    postgres.begin_reading(connection)
                 if current:
                     self.require_current(connection)
                 self._local.snapshot = connection
@@ -85,7 +87,7 @@ class Database:
     @contextmanager
     def writing(self, *, current: bool = True) -> Iterator[Connection]:
         """One transaction, on disk when the block ends, or undone if it raises."""
-        if self.path and engines.is_read_only(self.path):
+        if self.path and sqlite.is_read_only(self.path):
             raise StoreError(f"The store {self.name} is read-only here. Nothing was changed.")
         with self.translating(), self._connect() as connection:
             if self.path:
@@ -94,14 +96,7 @@ class Database:
                 if not self._checked and self.path.stat().st_size <= _CHECKED_BEFORE_WRITING:
                     self.require_intact(connection)
             else:
-                # Each statement must see what the writer before it committed.
-                connection.exec_driver_sql(
-                    "SET TRANSACTION ISOLATION LEVEL READ COMMITTED; "
-                    "SET LOCAL citus.propagate_set_commands = 'local'; "
-                    f"SET LOCAL lock_timeout = {max(1, round(engines.patience() * 1000))}; "
-                    "SELECT set_config('synchronous_commit', 'on', true) "
-                    "WHERE current_setting('synchronous_commit') = 'off'"
-                )
+                postgres.begin_writing(connection)
             if current:
                 self.require_current(connection)
             yield connection
@@ -112,14 +107,15 @@ class Database:
     def _connect(self) -> Iterator[Connection]:
         with self.engine.connect() as connection:
             try:
-                yield connection
+                with nullcontext() if self.path else on_stop(postgres.canceller(connection)):
+                    yield connection
             except KeyboardInterrupt:
                 # The driver may be in mid-statement and unable to roll back. Closing does.
                 connection.invalidate()
                 raise
 
     def _frozen_stamp(self) -> tuple[int, int] | None:
-        if self.path and engines.is_frozen(self.path):
+        if self.path and sqlite.is_frozen(self.path):
             status = self.path.stat()
             return status.st_mtime_ns, status.st_size
         return None
@@ -129,38 +125,17 @@ class Database:
             verdict = connection.exec_driver_sql(f"PRAGMA {check}(1)").scalar()
             if verdict != "ok":
                 detail = str(verdict).splitlines()[-1]
-                raise StoreError(f"The store {self.name} is damaged ({detail}). {engines.RESTORE}")
+                raise driver_errors.damaged(self.name, detail)
             self._checked = True
 
     def revision(self, connection: Connection) -> str | None:
         """The store's schema revision, or None where a store could be made."""
-        names = set(
-            connection.exec_driver_sql(
-                "SELECT name FROM sqlite_master WHERE type = 'table'"
-                if self.path
-                else "SELECT relname FROM pg_class WHERE relkind = 'r' "
-                "AND relnamespace::regnamespace::text <> 'pg_catalog' AND pg_table_is_visible(oid)"
-            ).scalars()
-        )
-        if {"alembic_version", "fleets", "events"} <= names:
-            query = "SELECT version_num FROM alembic_version"
-            revision = str(connection.exec_driver_sql(query).scalar())
-            if revision not in REVISIONS:
-                raise StoreError(
-                    f"The store {self.name} is from a newer version of fleetrel (schema "
-                    f"{revision}; this one knows up to {REVISIONS[-1]}). Upgrade fleetrel."
-                )
-            return revision
-        if names if self.path else names & {"alembic_version", *metadata.tables}:
-            raise StoreError(f"{self.name} is not a fleetrel store: it holds other tables.")
-        return None
+        return catalogue.revision(connection, self.name)
 
     def require_current(self, connection: Connection) -> None:
         revision = self.revision(connection)
         if revision is None:
-            raise StoreError(
-                f"{self.name} is empty, not a fleetrel store. Make it one with: fleetrel db init"
-            )
+            raise catalogue.no_store(connection, self.name)
         if revision != REVISIONS[-1]:
             raise StoreError(
                 f"The store {self.name} has schema {revision}, and this fleetrel needs "

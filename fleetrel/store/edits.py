@@ -77,7 +77,7 @@ def log_event(database: Database, fleet: FleetSpec, event: Event, by: str | None
         history = in_force(out.log.having("unit", [event.unit]))
         event = next(e for e in history if e.position == position)
         twin = next((e for e in history if e.identity == event.identity and e != event), None)
-        notes = []
+        notes = out.receipt.notes
         if twin:
             notes.append(
                 f"Event {twin.position} is an equal {event.kind}. If this one repeats it by "
@@ -116,7 +116,8 @@ def retract(
 ) -> Logged:
     with writer(database, fleet) as out:
         event = _retraction(_standing(out, position), reason)
-        return Logged(event._replace(position=_commit(out, [event], "retract", by)))
+        event = event._replace(position=_commit(out, [event], "retract", by))
+        return Logged(event, notes=tuple(out.receipt.notes))
 
 
 def correct(
@@ -137,7 +138,7 @@ def correct(
         if new.content == old.content:
             raise UsageError(f"That changes nothing in event {position}. Say what to correct.")
         last = _commit(out, [_retraction(old, reason), new], "correct", by)
-        return Logged(out.log.having("position", [last])[0])
+        return Logged(out.log.having("position", [last])[0], notes=tuple(out.receipt.notes))
 
 
 def undo(

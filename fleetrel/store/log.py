@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, Select, func, select
 
+from fleetrel.domain import times
 from fleetrel.domain.events import RETRACTION, Event, FleetSpec
 from fleetrel.domain.readings import parse_reading
+from fleetrel.domain.recorded import Stamp
 from fleetrel.store.bulk import CHUNK, chunks, fetch
 from fleetrel.store.schema import batches, events
 
@@ -106,8 +108,15 @@ class Log:
             self.mine,
             events.c.position <= position,
             events.c.kind != RETRACTION,
-            events.c.position.not_in(cancelled),
+            self.not_among(events.c.position, cancelled),
         ]
+
+    def not_among(self, column: ColumnElement[Any], others: Select[Any]) -> ColumnElement[bool]:
+        """SQLite indexes the list of a NOT IN. PostgreSQL hashes it only if it fits `work_mem`,
+        and otherwise reads it again for every row."""
+        if self.connection.dialect.name == "sqlite":
+            return column.not_in(others)
+        return ~others.where(others.selected_columns[0] == column).exists()
 
     def latest_at(self, position: int) -> int | None:
         query = select(func.max(events.c.at)).where(*self.in_force_at(position))
@@ -131,12 +140,17 @@ class Log:
             found |= {position: rows[number] for position, number in numbers.items()}
         return found
 
-    def position_before(self, limit: int) -> int:
-        """The last position recorded before an instant."""
-        query = select(func.max(batches.c.last_position)).where(
-            batches.c.fleet_id == self.fleet.id, batches.c.recorded_at < limit
-        )
-        return self.connection.scalar(query) or 0
+    def stamps(self) -> list[Stamp]:
+        query = select(*batches.c[Stamp._fields]).where(batches.c.fleet_id == self.fleet.id)
+        pages = fetch(self.connection, query.order_by(batches.c.batch))
+        return [Stamp(*row) for rows in pages for row in rows]
+
+    def now(self) -> int:
+        """The time by the store's own clock: a server's, or for a file this machine's."""
+        if self.connection.dialect.name == "sqlite":
+            return times.now()
+        query = "SELECT CAST(extract(epoch FROM clock_timestamp()) * 1000000 AS bigint)"
+        return int(self.connection.exec_driver_sql(query).scalar_one())
 
 
 def unit_range(unit: ColumnElement[str], low: str, high: str | None) -> list[ColumnElement[bool]]:

@@ -1,16 +1,12 @@
 """Making and upgrading the schema, through Alembic alone."""
 
-import sqlite3
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from sqlalchemy import Connection
-from sqlalchemy.exc import OperationalError
 
 from fleetrel.files import shipped
-from fleetrel.store import engines
 from fleetrel.store.backup import copy_file
 from fleetrel.store.database import Database, lock_catalogue
 from fleetrel.store.schema import REVISIONS
@@ -23,11 +19,11 @@ def current_revision(database: Database) -> str | None:
 
 def initialise(database: Database) -> bool:
     """Make the schema if there is none, and say whether there was none."""
-    fresh = current_revision(database) is None
-    if fresh:
+    if current_revision(database) is None:
         upgrade(database)
-    with database.reading():
-        return fresh
+        return True
+    with database.reading():  # refuses a store that is behind
+        return False
 
 
 def upgrade(database: Database) -> tuple[str | None, Path | None]:
@@ -40,20 +36,29 @@ def upgrade(database: Database) -> tuple[str | None, Path | None]:
         return before, connection.info.pop("backup", None)
 
 
-def run_migrations(connection: Connection, revision: str = "head") -> None:
-    from alembic import command
-    from alembic.config import Config
+def run_migrations(connection: Connection) -> None:
+    """Alembic's own runner keeps `op` in one global, shared by every thread and by the caller's
+    own migrations. Here each script is loaded afresh and given an `op` of its own."""
+    from alembic.migration import MigrationContext
+    from alembic.operations import Operations
+    from alembic.script import ScriptDirectory
 
-    config = Config(attributes={"connection": connection})
-    config.set_main_option("script_location", str(shipped("migrations")).replace("%", "%%"))
-    command.upgrade(config, revision)
+    context = MigrationContext.configure(connection)
+    scripts = ScriptDirectory(str(shipped("migrations")))
+    done = context.get_current_revision()
+    for revision in REVISIONS[REVISIONS.index(done) + 1 if done else 0 :]:
+        script = scripts.get_revision(revision).module
+        vars(script)["op"] = Operations(context)
+        script.upgrade()
+        context.stamp(scripts, revision)
 
 
 @contextmanager
 def migrating(database: Database) -> Iterator[Connection]:
     """One transaction for all migrations, with a SQLite store backed up first."""
     if database.path and current_revision(database) is None:
-        _use_wal(database)
+        with database.translating(), database.engine.connect() as connection:
+            connection.exec_driver_sql("PRAGMA journal_mode = WAL")
     with database.writing(current=False) as connection:
         lock_catalogue(connection)
         revision = database.revision(connection)
@@ -66,19 +71,3 @@ def migrating(database: Database) -> Iterator[Connection]:
             copy_file(database, backup)
             connection.info["backup"] = backup
         yield connection
-
-
-def _use_wal(database: Database) -> None:
-    """Changing the journal mode ignores the busy timeout, so the waiting is done here."""
-    deadline = time.monotonic() + engines.patience()
-    with database.translating():
-        while True:
-            try:
-                with database.engine.connect() as connection:
-                    connection.exec_driver_sql("PRAGMA journal_mode = WAL")
-                return
-            except OperationalError as error:
-                busy = getattr(error.orig, "sqlite_errorcode", 0) == sqlite3.SQLITE_BUSY
-                if not busy or time.monotonic() > deadline:
-                    raise
-                time.sleep(0.02)

@@ -13,7 +13,7 @@ from typing import Any
 
 from sqlalchemy import Connection, insert
 
-from fleetrel.domain import times
+from fleetrel.domain import recorded
 from fleetrel.domain.events import RETRACTION, Event, EventTable, FleetSpec, clean_text, flaws
 from fleetrel.domain.history import Fault, arrange, explain
 from fleetrel.domain.lives import Rules, derive
@@ -54,6 +54,7 @@ class Receipt:
     corrected: int = 0
     problems: list[Problem] = field(default_factory=list)
     matches: Matches = field(default_factory=Matches)
+    notes: list[str] = field(default_factory=list)
 
 
 @contextmanager
@@ -78,6 +79,7 @@ class Writer:
         self.known_modes = names.read_modes(connection, fleet)
         self.receipt = Receipt(self.head.position)
         self.progress: Progress = no_progress
+        self._began = self.log.now()
         self._rules = Rules.of(fleet)
         self._projector = Projector(self._rules, dict(self.known_modes))
         self._table = EventTable.of([])
@@ -169,14 +171,14 @@ class Writer:
 
     def _check_units(self, chunk: list[Event]) -> None:
         repairable, rules, project = self.fleet.repairable, self._rules, self._projector.add
-        for problem in flaws(chunk, self.fleet, times.now()):
+        for problem in flaws(chunk, self.fleet, self._began):
             self._refuse(problem)
         stored = self.log.by_unit({e.unit for e in chunk}) if self.head.position else {}
         match = self._matching
         withdrawn: dict[str, list[Event]] = {}
         if match and stored:
-            recorded = [event for history in stored.values() for event in history]
-            for event in remembered(self.log, recorded, by_content=True):
+            logged = [event for history in stored.values() for event in history]
+            for event in remembered(self.log, logged, by_content=True):
                 withdrawn.setdefault(event.unit, []).append(event)
         replaced = []
         for unit, group in groupby(chunk, itemgetter(0)):
@@ -246,8 +248,8 @@ class Writer:
             latest = self._insert_events(batch, size)
         if self._lost_latest:
             latest = self.log.latest_at(position)
-        # Recorded times never run backwards, so that a time always names one position.
-        head = Head(position, batch, max(times.now(), old.recorded_at + 1), latest)
+        head = Head(position, batch, recorded.next_time(self.log.now(), old.recorded_at), latest)
+        self.receipt.notes += recorded.clock_notes(head.recorded_at, old.recorded_at)
         connection.execute(
             insert(batches).values(
                 fleet_id=fleet.id,
