@@ -85,7 +85,7 @@ def _safe(message: str) -> str:
 @click.option(
     "--db",
     metavar="PATH|URL",
-    help="The store: a file, or a server in any form that libpq takes. Default: $FLEETREL_DB, then ./fleetrel.db.",
+    help="The store's file or server. Default: $FLEETREL_DB, then ./fleetrel.db.",
 )
 @click.version_option(__version__, prog_name="fleetrel")
 @click.pass_context
