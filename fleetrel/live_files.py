@@ -29,10 +29,6 @@ def release(connection: object) -> None:
         _in_use.pop(connection, None)
 
 
-def has_side_files(path: Path) -> bool:
-    return any(os.path.lexists(f"{path}{suffix}") for suffix in SIDE_FILES)
-
-
 def belongs_to_database(path: Path) -> bool:
     """Whether `path` is a SQLite database or one of its side files, under any name or link."""
     return is_side_file(path) or _is_database(path)
@@ -64,7 +60,7 @@ def _is_database(path: Path) -> bool:
         status = path.stat()
         if any(os.path.samestat(status, claimed) for _, claimed in _in_use.values()):
             return True
-        if has_side_files(Path(os.path.realpath(path))):
+        if os.path.exists(f"{os.path.realpath(path)}-shm"):
             return True  # the caller may have a sqlite3 connection of its own
         with path.open("rb") as file:
             return file.read(len(SQLITE_MAGIC)) == SQLITE_MAGIC

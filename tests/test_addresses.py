@@ -86,6 +86,10 @@ def test_an_address_that_fails_makes_no_file_and_shows_no_password(form, tmp_pat
     assert os.listdir() == ["store.db"]
 
 
+def test_a_misspelt_setting_is_named_where_no_password_could_show():
+    assert '"hots"' in Cli("hots=db1 dbname=fleets").refused("db init")
+
+
 def test_a_file_whose_name_has_an_equals_sign_is_still_a_file(file):
     os.mkdir("site=north")
     for name in ("site=north/fleet.db", "user=ann.db"):

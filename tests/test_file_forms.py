@@ -214,6 +214,12 @@ def test_another_code_page_is_not_taken_for_windows_1252(cli, age, mode, encodin
     assert one(cli("sample x"), "age mode") == [12, mode]
 
 
+@pytest.mark.parametrize(("age", "options"), [("１５０．５", ""), ("long", "--value long=150.5")])
+def test_the_decimal_mark_is_settled_on_numbers_as_they_are_read(cli, age, options):
+    cli.load("x", f"hours,mode\n{age},wear", "--clock meter", options)
+    assert one(cli("sample x"), "age") == 150.5
+
+
 def test_a_serial_number_is_its_date(cli):
     cli.load("x", "unit,installed\na,45292\nb,45292.75")
     assert column(cli("history x"), "at") == ["2024-01-01", "2024-01-01T18:00:00Z"]

@@ -229,26 +229,27 @@ class Fields:
         encoded = {row: encode_tags(dict(zip(labels, row, strict=True))) for row in set(rows)}
         return list(map(encoded.__getitem__, rows))
 
-    def _typed(self, read: Callable[[str], Any]) -> Callable[[Cell], Any]:
+    def _typed_text(self, cell: Cell) -> str:
         """--value reaches a date or a number only where it cannot be meant for a code."""
+        text = text_of(cell).translate(_FULL_WIDTH)
+        return self.rename(text) if len(text) > 2 or not text.isdigit() else text
 
+    def _typed(self, read: Callable[[str], Any]) -> Callable[[Cell], Any]:
         def typed(cell: Cell) -> Any:
-            text = text_of(cell).translate(_FULL_WIDTH)
-            if len(text) > 2 or not text.isdigit():
-                text = self.rename(text)
+            text = self._typed_text(cell)
             return None if text.lower() in ("", "na", "none", "nat") else read(text)
 
         return typed
 
     def _distinct(self, names: Iterable[str]) -> Iterator[str]:
         cells = chain.from_iterable(self.raw(name) for name in names if self.plan.has(name))
-        return (text_of(cell) for cell in dict.fromkeys(cells) if isinstance(cell, str))
+        return (self._typed_text(cell) for cell in dict.fromkeys(cells) if isinstance(cell, str))
 
     def _cite(self, name: str, text: str | None) -> str:
         lines = (
             line
             for line, cell in zip(self.lines, self.raw(name), strict=True)
-            if text_of(cell) == text
+            if self._typed_text(cell) == text
         )
         line = next(lines, None)
         return quoted(text) + (f" (line {line})" if line else "")

@@ -17,7 +17,7 @@ _FORMS = (
     "Give a file's path, postgresql://USER@HOST:PORT/DATABASE, "
     'or "host=HOST dbname=DATABASE user=USER".'
 )
-# No part of an address that cannot be read is echoed: there is no telling which is the password.
+# Echoes no part of the address, as there is no telling which part is a password.
 _UNREADABLE = f"The store's address cannot be read. {_FORMS}"
 _SECRET = re.compile("password|secret|_key$")
 _MISTYPED_URL = re.compile(
@@ -129,8 +129,11 @@ def _parsed(text: str = "", **settings: str) -> dict[str, str]:
         ) from None
     try:
         parsed = conninfo_to_dict(make_conninfo(text, **settings))
-    except (Error, UnicodeError):
-        raise StoreError(_UNREADABLE) from None
+    except (Error, UnicodeError) as error:
+        if re.search("(?i)pass|pw|secret|key|[:@]", " ".join([text, *settings])):
+            raise StoreError(_UNREADABLE) from None
+        cause = str(error).strip()
+        raise StoreError(f"The store's address cannot be read: {cause}. {_FORMS}") from None
     return {name: str(value) for name, value in parsed.items()}
 
 

@@ -11,7 +11,7 @@ from sqlalchemy import Connection
 
 from fleetrel.errors import StoreError, UncertainWrite
 from fleetrel.files import drafting, sync_file, sync_folder
-from fleetrel.live_files import has_side_files, is_side_file
+from fleetrel.live_files import SIDE_FILES, is_side_file
 from fleetrel.store import sqlite
 from fleetrel.store.database import Database
 
@@ -56,7 +56,7 @@ def new_store(target: Path, check: Callable[[Database], None]) -> Iterator[Datab
 def _refuse_taken(target: Path) -> None:
     if os.path.lexists(target):
         raise StoreError(f"{target} already exists, and is never overwritten. Pick a new name.")
-    if has_side_files(target) or is_side_file(target):
+    if is_side_file(target) or any(os.path.lexists(f"{target}{side}") for side in SIDE_FILES):
         raise StoreError(
             f"{target} would be mixed up with the -wal, -shm or -journal file of another store. "
             "Pick a new name."
