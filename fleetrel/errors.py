@@ -85,4 +85,4 @@ def choose(option: str, value: str, choices: Iterable[str]) -> str:
 def without_passwords(text: str) -> str:
     """For a message that may echo an address. It errs toward hiding too much."""
     text = re.sub(r"(?i)((?:password|pwd|secret)\s*=\s*).*", r"\1***", text)
-    return re.sub(r"(\w\w:/+[^\s:/]*:)(\S*@|(?!\d+\b).*@)", r"\1***@", text)
+    return re.sub(r"((?:\w\w:/|//)/*[^\s:/]*:)(\S*@|(?!\d+\b).*@)", r"\1***@", text)

@@ -74,6 +74,9 @@ def test_a_bare_slash_or_question_mark_in_a_password_is_part_of_it():
         "“postgresql://ann:hunter2@/db?host={}”",
         "jdbc:postgresql://ann:hunter2@/db?host={}",
         "ann:hunter2@{}",
+        "postgresql//ann:hunter2@{}",
+        "host={} sslmode= password=hunter2",
+        "postgresql:///db?host={}&sslmode=disable?password=hunter2",
     ],
 )
 def test_an_address_that_fails_makes_no_file_and_shows_no_password(form, tmp_path, cli):
@@ -94,6 +97,12 @@ def test_a_file_whose_name_has_an_equals_sign_is_still_a_file(file):
     os.mkdir("site=north")
     for name in ("site=north/fleet.db", "user=ann.db"):
         assert Cli(shutil.copy(file, name))("db status")["summary"]["backend"] == "SQLite"
+
+
+@pytest.mark.skipif(os.name == "nt", reason="a file's name cannot have a colon")
+def test_a_time_of_day_in_a_files_name_is_not_a_port(cli):
+    cli("db backup backup-2024-01-01T10:30")
+    assert os.path.exists("backup-2024-01-01T10:30")
 
 
 def test_a_store_made_under_a_servers_name_is_not_passed_over(file, tmp_path, monkeypatch):

@@ -245,6 +245,10 @@ def test_value_can_say_what_an_error_means(cli):
     assert one(cli("sample x"), "running", unit="b")
 
 
+def test_an_error_under_a_column_that_is_not_read_makes_no_row(cli):
+    assert one(cli.load("x", "unit,installed,price\na,2020-01-01,5\n,,#REF!"), "added") == 1
+
+
 def test_an_error_in_the_header_is_pointed_out(cli):
     result = cli.load("x", "unit,installed,#REF!\na,2020-01-01,2021-01-01")
     assert "Column 3 was ignored" in notes(result)

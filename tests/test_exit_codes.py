@@ -86,6 +86,14 @@ def test_a_write_whose_standard_output_fails_has_not_failed(fleet, fault):
     assert b"x event 2: install of a" in result.stderr
 
 
+@pytest.mark.skipif(os.name == "nt", reason="needs fork")
+def test_a_write_with_no_standard_streams_has_not_failed(fleet):
+    result = run_apart(
+        fleet.db, "log install x a --at today", preexec_fn=lambda: os.closerange(1, 3)
+    )
+    assert (result.returncode, position(fleet)) == (0, 2)
+
+
 @pytest.mark.parametrize("more", ["--output rows.csv", "--rejects bad.csv --output ./bad.csv"])
 def test_the_output_does_not_overwrite_the_rows_or_their_rejects(fleet, more):
     assert "would overwrite" in fleet.refused(f"import x rows.csv {more}", code=2)

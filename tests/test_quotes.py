@@ -58,9 +58,20 @@ def test_a_quote_that_joins_whole_rows_is_not_guessed_at(cli, delimiter, lines):
         ("leak\nat the flange", "\n"),
         ("\nleak\n", "\n"),
         ("checked:\nseal, shaft, 2 bolts, and the guard", "\n"),
+        ("overhaul\nat 12,000 h, cost $1,200", "\n"),
+        ("\na,b,c,d\n", "\n"),
+        ("vibration:\r\n1,2,3,4,5,6,7,8,9,10,11,12", "\r\n"),
         ("as logged:\nB,failure,2021-02-01,leak", "\r\n"),
     ],
-    ids=["short lines", "blank lines", "a sentence", "as a spreadsheet saves it"],
+    ids=[
+        "short lines",
+        "blank lines",
+        "a sentence",
+        "sums",
+        "a list",
+        "readings",
+        "as a spreadsheet saves it",
+    ],
 )
 def test_a_real_cell_of_several_lines_needs_no_option(cli, note, end):
     cli.load("x", file(",", *HEAD, f'A|failure|2021-01-01|"{note}"', end=end))
@@ -76,6 +87,66 @@ def test_two_ditto_marks_in_a_line_do_not_shift_its_columns(cli, delimiter):
     ]
     cli.load("x", file(delimiter, *lines))
     assert one(cli("sample x"), "age status", unit="B") == [365, "failed"]
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["unit|installed|site|maker|failed|", 'B|2020-01-02|"|"|2021-01-01|'],
+        ["unit|installed|site|failed|size", 'B|2020-01-02|"|2021-01-01|2"'],
+        ["unit|installed|note|failed", 'A|2020-01-01|"', 'B|2020-01-02|"|2021-01-01'],
+        ["unit|installed|failed|note\r", 'A|2020-01-01||"', 'B|2020-01-02|2021-01-01|"\r'],
+        ["unit|installed|failed|note", 'A|1 Jan 2020||"', 'B| 2 Jan 2020| 1 Jan 2021| "'],
+        ["note|unit|installed|failed", '"|A|2020-01-01|', '"|B|2020-01-02|2021-01-01'],
+        ["unit|site|installed|failed|note", 'A|x|2020-01-01||"', 'B|"|2020-01-02|2021-01-01|'],
+    ],
+    ids=["trailing delimiter", "inch mark", "short row", "mixed ends", "spaced", "first", "apart"],
+)
+@delimiters
+def test_a_failure_beside_a_ditto_mark_stays_with_its_unit(cli, delimiter, lines):
+    cli.load("x", file(delimiter, *lines))
+    assert one(cli("sample x"), "unit age", status="failed") == ["B", 365]
+    assert len(cli("sample x")["rows"]) == len(lines) - 1
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["unit|installed|note|failed", 'A|2020-01-01|"big leak', 'B|2020-01-01|2"|2021-01-01'],
+        ["unit|note|installed", 'A|"big|2020-01-01', 'B|pipe 2"|2020-01-01'],
+        ["note|unit|installed", '"big|A|2020-01-01', 'pipe 2"|B|2020-01-01'],
+        ['unit|installed|"note', 'A|2020-01-01|pipe 2"', "B|2020-01-01|"],
+        ["unit|site|note|installed", 'A|"||2020-01-01', 'B||pipe 2"|2020-01-01'],
+    ],
+    ids=["short row", "before the date", "first column", "in the header", "a later column"],
+)
+@delimiters
+def test_a_stray_quote_is_caught_in_any_column(cli, delimiter, lines):
+    cli("fleet create x")
+    assert "a quote joins" in cli.refused("import x -", stdin=file(delimiter, *lines))
+
+
+def test_notes_as_people_write_them_need_no_option_in_any_column(tmp_path):
+    """As pandas, R and databases save them: every line ends in LF."""
+    random = Random(8)
+    phrases = ["new pump", "seal", "2 bolts", "at 12,000 h", "on 2021-02-03", '3" pipe', "ok", "14"]
+    for _ in range(300):
+        place = random.randrange(5)
+        rows = [["unit", "installed", "failed", "mode"]]
+        rows += [[f"P-{i}", "2020-01-01", random.choice(["", "2021-01-01"]), ""] for i in range(3)]
+        for row in rows:
+            lines = (", ".join(random.sample(phrases, random.randint(1, 5))) for _ in range(3))
+            row.insert(place, "note" if row is rows[0] else "Seen: " + "\nThen ".join(lines))
+        with open(tmp_path / "f.csv", "w", newline="") as out:
+            csv.writer(out, lineterminator="\n").writerows([["Pump register"], *rows])
+        assert [
+            row for _, page in grid.open_grid("f.csv", Options()).body() for row in page
+        ] == rows[1:]
+
+
+def test_a_header_may_be_wrapped_under_a_title(cli):
+    cli.load("x", 'Pump register\nunit,"Install\ndate",failed\nA,2020-01-01,2020-02-01\n')
+    assert one(cli("sample x"), "age") == 31
 
 
 def test_a_ditto_mark_is_not_a_mode(cli):

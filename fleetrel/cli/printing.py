@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TextIO
 import click
 
 from fleetrel.cli.options import output_format
-from fleetrel.errors import UsageError
+from fleetrel.errors import FleetrelError, UsageError
 
 if TYPE_CHECKING:
     from fleetrel.result import Result
@@ -76,12 +76,14 @@ def _report_anyway(result: "Result", error: Exception) -> None:
     from fleetrel.output import terminal
     from fleetrel.output.text import visible
 
-    cause = f"Cannot write the result: {error.strerror}." if isinstance(error, OSError) else error
+    cause = str(error)
+    if not isinstance(error, FleetrelError):
+        cause = f"Cannot write the result: {getattr(error, 'strerror', None) or error}."
     instead = f" The result is in {error.kept} instead." if isinstance(error, NotPlaced) else ""
-    with suppress(OSError):
+    with suppress(Exception):  # standard error may be full or closed too
         terminal.write_table(result, sys.stderr)
         click.echo(visible(f"Warning: That was done. {cause}{instead}"), err=True)
-    for stream in (sys.stdout, sys.stderr):
+    for stream in filter(None, (sys.stdout, sys.stderr)):
         try:
             stream.flush()
         except OSError:  # Python would try again as it exits, and change the exit code

@@ -12,8 +12,9 @@ from fleetrel.domain.readings import format_reading, parse_reading
 from fleetrel.domain.times import format_instant, format_time
 from fleetrel.errors import DataError, Problem, choose, listing, quoted
 from fleetrel.intake import words
+from fleetrel.intake.columns import load
 from fleetrel.intake.dates import ORDERS, DateReader, Unsettled
-from fleetrel.intake.grid import Grid, load
+from fleetrel.intake.grid import Grid
 from fleetrel.intake.numbers import MARKS, read_number, settle_mark, whole_number
 from fleetrel.intake.options import Options
 from fleetrel.intake.plan import Plan

@@ -1,27 +1,24 @@
-"""Finding the table in a file: its sheet or delimiter, its header, and its columns."""
+"""Finding the table in a file: its sheet or delimiter, and its header."""
 
 import os
 import sys
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field, replace
-from itertools import chain, compress
-from operator import itemgetter
 
 from fleetrel import limits
 from fleetrel.errors import DataError, Problem, counted, listing, quoted
 from fleetrel.files import user_path
 from fleetrel.intake import words
 from fleetrel.intake.dates import looks_like_month
-from fleetrel.intake.delimited import part_dittos
 from fleetrel.intake.options import Options
+from fleetrel.intake.quotes import part_cells
 from fleetrel.intake.sheets import PAGE_ROWS, Sheet, text_sheets
 from fleetrel.intake.words import KNOWN, TAG_PREFIX, Cell, Page, bare_key, key, text_of
 from fleetrel.intake.workbooks import is_workbook, workbook_sheets
 from fleetrel.live_files import belongs_to_database
 
 _TOP_ROWS = 100
-_SHARED_VALUES = 100_000
 
 
 @dataclass
@@ -34,6 +31,8 @@ class Grid:
     """The first rows under the header, for telling what a column holds."""
     score: tuple[int, int]
     above: int
+    span: int
+    """The header's number of cells, with any empty ones at its end."""
     notes: list[str] = field(default_factory=list)
 
     def find(self, name: str) -> int:
@@ -74,10 +73,10 @@ class Grid:
         )
 
     def body(self) -> Iterator[Page]:
-        width, delimiter = len(self.header), self.sheet.delimiter
+        width, delimiter = self.span, self.sheet.delimiter
         for lines, rows in self.sheet.pages(PAGE_ROWS):
             if delimiter and min(map(len, rows)) < width:
-                rows = [part_dittos(r, delimiter, width) if len(r) < width else r for r in rows]
+                rows = [part_cells(r, delimiter, width) if len(r) < width else r for r in rows]
             skip = (
                 sum(line <= self.header_line for line in lines)
                 if lines[0] <= self.header_line
@@ -181,111 +180,5 @@ def _header(source: str, sheet: Sheet, named: set[str]) -> list[Grid]:
         header.pop()
     if len(header) > limits.COLUMNS:
         raise DataError(f"{source} has more than the limit of {limits.COLUMNS:,} columns.")
-    return [
-        Grid(source, sheet, header, line, [row for _, row in top[best + 1 :]], scores[best], best)
-    ]
-
-
-@dataclass
-class Columns:
-    lines: Sequence[int]
-    cells: dict[int, list[Cell]]
-    problems: list[Problem]
-    filtered: int
-    short: int
-    failed_lookups: dict[int, list[int]] = field(default_factory=dict)
-    """For a column, the lines on which it has #N/A."""
-
-
-def load(grid: Grid, wanted: Collection[int], only: dict[int, set[str]]) -> Columns:
-    """The wanted columns of the rows that pass `only`. Equal cells share one object."""
-    cells: dict[int, list[Cell]] = {column: [] for column in wanted}
-    shared: dict[int, dict[Cell, Cell]] = {column: {} for column in wanted}
-    result = Columns([], cells, [], 0, 0)
-    spans: list[Sequence[int]] = []
-    width = len(grid.header)
-    for lines, rows in grid.body():
-        if grid.sheet.may_hold_errors:
-            _count_failed_lookups((lines, rows), wanted, only, result)
-        firsts = set(map(itemgetter(0), rows)) if set(map(len, rows)) == {width} else {""}
-        if grid.header[0] in firsts or _any_blank(firsts):
-            lines, rows = _tidy(grid, lines, rows, result)
-        if only:
-            lines, rows = _filter(grid, (lines, rows), only, result)
-        spans.append(lines)
-        for column, held in cells.items():
-            page = list(map(itemgetter(column), rows))
-            seen = shared[column]
-            held += map(seen.setdefault, page, page) if len(seen) < _SHARED_VALUES else page
-    spans = [span for span in spans if span]
-    whole = range(spans[0][0], spans[-1][-1] + 1) if spans else range(0)
-    unbroken = all(isinstance(span, range) for span in spans) and len(whole) == sum(map(len, spans))
-    result.lines = whole if unbroken else list(chain.from_iterable(spans))
-    return result
-
-
-def _excluded(row: list[Cell], only: dict[int, set[str]]) -> list[int]:
-    """The columns by which --only leaves a row out."""
-    return [
-        column
-        for column, values in only.items()
-        if column < len(row) and text_of(row[column]).casefold() not in values
-    ]
-
-
-def _filter(grid: Grid, page: Page, only: dict[int, set[str]], result: Columns) -> Page:
-    """A row is refused, not left out, if that would rest on a cell that has no value."""
-    passes = []
-    for line, row in zip(*page, strict=True):
-        against = _excluded(row, only)
-        passes.append(not against)
-        if against and all(words.is_valueless(row[column]) for column in against):
-            result.problems.append(grid.valueless(line, against[0], row[against[0]]))
-        elif against:
-            result.filtered += 1
-    return list(compress(page[0], passes)), list(compress(page[1], passes))
-
-
-def _count_failed_lookups(
-    page: Page, wanted: Collection[int], only: dict[int, set[str]], result: Columns
-) -> None:
-    """Before empty rows are dropped, as a row of nothing else is one of them."""
-    for column in sorted({*wanted, *only}):
-        for line, row in zip(*page, strict=True):
-            if column < len(row) and words.is_failed_lookup(row[column]):
-                against = _excluded(row, only)
-                if all(words.is_failed_lookup(row[other]) for other in against):
-                    result.failed_lookups.setdefault(column, []).append(line)
-
-
-def _any_blank(cells: set[Cell] | set[str]) -> bool:
-    return any(
-        isinstance(cell, str) and (len(cell) < 5 or cell.isspace()) and not text_of(cell)
-        for cell in cells
-    )
-
-
-def _tidy(grid: Grid, lines: Sequence[int], rows: list[list[Cell]], result: Columns) -> Page:
-    """Drop empty rows and repeated headers, and make the rest as wide as the header."""
-    width, kept_lines, kept = len(grid.header), [], []
-    for line, row in zip(lines, rows, strict=True):
-        first = text_of(row[0]) if row else ""
-        if not first and not any(map(text_of, row)):
-            continue
-        if first == grid.header[0] and [text_of(cell) for cell in row[:width]] == grid.header:
-            continue
-        if len(row) > width and any(map(text_of, row[width:])):
-            extra = next(filter(None, map(text_of, row[width:])))
-            result.problems.append(
-                Problem(
-                    line,
-                    "more cells than the header",
-                    f"{quoted(extra)} stands past the last of the {width} named columns.",
-                    "Name that column, or put quotes round a cell that holds the delimiter.",
-                )
-            )
-            continue
-        result.short += len(row) < width
-        kept_lines.append(line)
-        kept.append(row if len(row) >= width else row + [""] * (width - len(row)))
-    return lines if len(kept) == len(rows) else kept_lines, kept
+    under = [row for _, row in top[best + 1 :]]
+    return [Grid(source, sheet, header, line, under, scores[best], best, len(cells))]

@@ -21,7 +21,9 @@ _FORMS = (
 _UNREADABLE = f"The store's address cannot be read. {_FORMS}"
 _SECRET = re.compile("password|secret|_key$")
 _MISTYPED_URL = re.compile(
-    r"(?i)\w\w://|^postgres(ql)?[:+]|password\s*=|^[^/\\\s:]{2,}:(\d+(/|$)|.*@)"
+    r"(?i)\w\w://|^postgres(ql)?[:+]|password\s*="
+    r"|\w\w:[^/\\]+@"  # a login with no scheme before it
+    r"|^[\w.-]{2,}:\d{4,5}(/|$)"  # a host and port with none
 )
 # libpq's keywords, and those of other drivers, which are refused rather than taken for a file.
 _KEYWORD = (
@@ -140,7 +142,10 @@ def _parsed(text: str = "", **settings: str) -> dict[str, str]:
 def _server(settings: dict[str, str]) -> Address:
     settings = _parsed("", **settings)
     named = " ".join(settings.get(name, "") for name in ("host", "user", "dbname"))
-    if not re.fullmatch(r"[\d, ]*", settings.get("port", "")) or re.search(r"=|://", named):
+    # `sslmode= password=x` is one setting to libpq, and would be shown as such.
+    shown = " ".join(value for name, value in settings.items() if not _SECRET.search(name))
+    misplaced = re.search("=|://", named) or re.search(r"(?i)(password|pwd|secret)\s*=", shown)
+    if misplaced or not re.fullmatch(r"[\d, ]*", settings.get("port", "")):
         raise StoreError(_UNREADABLE)
     return Address(_name(settings), server=settings)
 
