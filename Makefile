@@ -20,7 +20,7 @@ demo: .venv/has-core
 	$(BIN)/fleetrel demo --dir build/demo
 
 test: .venv/has-test
-	$(BIN)/pytest -q -ra -n auto --maxprocesses 4
+	$(BIN)/pytest -q -ra -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .

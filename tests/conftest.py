@@ -5,7 +5,7 @@ import pytest
 
 import fleetrel
 from fleetrel.analyses import upkeep
-from tests.helpers import Cli
+from tests.helpers import Cli, sql
 from tests.servers import Server, scratch_cluster, scratch_database
 
 
@@ -23,6 +23,8 @@ def postgres():
     else:
         with Server() as server:
             server.create()
+            # This one is never crashed, and each scratch database would wait for a checkpoint.
+            sql(server.url, "ALTER SYSTEM SET fsync = off", "SELECT pg_reload_conf()")
             yield server.url
 
 

@@ -12,7 +12,6 @@ from sqlalchemy import Connection
 from fleetrel.errors import StoreError, UncertainWrite
 from fleetrel.files import drafting, sync_file, sync_folder
 from fleetrel.live_files import SIDE_FILES, is_side_file
-from fleetrel.store import sqlite
 from fleetrel.store.database import Database
 
 
@@ -34,8 +33,8 @@ def new_store(target: Path, check: Callable[[Database], None]) -> Iterator[Datab
             with Database(draft, name=str(target)) as made:
                 yield made
                 made.close()
-                with made.translating(), closing(sqlite.connect(draft)) as connection:
-                    # Needs no shared memory, which a network share lacks.
+                with made.translating(), closing(sqlite3.connect(draft)) as connection:
+                    # Set before the first read, it spares the shared memory that a share lacks.
                     connection.execute("PRAGMA locking_mode = EXCLUSIVE")
                     connection.execute("PRAGMA journal_mode = WAL")
             sync_file(draft)
