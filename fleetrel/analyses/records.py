@@ -7,7 +7,7 @@ from fleetrel.api import Fleet, Store
 from fleetrel.domain.events import RETRACTION, Event, clean_name, decode_tags
 from fleetrel.domain.history import moment
 from fleetrel.domain.readings import TICKS
-from fleetrel.domain.times import SECOND, When, format_instant, format_time
+from fleetrel.domain.times import When, format_instant, format_second, format_time
 from fleetrel.errors import DataError, counted, listing, quoted
 from fleetrel.queries.inventory import inventory
 from fleetrel.queries.selection import resolve
@@ -148,11 +148,6 @@ def _logged(fleet: Fleet, logged: edits.Logged, ending: str = "") -> Result:
     )
 
 
-def _head(fleet: Fleet) -> Head:
-    with fleet._database.reading() as connection:
-        return read_head(connection, fleet._spec)
-
-
 def _settings(fleet: Fleet, head: Head) -> dict[str, Any]:
     spec = fleet._spec
     start, latest = (
@@ -189,8 +184,8 @@ def create(store: Store, name: str, **given: Any) -> Result:
 
 
 def fleet_list(store: Store) -> Result:
-    with store.snapshot():
-        rows = [_settings(fleet, _head(fleet)) for fleet in store.fleets()]
+    with store._database.reading() as connection:
+        rows = [_settings(fleet, read_head(connection, fleet._spec)) for fleet in store.fleets()]
     headings = {"name": "fleet", "clock": "clock", "time_unit": "unit", "repairable": "repairable"}
     headings |= {"position": "events", "latest_event": "latest event"}
     title = f"{store._database.name} · {counted(len(rows), 'fleet')}"
@@ -207,14 +202,11 @@ def fleet_list(store: Store) -> Result:
 def fleet_show(fleet: Fleet) -> Result:
     """The fleet's settings and counts. The rows are its imports and undos, by batch."""
     with fleet._database.reading() as connection:
-        settings = _settings(fleet, _head(fleet))
+        settings = _settings(fleet, read_head(connection, fleet._spec))
         counts = inventory(resolve(connection, fleet._spec, {}, windowed=False))
         found = Log(connection, fleet._spec).batches(batches.c.action.in_(["import", "undo"]))
     rows = [{**b._asdict(), "recorded_at": format_instant(b.recorded_at)} for b in found]
-    shown = [
-        {**b._asdict(), "recorded_at": format_instant(b.recorded_at // SECOND * SECOND)}
-        for b in found
-    ]
+    shown = [{**b._asdict(), "recorded_at": format_second(b.recorded_at)} for b in found]
     findings = [
         f"{counted(counts['units'], 'unit')}, {counts['in_service']:,} in service. "
         f"{counted(settings['position'], 'event')}"

@@ -9,7 +9,7 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from fleetrel.domain.times import SECOND, format_instant
+from fleetrel.domain.times import SECOND, format_second
 from fleetrel.errors import listing
 
 DRIFT = 60 * SECOND
@@ -31,8 +31,8 @@ def clock_notes(recorded_at: int, last: int) -> list[str]:
     if recorded_at > last:
         return []
     return [
-        f"The clock says {_shown(recorded_at)}, but the batch before was recorded at "
-        f"{_shown(last)}. One of the two is wrong: check the clock."
+        f"The clock says {format_second(recorded_at)}, but the batch before was recorded at "
+        f"{format_second(last)}. One of the two is wrong: check the clock."
     ]
 
 
@@ -55,8 +55,8 @@ def position_before(stamps: Sequence[Stamp], limit: int, now: int) -> tuple[int,
         return position, []
     note = (
         f"A wrong clock seems to have timed batch {listing((s.batch for s in doubted), 5)} "
-        f"({_shown(doubted[0].recorded_at)}). By the order of the log, --known-at is taken as "
-        f"position {position}."
+        f"({format_second(doubted[0].recorded_at)}). By the order of the log, --known-at is taken "
+        f"as position {position}."
     )
     if possible > known:
         note += (
@@ -94,7 +94,3 @@ def _longest_rising(values: list[int]) -> list[int]:
         if length == len(starts) - len(chosen) and (not chosen or values[i] >= values[chosen[-1]]):
             chosen.append(i)
     return chosen
-
-
-def _shown(instant: int) -> str:
-    return format_instant(instant // SECOND * SECOND)

@@ -104,6 +104,11 @@ def format_instant(instant: int) -> str:
     return to_datetime(instant).isoformat().replace("+00:00", "Z")
 
 
+def format_second(instant: int) -> str:
+    """For reading, without the fraction."""
+    return format_instant(instant // SECOND * SECOND)
+
+
 def format_time(instant: int) -> str:
     """ISO 8601; midnight UTC is written as a bare date."""
     return format_instant(instant) if instant % DAY else to_datetime(instant).date().isoformat()

@@ -90,9 +90,11 @@ class _Reader:
             return row, reader.line_num
         lines = list(islice(self.ahead, reader.line_num))
         alone = quotes.split_line(lines[0], self.delimiter)
-        if quotes.are_dittos(lines, row, self.delimiter):
+        if quotes.are_dittos(alone, row, self.delimiter):
             return alone, 1
-        if self._breaks_differ(lines) or not quotes.look_like_rows(lines, row, self.delimiter):
+        if self._breaks_differ(lines) or not quotes.look_like_rows(
+            alone, lines, row, self.delimiter
+        ):
             return row, len(lines)
         if quotes.only_dittos(alone) and DITTO in quotes.split_line(lines[-1], self.delimiter)[1:]:
             return alone, 1

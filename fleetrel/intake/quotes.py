@@ -54,10 +54,12 @@ def part_cells(row: list[Cell], delimiter: str, width: int) -> list[Cell]:
     return parted if len(parted) <= width else row
 
 
-def are_dittos(lines: list[str], row: list[str], delimiter: str) -> bool:
-    """Whether the two quotes that join `lines` into `row` each stand alone in a cell."""
+def are_dittos(first: list[str], row: list[str], delimiter: str) -> bool:
+    """Whether the two quotes that join lines into `row` each stand alone in a cell.
+
+    `first` is the first of those lines, split by itself.
+    """
     column, joined = _long_cell(row)
-    first = split_line(lines[0], delimiter)
     # At the start of a line, a quote more often closes a cell that ends with a line break.
     closers = (delimiter, "\n", "\r") if column == 0 else delimiter
     return (
@@ -67,10 +69,9 @@ def are_dittos(lines: list[str], row: list[str], delimiter: str) -> bool:
     )
 
 
-def look_like_rows(lines: list[str], row: list[str], delimiter: str) -> bool:
+def look_like_rows(first: list[str], lines: list[str], row: list[str], delimiter: str) -> bool:
     """Whether a later one of the `lines` that were joined into `row` resembles the first."""
     column, joined = _long_cell(row)
-    first = split_line(lines[0], delimiter)
     later = [split_line(text, delimiter) for text in re.split(r"\r\n|\r|\n", joined)[1:]]
     if _is_prose(joined, lines[0], delimiter):
         # Only a row typed with spaces can hide here. Its cells up to the quote match the first's.
