@@ -74,6 +74,8 @@ def test_a_bare_slash_or_question_mark_in_a_password_is_part_of_it():
         "“postgresql://ann:hunter2@/db?host={}”",
         "jdbc:postgresql://ann:hunter2@/db?host={}",
         "ann:hunter2@{}",
+        "postgresql:///db?host={}&text=x",
+        "postgresql:///db?host={}&conninfo=x",
         "postgresql//ann:hunter2@{}",
         "host={} sslmode= password=hunter2",
         "postgresql:///db?host={}&sslmode=disable?password=hunter2",

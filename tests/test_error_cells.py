@@ -174,6 +174,24 @@ def test_a_formula_that_gives_no_text_is_an_empty_cell(cli):
     assert (one(result, "added"), result["notes"]) == (3, [])
 
 
+def test_an_ods_formula_that_gives_the_word_error_is_text(cli):
+    cell = (
+        '<table:table-cell table:formula="of:=A1" office:value-type="string" '
+        'office:string-value="error"><text:p>error</text:p></table:table-cell>'
+    )
+    cli.load("x", open_document_with(cell), options="--value error=")
+    assert one(cli("sample x"), "running", unit="b")
+
+
+def test_an_xls_that_cannot_be_searched_for_errors_says_so(cli, monkeypatch):
+    def malformed(**_):
+        raise AssertionError  # as xlrd does for a wrong count of shared strings
+
+    assert not cli.load("x", old_workbook(ROWS))["notes"]
+    monkeypatch.setattr("xlrd.open_workbook", malformed)
+    assert "could not be searched" in notes(cli.load("y", old_workbook(ROWS)))
+
+
 def test_an_error_in_a_merged_cell_is_in_each_of_its_rows(cli):
     def merge(book, sheet):
         sheet.write_row(3, 0, ["c", DAY])

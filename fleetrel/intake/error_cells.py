@@ -135,9 +135,10 @@ def _ods_row(element: Element, rows: range) -> Filled:
         lines = ["".join(line.itertext()) for line in cell.iterfind("{*}p")]
         shown, error = "".join(lines), ""
         # Only LibreOffice marks an error as one. Others leave it to the text that is shown.
-        if "error" in given.values() or ("formula" in given and is_sheet_error(shown)):
+        types = [value for name, value in cell.items() if _local(name) == "value-type"]
+        if "error" in types or ("formula" in given and is_sheet_error(shown)):
             error = as_sheet_error(shown)
-        elif "formula" in given and not lines and "value-type" not in given:
+        elif "formula" in given and not lines and not types:
             error = UNCALCULATED
         if error or shown:
             yield rows[-1], columns[-1], error  # the far corner first, for the limit on size

@@ -97,7 +97,7 @@ def _url(backend: str, text: str, rest: str) -> Address:
     settings = _parsed(f"postgresql://{hosts}")
     parts = {"user": user, "password": password, "dbname": database}
     settings |= {name: unquote(value) for name, value in parts.items() if value}
-    return _server(settings | _query(query))
+    return _server(_parsed(**settings | _query(query)))
 
 
 def _query(query: str) -> dict[str, str]:
@@ -120,7 +120,7 @@ def _host_and_port(text: str) -> tuple[str, str]:
     return (host, port) if port.isdecimal() else (text, "")
 
 
-def _parsed(text: str = "", **settings: str) -> dict[str, str]:
+def _parsed(text: str = "", /, **settings: str) -> dict[str, str]:
     """As libpq itself reads it."""
     try:
         from psycopg import Error
@@ -131,6 +131,8 @@ def _parsed(text: str = "", **settings: str) -> dict[str, str]:
         ) from None
     try:
         parsed = conninfo_to_dict(make_conninfo(text, **settings))
+    except TypeError:  # a setting named conninfo
+        raise StoreError(_UNREADABLE) from None
     except (Error, UnicodeError) as error:
         if re.search("(?i)pass|pw|secret|key|[:@]", " ".join([text, *settings])):
             raise StoreError(_UNREADABLE) from None
@@ -140,7 +142,6 @@ def _parsed(text: str = "", **settings: str) -> dict[str, str]:
 
 
 def _server(settings: dict[str, str]) -> Address:
-    settings = _parsed("", **settings)
     named = " ".join(settings.get(name, "") for name in ("host", "user", "dbname"))
     # `sslmode= password=x` is one setting to libpq, and would be shown as such.
     shown = " ".join(value for name, value in settings.items() if not _SECRET.search(name))
