@@ -126,10 +126,9 @@ def notes(result):
     return " ".join(result["notes"])
 
 
-def first_schema_store(path):
-    """A store as the first schema wrote it. Its dump is never regenerated."""
+def released_store(path, schema):
+    """A store as a release wrote it. Its dump is never regenerated."""
+    dump = (ROOT / "tests" / "fixtures" / f"schema_{schema}.sql").read_text("utf-8")
     with closing(sqlite3.connect(path)) as connection:
         connection.execute("PRAGMA journal_mode = WAL")
-        connection.executescript(
-            (ROOT / "tests" / "fixtures" / "schema_0001.sql").read_text("utf-8")
-        )
+        connection.executescript(dump)

@@ -12,7 +12,7 @@ import pytest
 
 from fleetrel.store.schema import REVISIONS
 from tests.children import SOAK, Child, limit_files
-from tests.helpers import Cli, first_schema_store, one, position, sql
+from tests.helpers import Cli, one, position, released_store, sql
 from tests.servers import Server, connect
 
 ROUNDS = 50 if SOAK else 3
@@ -99,7 +99,7 @@ def test_an_interrupted_upgrade_on_sqlite(number):
     def prepare(turn):
         for path in Path().glob("old.db*"):
             path.unlink()
-        first_schema_store(cli.db)
+        released_store(cli.db, "0001")
         return "db upgrade", [(REVISIONS[-1], 1)]
 
     index = "SELECT count(*) FROM sqlite_master WHERE name = 'lives_by_age'"

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from tests.children import SOAK, Child
-from tests.helpers import SEED, Cli, first_schema_store, sql
+from tests.helpers import SEED, Cli, released_store, sql
 
 PAGE = 4096
 verbs = pytest.mark.parametrize("verb", ["backup", "copy"])
@@ -114,7 +114,7 @@ def test_the_bytes_left_on_the_disk_are_the_ones_verified(pumps, verb, monkeypat
 
 
 def test_an_upgrade_does_not_go_on_after_a_bad_backup(monkeypatch):
-    first_schema_store("old.db")
+    released_store("old.db", "0001")
     on_sync(monkeypatch, lose_the_last_page)
     assert "was not kept" in Cli("old.db").refused("db upgrade")
     assert sql("old.db", "SELECT version_num FROM alembic_version") == [("0001",)]

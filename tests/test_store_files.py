@@ -15,7 +15,7 @@ from sqlalchemy import event, inspect
 
 import fleetrel
 from fleetrel.store import bulk, migrate, schema
-from tests.helpers import ROOT, SEED, Cli, column, first_schema_store, one, sql
+from tests.helpers import ROOT, SEED, Cli, column, one, released_store, sql
 from tests.servers import Server, in_schema, with_parts
 
 READS = ("fleet list", "db status", "db verify", "history x", "survival x", "export x")
@@ -37,7 +37,7 @@ def test_alembic_itself_makes_a_store(bare_postgres, tmp_path):
 
 
 def test_a_store_of_the_first_schema_upgrades_whole():
-    first_schema_store("old.db")
+    released_store("old.db", "0001")
     cli = Cli("old.db")
     assert "db upgrade" in cli.refused("sample pumps")
     backup = cli("db upgrade")["summary"]["backup"]
@@ -56,7 +56,7 @@ def test_a_store_of_the_first_schema_upgrades_whole():
 
 
 def test_a_failed_upgrade_leaves_the_store_as_it_was(monkeypatch):
-    first_schema_store("old.db")
+    released_store("old.db", "0001")
     before, real = sql("old.db", "SELECT * FROM sqlite_master"), migrate.run_migrations
 
     def failing(connection):
