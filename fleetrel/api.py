@@ -5,20 +5,21 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, Self, Unpack
 
 from fleetrel.domain import times
+from fleetrel.domain.amending import amend
 from fleetrel.domain.events import (
     CALENDAR,
     CHECK,
     FAILURE,
+    GIVEN,
     INSTALL,
-    KINDS,
     REMOVAL,
     Event,
     FleetSpec,
-    clean_name,
 )
 from fleetrel.domain.readings import Number
+from fleetrel.domain.text import clean_name
 from fleetrel.domain.times import When
-from fleetrel.errors import DataError, choose
+from fleetrel.errors import DataError
 from fleetrel.queries.selection import Selection, resolve
 from fleetrel.store import edits, fleets
 from fleetrel.store.address import Target
@@ -209,21 +210,14 @@ class Fleet:
             return grouped(resolve(connection, self._spec, selection))[0].sample
 
     def _log(self, kind: str, unit: str, fields: Mapping[str, Any], by: str | None) -> edits.Logged:
-        event = edits.amend(Event(clean_name(unit, "unit id"), kind), _stored_names(fields))
+        event = amend(Event(clean_name(unit, "unit id"), kind), fields)
         return edits.log_event(self._database, self._spec, event, by)
 
     def _correct(
         self, position: int, reason: str, changes: Mapping[str, Any], by: str | None
     ) -> edits.Logged:
-        known = {"unit", "event", "at", "meter", "mode", "found", "age", "tags", "note", "id"}
-        if unknown := changes.keys() - known - {"removal_reason"}:
+        # `reason` is the correction's own, so a removal's goes by another name.
+        given = {"reason" if name == "removal_reason" else name: v for name, v in changes.items()}
+        if unknown := given.keys() - GIVEN.keys():
             raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
-        fields = _stored_names(changes)
-        if (kind := fields.pop("event", None)) is not None:
-            choose("The event", kind, KINDS)
-        return edits.correct(self._database, self._spec, position, reason, fields, kind, by)
-
-
-def _stored_names(fields: Mapping[str, Any]) -> dict[str, Any]:
-    stored = {"id": "ref", "removal_reason": "reason"}
-    return {stored.get(name, name): value for name, value in fields.items()}
+        return edits.correct(self._database, self._spec, position, reason, given, by)

@@ -24,7 +24,7 @@ context.set_forkserver_preload(
         "alembic.command",
         "sqlalchemy.dialects.postgresql.psycopg",
         "sqlalchemy.dialects.sqlite",
-        *(f"fleetrel.analyses.{name}" for name in ("importing", "records", "upkeep")),
+        *(f"fleetrel.operations.{name}" for name in ("importing", "log", "fleets", "db")),
     ]
 )
 

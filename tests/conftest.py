@@ -4,7 +4,7 @@ import shutil
 import pytest
 
 import fleetrel
-from fleetrel.analyses import upkeep
+from fleetrel.operations import db as db_commands
 from tests.helpers import Cli, sql
 from tests.servers import Server, scratch_cluster, scratch_database
 
@@ -55,14 +55,14 @@ def db(request):
         yield request.getfixturevalue("file")
     elif request.param == "postgresql":
         url = request.getfixturevalue("bare_postgres")
-        upkeep.init(url)
+        db_commands.init(url)
         yield url
     else:
         if not os.getenv("FLEETREL_TEST_CITUS_URL"):
             pytest.skip("FLEETREL_TEST_CITUS_URL is not set")
         with scratch_cluster(os.environ["FLEETREL_TEST_CITUS_URL"]) as url:
-            upkeep.init(url)
-            upkeep.distribute(url, 4)
+            db_commands.init(url)
+            db_commands.distribute(url, 4)
             yield url
 
 

@@ -9,13 +9,14 @@ from scipy import integrate, stats
 from fleetrel.estimators.families import Distribution
 from fleetrel.estimators.forecasting import Outlook, expected_failures, simulate
 from fleetrel.estimators.hazards import Hazards
+from fleetrel.estimators.life_models import WeibullDraws
 from fleetrel.estimators.replacement import best_replacement
 from tests.helpers import SEED, column, estimates, notes, one, shown
 from validation.coverage import one_fleet
 
 
 def weibulls(*pairs):
-    return Hazards.of([Distribution.weibull(*pair) for pair in pairs])
+    return [Distribution.weibull(*pair) for pair in pairs]
 
 
 def test_each_unit_is_forecast_from_its_own_age():
@@ -57,7 +58,7 @@ def test_replacement_agrees_with_following_each_unit(modes):
     best, outlook = weibulls(*modes), Outlook(ages, np.ones(3), 25, 1, True)
     expected = expected_failures(best, outlook)
     np.testing.assert_allclose(expected[0], counts.mean(0), rtol=0.01)
-    known = Hazards(*(np.repeat(each, 8000, 0) for each in (best.shape, best.mu)))
+    known = Hazards([WeibullDraws(np.full(8000, m.shape), np.full(8000, m.mu)) for m in best])
     drawn = simulate(best, known, outlook, expected, random)[:, 0]
     np.testing.assert_allclose(
         [drawn.mean(0), drawn.std(0)], [counts.mean(0), counts.std(0)], rtol=0.05

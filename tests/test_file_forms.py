@@ -15,8 +15,8 @@ import xlwt
 
 from fleetrel import limits
 from fleetrel.domain.readings import TICKS
-from fleetrel.intake.dates import DateReader
-from fleetrel.intake.numbers import read_number, settle_mark
+from fleetrel.intake.values.dates import DateReader
+from fleetrel.intake.values.numbers import read_number, settle_mark
 from tests.helpers import column, one
 
 A, B, C = date(2023, 1, 25), date(2023, 3, 4), date(2023, 12, 13)

@@ -12,7 +12,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from fleetrel.output.marks import COLOURS
+from fleetrel.output.palette import COLOURS
 from tests.helpers import SEED, column, one
 from tests.servers import AS_ROOT
 

@@ -6,7 +6,7 @@ from collections import defaultdict
 import numpy as np
 
 from fleetrel import FleetrelError, Sample, estimators
-from fleetrel.analyses.forecasts import DRAWS
+from fleetrel.analyses.forecast_answers import DRAWS
 from fleetrel.estimators import forecasting, hazards
 from fleetrel.estimators.recurrence import mean_cumulative
 
@@ -100,12 +100,12 @@ def one_fleet(random: np.random.Generator, replace: bool) -> tuple[float, bool]:
         due = due + (random.weibull(shape, len(due)) if replace else np.inf)
     fit, _ = hazards.fit_mode(Sample(np.minimum(life, watched), failed), None, LEVEL)
     best, outlook = (
-        hazards.Hazards.of([fit]),
+        [fit],
         forecasting.Outlook(ages, np.ones(len(ages)), horizon, 1, replace),
     )
     expected = forecasting.expected_failures(best, outlook)
     counts = forecasting.simulate(
-        best, hazards.draw([fit], DRAWS, random), outlook, expected, random
+        best, hazards.Hazards.drawn([fit], DRAWS, random), outlook, expected, random
     )
     lower, upper = forecasting.prediction_bounds(expected.sum(), counts.ravel(), LEVEL)
     return expected.sum(), lower <= actual <= upper

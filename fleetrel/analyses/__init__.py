@@ -1,22 +1,25 @@
 """One function for each command. Each takes a `Fleet` and gives a `Result`; see docs/python.md."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from fleetrel.analyses.comparing import compare
-    from fleetrel.analyses.curves import sample, survival
-    from fleetrel.analyses.exporting import export
-    from fleetrel.analyses.fits import fit
-    from fleetrel.analyses.forecasts import forecast
-    from fleetrel.analyses.importing import import_file, undo
-    from fleetrel.analyses.incidence import modes
-    from fleetrel.analyses.rates import rate
-    from fleetrel.analyses.records import history
-    from fleetrel.analyses.recurrence import repairs
-    from fleetrel.analyses.replacement import replace
-    from fleetrel.analyses.review import report
-    from fleetrel.analyses.tables import life_table
+    from fleetrel.analyses._compare import compare
+    from fleetrel.analyses._fit import fit
+    from fleetrel.analyses._forecast import forecast
+    from fleetrel.analyses._life_table import life_table
+    from fleetrel.analyses._modes import modes
+    from fleetrel.analyses._rate import rate
+    from fleetrel.analyses._repairs import repairs
+    from fleetrel.analyses._replace import replace
+    from fleetrel.analyses._report import report
+    from fleetrel.analyses._sample import sample
+    from fleetrel.analyses._survival import survival
+    from fleetrel.operations.exporting import export
+    from fleetrel.operations.history import history
+    from fleetrel.operations.importing import import_file
+    from fleetrel.operations.undo import undo
+
 
 __all__ = [
     "compare",
@@ -36,27 +39,26 @@ __all__ = [
     "undo",
 ]
 
-_HOMES = {
-    "compare": "comparing",
+
+_OPERATIONS = {
     "export": "exporting",
-    "fit": "fits",
-    "forecast": "forecasts",
-    "history": "records",
+    "history": "history",
     "import_file": "importing",
-    "life_table": "tables",
-    "modes": "incidence",
-    "rate": "rates",
-    "repairs": "recurrence",
-    "replace": "replacement",
-    "report": "review",
-    "sample": "curves",
-    "survival": "curves",
-    "undo": "importing",
+    "undo": "undo",
 }
 
 
-def __getattr__(name: str) -> Any:
-    # Loaded on first use, so that a command imports only what it needs.
-    if name not in _HOMES:
+def _load(name: str) -> object:
+    """On first use, so that a command imports only what it needs."""
+    if name not in __all__:
         raise AttributeError(f"module 'fleetrel.analyses' has no attribute {name!r}")
-    return getattr(import_module(f"fleetrel.analyses.{_HOMES[name]}"), name)
+    home = f"operations.{_OPERATIONS[name]}" if name in _OPERATIONS else f"analyses._{name}"
+    return getattr(import_module(f"fleetrel.{home}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+if not TYPE_CHECKING:  # or a type checker would let any misspelt name pass
+    __getattr__ = _load

@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from fleetrel import __version__
-from fleetrel.cli import analysis, calc, db, demo, records, transfer
+from fleetrel.cli import analyses, calc, db, demo, exporting, fleets, history, importing, log
 from fleetrel.errors import FleetrelError, UncertainWrite, UsageError, without_passwords
 from fleetrel.stopping import tidy_up
 
@@ -104,9 +104,13 @@ def main(ctx: click.Context, db: str | None) -> None:
 
 
 for _command in (
-    *analysis.COMMANDS,
-    *records.COMMANDS,
-    *transfer.COMMANDS,
+    *analyses.COMMANDS,
+    fleets.fleet,
+    log.log,
+    history.history,
+    importing.import_file,
+    importing.undo,
+    exporting.export,
     calc.calc,
     db.db,
     demo.demo,

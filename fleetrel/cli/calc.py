@@ -1,9 +1,10 @@
-"""`calc`. Each command calls the function of the same name in `fleetrel.analyses.calculators`."""
+"""`calc`. Each command calls the function of the same name in `fleetrel.analyses.calc`."""
 
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from fleetrel.choices import Stop
 from fleetrel.cli.options import (
     LEVEL,
     NUMBERS,
@@ -30,7 +31,7 @@ def _calculator(name: str, summary: str, example: str, *own: Decorator) -> None:
     @calc.command(name, help=f"{summary}\n\n\b\nfleetrel calc {name} {example}")
     @options(*own, prints)
     def run(**given: Any) -> "Result":
-        from fleetrel.analyses import calculators
+        from fleetrel.analyses import calc as calculators
 
         result: Result = getattr(calculators, name)(**given)
         return result
@@ -57,7 +58,7 @@ _calculator(
     _number(
         "--failure-time-sum", "The failure times added up, where failed units were not replaced."
     ),
-    choice("--stop", "time failure first-failure", "What ended the test.", "time"),
+    choice("--stop", Stop, "What ended the test.", "time"),
     flag(
         "--unknown-times",
         "Failed units were not replaced, and their times are unknown (exact binomial).",
@@ -142,6 +143,6 @@ def life_table(**given: Any) -> "Result":
     \b
     fleetrel calc life-table seed/engine_counts.csv --units 200
     """
-    from fleetrel.analyses.counted_tables import life_table_from_counts
+    from fleetrel.analyses.calc_life_table import life_table_from_counts
 
     return life_table_from_counts(**given)

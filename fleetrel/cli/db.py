@@ -1,4 +1,4 @@
-"""`db`. Each command calls the function of the same name in `fleetrel.analyses.upkeep`."""
+"""`db`. Each command calls the function of the same name in `fleetrel.operations.db`."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -20,9 +20,9 @@ def _command(name: str, help: str, *own: Decorator) -> None:
     @db.command(name, help=help)
     @options(*own, prints if name in ("status", "verify") else prints_a_write)
     def run(**given: Any) -> "Result":
-        from fleetrel.analyses import upkeep
+        from fleetrel.operations import db as commands
 
-        result: Result = getattr(upkeep, name)(target(), **given)
+        result: Result = getattr(commands, name)(target(), **given)
         return result
 
 

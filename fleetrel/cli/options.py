@@ -1,10 +1,11 @@
 """The options that commands share."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args
 
 import click
 
+from fleetrel.choices import Clock, OutputFormat, Renewal
 from fleetrel.errors import quoted
 
 if TYPE_CHECKING:
@@ -44,8 +45,9 @@ def flag(name: str, help: str) -> Decorator:
     return click.option(name, is_flag=True, help=help)
 
 
-def choice(name: str, choices: str, help: str, default: str | None = None) -> Decorator:
-    kind = click.Choice(choices.split(), case_sensitive=False)
+def choice(name: str, choices: object, help: str, default: str | None = None) -> Decorator:
+    """`choices` is one of the types in `fleetrel.choices`."""
+    kind = click.Choice(get_args(choices), case_sensitive=False)
     return click.option(name, type=kind, default=default, show_default=True, help=help)
 
 
@@ -82,9 +84,7 @@ recorder = click.option(
     metavar="NAME",
     help="Who records this. Default: $FLEETREL_USER, then the login name.",
 )
-output_format = choice(
-    "--format", "table csv json", "Default: table, or by the ending of --output."
-)
+output_format = choice("--format", OutputFormat, "Default: table, or by the ending of --output.")
 
 selection = options(
     click.argument("fleet"),
@@ -98,9 +98,9 @@ selection = options(
     known_at,
     pairs("--where", metavar="TAG=VALUE", help="Keep lives with this tag.", several=True),
     click.option("--by", metavar="TAG", help="Split by the values of a tag."),
-    choice("--clock", "calendar meter", "Measure age on this clock. Default: the fleet's."),
+    choice("--clock", Clock, "Measure age on this clock. Default: the fleet's."),
     click.option("--time-unit", metavar="UNIT", help="seconds, hours, days, months or years."),
-    choice("--renewal", "unit mode none", "What a repair renews. Default: unit."),
+    choice("--renewal", Renewal, "What a repair renews. Default: unit."),
     confidence,
 )
 

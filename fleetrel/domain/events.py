@@ -1,24 +1,22 @@
-"""Fleets and their events, and what a single event must satisfy."""
+"""Fleets and their events. Each field of an event is declared here, and nowhere else."""
 
-import json
-import unicodedata
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from itertools import compress, repeat
-from operator import is_not, itemgetter
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from operator import attrgetter
+from typing import Annotated, NamedTuple, get_args
 
-from fleetrel import limits
+from fleetrel.choices import Clock, EventKind
 from fleetrel.domain.times import DAY, TIME_UNITS, format_time
-from fleetrel.errors import DataError, Problem, choose, quoted
+from fleetrel.errors import Problem, choose
 
-INSTALL, FAILURE, REMOVAL, CHECK = KINDS = ("install", "failure", "removal", "check")
+KINDS: tuple[str, ...] = get_args(EventKind)
+INSTALL, FAILURE, REMOVAL, CHECK = KINDS
 RETRACTION = "retraction"
-CALENDAR, METER = CLOCKS = ("calendar", "meter")
-UNKNOWN_MODE = "unknown"
-ALL_MODES = "all"
-OWNERS = {"mode": FAILURE, "found": FAILURE, "age": INSTALL, "tags": INSTALL, "reason": REMOVAL}
-"""The fields that only one kind of event has."""
+CLOCKS: tuple[str, ...] = get_args(Clock)
+CALENDAR, METER = CLOCKS
+UNRECORDED = 0
+"""The position of an event that is not in the log. Recorded ones count from 1."""
 
 
 @dataclass(frozen=True)
@@ -36,135 +34,122 @@ class FleetSpec:
             choose("A calendar fleet's time unit", self.time_unit, TIME_UNITS)
 
 
+class Holds(Enum):
+    """What a field holds, which settles how it is read, stored, shown and exported."""
+
+    UNIT = auto()
+    KIND = auto()
+    MODE = auto()
+    NAME = auto()
+    """Short text."""
+    TEXT = auto()
+    TIME = auto()
+    """Microseconds since 1970."""
+    READING = auto()
+    """An exact decimal that is not negative, in ticks."""
+    FLAG = auto()
+    """True or None."""
+    TAGS = auto()
+    """JSON with sorted keys."""
+    WHOLE = auto()
+
+
+class Role(Enum):
+    """What a field has to do with telling one event from another."""
+
+    IDENTITY = auto()
+    """Events that have no id are the same event if they agree on these."""
+    FACT = auto()
+    """It can change an answer."""
+    REMARK = auto()
+    """It cannot, and a row that leaves it empty does not clear it."""
+    ID = auto()
+    """The user's own name for the event."""
+    BOOKKEEPING = auto()
+    """fleetrel sets it."""
+
+
+@dataclass(frozen=True)
+class Field:
+    holds: Holds
+    role: Role
+    kinds: tuple[str, ...] = ()
+    """The kinds of event that have it, if not all do."""
+    public: str = ""
+    """Its name in files, options and results, where that is not `name`."""
+    name: str = ""
+
+    def suits(self, kind: str) -> bool:
+        return not self.kinds or kind in self.kinds
+
+
 class Event(NamedTuple):
-    """One event. Times are microseconds; `meter` and `age` are ticks; `tags` is sorted JSON.
+    """One event. docs/development.md says how to add a field."""
 
-    The first five fields identify an event that has no `ref` (the user's own id).
-    An event not yet recorded has a negative position: `~row` of its `EventTable`.
-    """
+    unit: Annotated[str, Field(Holds.UNIT, Role.IDENTITY)]
+    kind: Annotated[str, Field(Holds.KIND, Role.IDENTITY, public="event")]
+    at: Annotated[int | None, Field(Holds.TIME, Role.IDENTITY)] = None
+    meter: Annotated[int | None, Field(Holds.READING, Role.IDENTITY)] = None
+    mode: Annotated[str | None, Field(Holds.MODE, Role.IDENTITY, (FAILURE,))] = None
+    age: Annotated[int | None, Field(Holds.READING, Role.FACT, (INSTALL,))] = None
+    found: Annotated[bool | None, Field(Holds.FLAG, Role.FACT, (FAILURE,))] = None
+    tags: Annotated[str | None, Field(Holds.TAGS, Role.FACT, (INSTALL,))] = None
+    reason: Annotated[str | None, Field(Holds.TEXT, Role.REMARK, (REMOVAL,))] = None
+    note: Annotated[str | None, Field(Holds.TEXT, Role.REMARK)] = None
+    ref: Annotated[str | None, Field(Holds.NAME, Role.ID, public="id")] = None
+    retracts: Annotated[int | None, Field(Holds.WHOLE, Role.BOOKKEEPING)] = None
+    line: Annotated[int | None, Field(Holds.WHOLE, Role.BOOKKEEPING)] = None
 
-    unit: str
-    kind: str
-    at: int | None = None
-    meter: int | None = None
-    mode: str | None = None
-    age: int | None = None
-    found: bool | None = None
-    tags: str | None = None
-    reason: str | None = None
-    note: str | None = None
-    ref: str | None = None
-    retracts: int | None = None
-    line: int | None = None
-    position: int = -1
+    # Not fields of the record, but where it is: in the log, or else in its `EventTable`.
+    position: int = UNRECORDED
+    row: int = 0
+
+    @property
+    def recorded(self) -> bool:
+        return self.position != UNRECORDED
 
     @property
     def identity(self) -> tuple[object, ...]:
-        return self[:5]
+        return identity_of(self)
 
     @property
     def facts(self) -> tuple[object, ...]:
-        """The fields that can change an answer."""
-        return self[:8]
+        """Its identity, and whatever else can change an answer."""
+        return _facts(self)
 
     @property
     def content(self) -> tuple[object, ...]:
-        return self[:10]
+        """Its facts and its remarks."""
+        return _content(self)
 
 
-FIELDS = Event._fields[:-1]
+FIELDS: dict[str, Field] = {
+    name: replace(field, name=name, public=field.public or name)
+    for name, annotation in Event.__annotations__.items()
+    for field in getattr(annotation, "__metadata__", ())
+}
+GIVEN = {field.public: field for field in FIELDS.values() if field.role is not Role.BOOKKEEPING}
+"""The fields that users give, by the names that they know."""
+CONTENT = [field for field in GIVEN.values() if field.role is not Role.ID]
+READINGS = [field.name for field in FIELDS.values() if field.holds is Holds.READING]
+KIND_BOUND = [field for field in FIELDS.values() if field.kinds]
+
+# Files have always had these columns in this order. Any later field follows them.
+_FILE_ORDER = ("unit", "event", "at", "meter", "mode", "reason", "age", "found", "id", "note")
+FILE_FIELDS = [GIVEN[name] for name in dict.fromkeys([*_FILE_ORDER, *GIVEN]) if name != "tags"]
+"""Those that take one column of a file. Each tag takes its own."""
 
 
-class EventTable:
-    """Events to record, held by column: a tuple each would not fit a large import in memory."""
-
-    def __init__(self, columns: Mapping[str, Sequence[Any]]) -> None:
-        self.columns: dict[str, Any] = {
-            name: column
-            for name, column in columns.items()
-            if name in ("unit", "kind") or any(map(is_not, column, repeat(None)))
-        }
-
-    @classmethod
-    def of(cls, events: Iterable[Event]) -> "EventTable":
-        columns = list(zip(*events, strict=True)) or [()] * len(FIELDS)
-        return cls(dict(zip(FIELDS, map(list, columns), strict=False)))
-
-    def __len__(self) -> int:
-        return len(self.columns["unit"])
-
-    def extend(self, other: "EventTable") -> None:
-        size = len(self)
-        for name in self.columns.keys() | other.columns.keys():
-            if not isinstance(self.columns.get(name), list):
-                self.columns[name] = list(self.columns.get(name) or [None] * size)
-            self.columns[name] += other.columns.get(name) or [None] * len(other)
-
-    def without(self, rows: set[int]) -> "EventTable":
-        if not rows:
-            return self
-        kept = [row not in rows for row in range(len(self))]
-        return EventTable(
-            {name: list(compress(column, kept)) for name, column in self.columns.items()}
-        )
-
-    def take(self, rows: Sequence[int]) -> Iterator[Event]:
-        if not rows:
-            return iter(())
-        # A column at a time, so that its cache misses overlap. The spare 0 ensures a tuple.
-        gather = itemgetter(*rows, 0)
-        fields = [gather(self.columns[n]) if n in self.columns else repeat(None) for n in FIELDS]
-        values = zip(*fields, map(int.__invert__, rows), strict=False)
-        return map(tuple.__new__, repeat(Event), values)
+def _getter(*roles: Role) -> Callable[[Event], tuple[object, ...]]:
+    return attrgetter(*(field.name for field in FIELDS.values() if field.role in roles))
 
 
-def clean_text(value: object, what: str, longest: int = limits.CELL) -> str | None:
-    """Trimmed text that both databases can hold, or None if there is none."""
-    text = "" if value is None else str(value).strip()
-    if len(text) > longest:
-        raise DataError(f"The {what} {quoted(text)} is past the limit of {longest:,} characters.")
-    if not text.isascii():
-        text = unicodedata.normalize("NFC", text)
-        if any("\ud800" <= letter <= "\udfff" for letter in text):
-            raise DataError(f"The {what} {quoted(text)} is not valid Unicode text.")
-    if "\0" in text:
-        raise DataError(f"The {what} {quoted(text)} holds a NUL character.")
-    return text or None
+identity_of = _getter(Role.IDENTITY)
+_facts = _getter(Role.IDENTITY, Role.FACT)
+_content = _getter(Role.IDENTITY, Role.FACT, Role.REMARK)
 
 
-def clean_name(value: object, what: str) -> str:
-    text = clean_text(value, what, limits.NAME)
-    if text is None:
-        raise DataError(f"The {what} is empty.")
-    return text
-
-
-def fold(name: str) -> str:
-    """The form in which modes and tag names are compared."""
-    return " ".join(unicodedata.normalize("NFC", name).casefold().split())
-
-
-def clean_mode(value: object) -> str:
-    mode = clean_text(value, "mode", limits.NAME) or UNKNOWN_MODE
-    if fold(mode) == ALL_MODES:
-        raise DataError(f"A mode cannot be named {quoted(mode)}: results use it for all modes.")
-    return UNKNOWN_MODE if fold(mode) == UNKNOWN_MODE else mode
-
-
-def encode_tags(tags: Mapping[str, object]) -> str | None:
-    cleaned = {
-        fold(clean_name(name, "tag name")): text
-        for name, value in tags.items()
-        if (text := clean_text(value, f"value of tag {name}")) is not None
-    }
-    return json.dumps(cleaned, sort_keys=True, ensure_ascii=False) if cleaned else None
-
-
-def decode_tags(tags: str | None) -> dict[str, str]:
-    return json.loads(tags) if tags else {}
-
-
-def flaws(events: Iterable[Event], fleet: FleetSpec, now: int) -> Iterator[Problem]:
+def event_problems(events: Iterable[Event], fleet: FleetSpec, now: int) -> Iterator[Problem]:
     """What is wrong with each event, whatever else happened to its unit."""
     horizon = now + DAY
     dated = fleet.clock == CALENDAR

@@ -1,17 +1,18 @@
-"""Putting one unit's events in order, and finding what makes a history impossible."""
+"""One unit's history: which events are in force, their order, and what is impossible in it."""
 
-from operator import itemgetter
+from collections.abc import Iterable
+from operator import attrgetter
 from shlex import quote
 from typing import NamedTuple
 
-from fleetrel.domain.events import CHECK, FAILURE, INSTALL, REMOVAL, Event, FleetSpec
+from fleetrel.domain.events import CHECK, FAILURE, INSTALL, REMOVAL, RETRACTION, Event, FleetSpec
 from fleetrel.domain.readings import format_reading
 from fleetrel.domain.states import IN_SERVICE, NEW, step
 from fleetrel.domain.ties import untie
 from fleetrel.domain.times import format_time
+from fleetrel.errors import DataError
 
-_AT, _METER = Event._fields.index("at"), Event._fields.index("meter")
-_GET = {_AT: itemgetter(_AT), _METER: itemgetter(_METER)}
+_DATE, _READING = attrgetter("at"), attrgetter("meter")
 
 NEVER_INSTALLED = "unit never installed"
 BEFORE_INSTALL = "before the unit's install"
@@ -29,6 +30,30 @@ class Fault(NamedTuple):
     other: Event | None
 
 
+def retracted_by(events: Iterable[Event]) -> dict[int, int]:
+    """For each event that one of these retracts, the position of the retraction."""
+    return {event.retracts: event.position for event in events if event.retracts is not None}
+
+
+def in_force(events: Iterable[Event], known_at: int | None = None) -> list[Event]:
+    """The events that no retraction among them cancels. A retraction is not itself in force.
+
+    With `known_at`, whatever was recorded after that position is unknown.
+    """
+    known = list(events) if known_at is None else [e for e in events if e.position <= known_at]
+    cancelled = retracted_by(known)
+    return [e for e in known if e.kind != RETRACTION and e.position not in cancelled]
+
+
+def replay(history: Iterable[Event], fleet: FleetSpec, known_at: int | None = None) -> list[Event]:
+    """A unit's recorded events that are in force, in the order that they happened."""
+    ordered, faults = arrange(in_force(history, known_at), fleet.repairable)
+    if faults:
+        story, _ = explain(faults[0], fleet)
+        raise DataError(story)
+    return ordered
+
+
 def arrange(events: list[Event], repairable: bool) -> tuple[list[Event], list[Fault]]:
     """One unit's events in the order that they happened, and any that could not have."""
     ordered, faults = _sort(events, repairable) if len(events) > 1 else (events, [])
@@ -39,7 +64,7 @@ def arrange(events: list[Event], repairable: bool) -> tuple[list[Event], list[Fa
         at, meter = event.at, event.meter
         if after is None:
             if not faults or faults[-1].cause == UNORDERED:
-                install = next((e for e in ordered if e.kind == INSTALL), None)
+                install = _first_install(ordered)
             faults.append(_state_fault(state, event, changed or install))
         elif meter is not None and reading is not None and meter < reading:
             faults.append(Fault(BACKWARDS, event, metered))
@@ -55,21 +80,32 @@ def arrange(events: list[Event], repairable: bool) -> tuple[list[Event], list[Fa
     return ordered, faults
 
 
+def _first_install(ordered: list[Event]) -> Event | None:
+    return next((event for event in ordered if event.kind == INSTALL), None)
+
+
 def _sort(events: list[Event], repairable: bool) -> tuple[list[Event], list[Fault]]:
     """By date if every event has one, else by reading."""
-    by, loose, faults = _AT, [], []
-    keys = set(map(_GET[by], events))
-    if None in keys:
-        by = _METER
-        loose = [event for event in events if event.meter is None]
-        events = [event for event in events if event.meter is not None]
-        keys = set(map(_GET[by], events))
-        blank = [event for event in loose if event.at is None]
-        faults = [Fault(UNORDERED, e, blank[0]) for e in blank if e.facts != blank[0].facts]
-    ordered = sorted(events, key=_GET[by])
-    if loose or len(keys) < len(ordered):
-        ordered = untie(ordered, loose, by, repairable)
-    return ordered, faults
+    dates = set(map(_DATE, events))
+    if None in dates:
+        return _sort_by_reading(events, repairable)
+    ordered = sorted(events, key=_DATE)
+    if len(dates) < len(ordered):
+        ordered = untie(ordered, [], _DATE, _READING, repairable)
+    return ordered, []
+
+
+def _sort_by_reading(events: list[Event], repairable: bool) -> tuple[list[Event], list[Fault]]:
+    loose = [event for event in events if event.meter is None]
+    ordered = sorted((event for event in events if event.meter is not None), key=_READING)
+    if len(set(map(_READING, ordered))) < len(events):
+        ordered = untie(ordered, loose, _READING, _DATE, repairable)
+    return ordered, _unordered(loose) if loose else []
+
+
+def _unordered(loose: list[Event]) -> list[Fault]:
+    blank = [event for event in loose if event.at is None]
+    return [Fault(UNORDERED, e, blank[0]) for e in blank if e.facts != blank[0].facts]
 
 
 def _state_fault(state: int, event: Event, other: Event | None) -> Fault:
@@ -93,7 +129,7 @@ def moment(event: Event) -> str:
 
 
 def _cite(event: Event) -> str:
-    if event.position > 0:
+    if event.recorded:
         return f"{moment(event)} (event {event.position})"
     return moment(event) + (f" (line {event.line})" if event.line else "")
 
@@ -102,7 +138,7 @@ def explain(fault: Fault, fleet: FleetSpec) -> tuple[str, str]:
     """What is impossible, and what to do about it."""
     cause, event, other = fault
     opening = f"{event.unit} {_DOES[event.kind]}"
-    opening += _cite(event) if event.position > 0 else moment(event)
+    opening += _cite(event) if event.recorded else moment(event)
     if other is None:
         return (
             f"{opening}, but has no install.",
@@ -119,7 +155,7 @@ def explain(fault: Fault, fleet: FleetSpec) -> tuple[str, str]:
             "Give each install a date or a reading",
         ),
     }[cause]
-    recorded = next((e for e in (other, event) if e.position > 0), None)
+    recorded = next((e for e in (other, event) if e.recorded), None)
     if recorded:
         option = "--meter X" if cause == BACKWARDS or recorded.at is None else "--at DATE"
         advice += (

@@ -19,17 +19,22 @@ Mark = tuple[str, int, int]
 class Life:
     """Ages are exact: microseconds on the calendar, ticks on a meter.
 
-    `marks` runs from the start of the life to the last thing known of it. `repeat` counts the
-    repairs since the install. `after` is the age last seen working before a found failure.
-    `blind` is an event that lacks what this clock needs, which makes the ages meaningless.
+    `number` counts the unit's lives before it, and `repeat` the repairs since the install.
+    `marks` runs from the start of the life to the last thing known of it. `after` is the age last
+    seen working before a found failure.
     """
 
+    number: int
     repeat: int
     tags: str | None
     marks: list[Mark]
+    began_by: Event
+    ended_by: Event | None = None
+    """The failure, or the removal if the unit has not been put back."""
     mode: str | None = None
     after: int | None = None
-    blind: Event | None = None
+    unmeasured: Event | None = None
+    """An event that lacks what this clock needs, which makes the ages meaningless."""
 
 
 class Rules(NamedTuple):
@@ -48,67 +53,112 @@ class Rules(NamedTuple):
     def of(cls, fleet: FleetSpec) -> "Rules":
         return cls(fleet, fleet.clock)
 
+    def ends_life(self, mode: str | None) -> bool:
+        return self.renews is None or mode in self.renews
+
 
 def derive(ordered: list[Event], rules: Rules) -> list[Life]:
-    fleet, clock, renews, as_old = rules
-    metered = clock == METER
-    lives: list[Life] = []
-    running = stale = False
-    when, last, age, seen = DAWN, 0, 0, 0
+    unit = _Unit(rules)
     # An undated record was made once records began, unless an earlier date follows it.
     opened = early = DAWN
-    if fleet.observed_from is not None:
-        opened = fleet.observed_from
+    if rules.fleet.observed_from is not None:
+        opened = rules.fleet.observed_from
         early = max((e.at for e in ordered if e.at is not None and e.at < opened), default=DAWN)
     for event in ordered:
-        kind = event.kind
         if event.at is not None:
-            when = event.at
-        elif lives and when >= early:
-            when = max(when, opened)
-        value = event.meter if metered else event.at
-        if value is not None:
-            if running:
-                age += value - last
-            last = value
+            unit.when = event.at
+        elif unit.lives and unit.when >= early:
+            unit.when = max(unit.when, opened)
+        unit.follow(event)
+    return unit.lives
 
+
+class _Unit:
+    """One unit, followed from event to event."""
+
+    def __init__(self, rules: Rules) -> None:
+        self.rules = rules
+        self.metered = rules.clock == METER
+        self.lives: list[Life] = []
+        self.when = DAWN
+        self.running = False
+        self.age = 0
+        self.clock_shows = 0  # the last date or reading
+        self.seen_working = 0  # the age at which it last was
+        self.stopped_unmeasured = False  # its last removal or failure has no value on this clock
+
+    def follow(self, event: Event) -> None:
+        value = event.meter if self.metered else event.at
+        measured = value is not None
+        if value is not None:
+            if self.running:
+                self.age += value - self.clock_shows
+            self.clock_shows = value
+        kind = event.kind
         if kind == INSTALL:
-            if event.age is None and lives and lives[-1].mode is None:
-                lives[-1].marks.append((INSTALL, when, age))
-                unknown = stale
-            else:
-                age = _entry(event.age, rules) if event.age else 0
-                lives.append(Life(0, event.tags, [(INSTALL, when, age)]))
-                unknown = bool(event.age) and clock != fleet.clock
-            if unknown or (value is None and (stale or not metered)):
-                lives[-1].blind = event
-            running, seen, stale = True, age, False
-        elif not running:
-            continue
+            self._install(event, measured)
+        elif not self.running:
+            return
         elif kind == REMOVAL:
-            lives[-1].marks.append((REMOVAL, when, age))
-            running, stale = False, value is None
-            if stale and not metered:
-                lives[-1].blind = event
-        elif kind == FAILURE and (renews is None or event.mode in renews):
-            life = lives[-1]
-            life.marks.append((FAILURE, when, age))
-            life.mode = event.mode
-            if event.found and seen < age:
-                life.after = seen
-            running, stale = fleet.repairable, value is None
-            if stale:
-                life.blind = event
-            if running:
-                seen = age = age if as_old else 0
-                blind = life.blind if stale or as_old else None
-                lives.append(Life(life.repeat + 1, life.tags, [(REPAIR, when, age)], blind=blind))
-        elif value is not None:
-            if kind == CHECK:
-                seen = age
-            if metered:
-                lives[-1].marks.append((CHECK, when, age))
-    return lives
+            self._remove(event, measured)
+        elif kind == FAILURE and self.rules.ends_life(event.mode):
+            self._fail(event, measured)
+        elif measured:
+            self._observe(event)
+
+    def _install(self, event: Event, measured: bool) -> None:
+        """A shelved unit resumes its life, unless the install gives an age."""
+        lives = self.lives
+        if lives and event.age is None and lives[-1].mode is None:
+            lives[-1].marks.append((INSTALL, self.when, self.age))
+            lives[-1].ended_by = None
+            age_unknown = self.stopped_unmeasured
+        else:
+            self.age = _entry(event.age, self.rules) if event.age else 0
+            lives.append(Life(len(lives), 0, event.tags, [(INSTALL, self.when, self.age)], event))
+            age_unknown = bool(event.age) and self.rules.clock != self.rules.fleet.clock
+        # A meter stands still on the shelf, so there an install can do without a reading.
+        start_known = measured or (self.metered and not self.stopped_unmeasured)
+        if age_unknown or not start_known:
+            lives[-1].unmeasured = event
+        self.running, self.seen_working, self.stopped_unmeasured = True, self.age, False
+
+    def _remove(self, event: Event, measured: bool) -> None:
+        life = self.lives[-1]
+        life.marks.append((REMOVAL, self.when, self.age))
+        life.ended_by = event
+        if not measured and not self.metered:
+            life.unmeasured = event
+        self.running, self.stopped_unmeasured = False, not measured
+
+    def _fail(self, event: Event, measured: bool) -> None:
+        life = self.lives[-1]
+        life.marks.append((FAILURE, self.when, self.age))
+        life.ended_by, life.mode = event, event.mode
+        if event.found and self.seen_working < self.age:
+            life.after = self.seen_working
+        if not measured:
+            life.unmeasured = event
+        self.running, self.stopped_unmeasured = self.rules.fleet.repairable, not measured
+        if self.running:
+            self._repair(life, event)
+
+    def _repair(self, failed: Life, event: Event) -> None:
+        if not self.rules.as_old:
+            self.age = 0
+        self.seen_working = self.age
+        start = (REPAIR, self.when, self.age)
+        life = Life(failed.number + 1, failed.repeat + 1, failed.tags, [start], event)
+        if self.stopped_unmeasured or self.rules.as_old:
+            life.unmeasured = failed.unmeasured
+        self.lives.append(life)
+
+    def _observe(self, event: Event) -> None:
+        """A check, or a failure that this analysis passes over."""
+        if event.kind == CHECK:
+            self.seen_working = self.age
+        if self.metered:
+            self.lives[-1].marks.append((CHECK, self.when, self.age))
 
 
 def _entry(ticks: int, rules: Rules) -> int:

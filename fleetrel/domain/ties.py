@@ -1,7 +1,7 @@
 """Ordering events that share an instant or a reading, so that the history is possible."""
 
+from collections.abc import Callable
 from itertools import groupby
-from operator import itemgetter
 from typing import NamedTuple
 
 from fleetrel.domain.events import CHECK, FAILURE, INSTALL, REMOVAL, Event
@@ -14,6 +14,9 @@ _QUEUES = [(kind, bare) for kind in (CHECK, FAILURE, REMOVAL, INSTALL) for bare 
 _LOOSE = len(_QUEUES)
 """Two more queues, shared by all ties, hold the installs with no reading: dated, then undated."""
 _NATURAL = [*range(_LOOSE - 2), _LOOSE, _LOOSE + 1, _LOOSE - 2, _LOOSE - 1]
+
+Key = Callable[[Event], int | None]
+"""An event's date, or its reading."""
 
 
 class _Node(NamedTuple):
@@ -28,15 +31,22 @@ class _Node(NamedTuple):
     parent: "_Node | None" = None
     event: Event | None = None
 
+    @property
+    def situation(self) -> object:
+        """Nodes that agree on this can go on in the same ways."""
+        return self.group, self.taken, self.state, self.reading, self.date
 
-def untie(events: list[Event], loose: list[Event], by: int, repairable: bool) -> list[Event]:
-    """Order `events`, already sorted on field `by`, and fit in the `loose` installs that lack it.
+
+def untie(
+    events: list[Event], loose: list[Event], by: Key, other: Key, repairable: bool
+) -> list[Event]:
+    """Order `events`, already sorted `by` one key, and fit in the `loose` installs that lack it.
 
     A depth-first search tries the natural order first: checks, failures, removals, installs.
     It can back up, because the right order within a day may show only in a later event.
     Where no order works, the event in the way is left in place for the caller to report.
     """
-    search = _Search(events, loose, by, repairable)
+    search = _Search(events, loose, by, other, repairable)
     deepest = _Node(0, (0,) * (_LOOSE + 2), NEW, None, DAWN)
     stack = [deepest]
     seen: set[object] = set()
@@ -47,8 +57,8 @@ def untie(events: list[Event], loose: list[Event], by: int, repairable: bool) ->
             stack, seen = [deepest], set()
             continue
         node = stack.pop()
-        if node[:5] not in seen:
-            seen.add(node[:5])
+        if node.situation not in seen:
+            seen.add(node.situation)
             if node.depth > deepest.depth:
                 deepest = node
             stack += reversed(search.moves(node))
@@ -68,18 +78,20 @@ def _canonical(event: Event) -> tuple[object, ...]:
         not event.found,
         -1 if event.age is None else event.age,
         event.tags or "",
-        event.position < 0,
+        not event.recorded,
     )
 
 
 class _Search:
-    def __init__(self, events: list[Event], loose: list[Event], by: int, repairable: bool) -> None:
+    def __init__(
+        self, events: list[Event], loose: list[Event], by: Key, other: Key, repairable: bool
+    ) -> None:
         self.repairable = repairable
-        self.other = itemgetter(Event._fields.index("meter" if Event._fields[by] == "at" else "at"))
+        self.other = other
         loose = sorted(loose, key=_canonical)
         shared = [[e for e in loose if (e.at is None) == undated] for undated in (False, True)]
         self.groups = []
-        for _, tied in groupby(events, itemgetter(by)):
+        for _, tied in groupby(events, by):
             group = sorted(tied, key=_canonical)
             queues: list[list[Event]] = [[] for _ in _QUEUES]
             for event in group:
@@ -94,7 +106,7 @@ class _Search:
     @staticmethod
     def blame(head: tuple[int, Event]) -> tuple[bool, bool, int]:
         queue, event = head
-        return queue >= _LOOSE, event.position > 0, queue
+        return queue >= _LOOSE, event.recorded, queue
 
     def moves(self, node: _Node) -> list[_Node]:
         heads = self.heads(node)

@@ -1,11 +1,13 @@
 """Life distributions, each a location μ and a scale σ on age or on ln age."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from math import lgamma, log, pi, sin
+from math import exp, lgamma, log, pi, sin
 from typing import Any, NamedTuple
 
 import numpy as np
+
+from fleetrel.estimators.life_models import LifeModel
 
 Terms = tuple[Any, Any, Any]
 """A function of the standardised age z, with its first and second derivatives."""
@@ -105,7 +107,7 @@ FAMILIES = {
 
 
 @dataclass(frozen=True)
-class Distribution:
+class Distribution(LifeModel):
     """For the Weibull, R(t) = exp(−(t/scale)^shape)."""
 
     dist: str
@@ -128,6 +130,20 @@ class Distribution:
     def scale(self) -> float:
         return float(self.age_of(self.mu))
 
+    @property
+    def parameter_sizes(self) -> Sequence[float]:
+        """Of μ and ln σ."""
+        return self.sigma, 1.0
+
+    def shifted(self, changes: Sequence[float]) -> "Distribution":
+        by_mu, by_log_sigma = changes
+        return Distribution(self.dist, self.mu + by_mu, self.sigma * exp(by_log_sigma))
+
+    @property
+    def is_weibull(self) -> bool:
+        """As the exponential is."""
+        return self.family.standard is EXTREME
+
     def age_of(self, location: Any) -> Any:
         with np.errstate(over="ignore"):
             return np.exp(location) if self.family.logged else location
@@ -141,9 +157,6 @@ class Distribution:
     def cumulative_hazard(self, ages: Any) -> Any:
         with np.errstate(invalid="ignore", divide="ignore"):
             return 0 - self.family.standard.log_survival(self.standardised(ages))[0]
-
-    def reliability(self, ages: Any) -> Any:
-        return np.exp(-self.cumulative_hazard(ages))
 
     def hazard(self, ages: Any) -> Any:
         ages = np.asarray(ages, float)

@@ -2,10 +2,11 @@
 
 from functools import partial
 from math import exp, log
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
+from fleetrel.choices import Bounds, Dist, FitMethod, Ranks
 from fleetrel.errors import EstimationError, UsageError, choose
 from fleetrel.estimators.bounds import level
 from fleetrel.estimators.families import FAMILIES, Family
@@ -14,23 +15,20 @@ from fleetrel.estimators.likelihood import S_RANGE, Likelihood, falling_root
 from fleetrel.estimators.ranks import plotting_positions
 from fleetrel.estimators.sample import Floats, Sample
 
-METHODS = ("mle", "rank-x", "rank-y")
-BOUNDS = ("wald", "likelihood")
-
 _FIX_SHAPE = "Give a Weibull shape from experience with --shape B, or use --dist exponential."
 _NO_COVARIANCE = np.full((2, 2), np.nan)
 
 
 def fit(
     sample: Sample,
-    dist: str = "weibull",
+    dist: Dist = "weibull",
     *,
-    method: str = "mle",
+    method: FitMethod = "mle",
     shape: float | None = None,
-    bounds: str = "wald",
+    bounds: Bounds = "wald",
     confidence: float = 0.95,
     one_sided: bool = False,
-    ranks: str = "benard",
+    ranks: Ranks = "benard",
 ) -> Fit:
     """Fit `weibull`, `exponential`, `lognormal`, `normal` or `loglogistic`.
 
@@ -40,8 +38,8 @@ def fit(
     Raises `EstimationError` where no estimate exists.
     """
     family = FAMILIES[choose("--dist", dist, FAMILIES)]
-    choose("--method", method, METHODS)
-    choose("--bounds", bounds, BOUNDS)
+    choose("--method", method, get_args(FitMethod))
+    choose("--bounds", bounds, get_args(Bounds))
     if shape is not None and (dist != "weibull" or not 1e-3 <= shape <= 1e3):
         raise UsageError("--shape takes a number from 0.001 to 1000, and goes with --dist weibull.")
     sigma = 1.0 if dist == "exponential" else None if shape is None else 1 / shape
@@ -103,7 +101,7 @@ def _maximise(likelihood: Likelihood, sigma: float | None) -> tuple[float, float
             "failed. Record the survivors too, or when the failed units were last seen working."
         )
     s = log(sigma) if sigma else _best_s(likelihood)
-    mu = likelihood.ridge(s).mu
+    mu = likelihood.profile(s).mu
     point = likelihood.at(mu, s)
     information = -np.array([[point.mu_mu, point.mu_s], [point.mu_s, point.s_s]])
     # Worked in units of σ, in which the two parameters are of like size.
@@ -141,11 +139,11 @@ def _best_s(likelihood: Likelihood) -> float:
     if likelihood.truncated and not likelihood.closed_form:
         # With late entry the profile need not have a single peak, so look around first.
         trials = np.clip(log(likelihood.spread) + np.arange(-5.0, 4.0), *S_RANGE).tolist()
-        start = max(trials, key=lambda s: np.nan_to_num(likelihood.ridge(s).value, nan=-np.inf))
+        start = max(trials, key=lambda s: np.nan_to_num(likelihood.profile(s).value, nan=-np.inf))
 
     def slope(s: float) -> tuple[float, float]:
-        ridge = likelihood.ridge(s)
-        return (ridge.slope, ridge.curvature) if np.isfinite(ridge.slope) else (1.0, 0.0)
+        profile = likelihood.profile(s)
+        return (profile.slope, profile.curvature) if np.isfinite(profile.slope) else (1.0, 0.0)
 
     return falling_root(slope, start, *S_RANGE)
 

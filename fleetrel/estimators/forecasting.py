@@ -1,6 +1,6 @@
 """Failures to come among running units, each from its present age, with the modes competing."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import ceil
 from typing import Any
@@ -11,6 +11,7 @@ from fleetrel.errors import EstimationError
 from fleetrel.estimators.bounds import tail
 from fleetrel.estimators.curves import kaplan_meier
 from fleetrel.estimators.hazards import Hazards
+from fleetrel.estimators.life_models import LifeModel
 from fleetrel.estimators.sample import Floats, Sample
 
 Staying = Callable[[Floats, Floats], Floats]
@@ -31,30 +32,34 @@ class Outlook:
     staying: Staying | None = None
 
 
-def expected_failures(hazards: Hazards, outlook: Outlook) -> Floats:
+def expected_failures(models: Sequence[LifeModel], outlook: Outlook) -> Floats:
     """By period and mode. Without replacement the total is exact; shares are integrated finely."""
-    return _expected(hazards, outlook, 2_000, _steps(hazards, outlook, 480, 40))
+    return _expected(Hazards.of(models), outlook, 2_000, _steps(models, outlook, 480, 40))
 
 
-def chance_of_failure(hazards: Hazards, ages: Floats, horizon: float) -> Floats:
+def chance_of_failure(models: Sequence[LifeModel], ages: Floats, horizon: float) -> Floats:
     """The chance that a unit of each age fails within the horizon, by mode and age."""
-    grid = np.linspace(0, horizon, 2 if hazards.shape.size == 1 else 65)
-    return np.asarray(sum(_first_failures(hazards, ages, grid)))
+    grid = np.linspace(0, horizon, 2 if len(models) == 1 else 65)
+    return np.asarray(sum(_first_failures(Hazards.of(models), ages, grid)))
 
 
 def simulate(
-    best: Hazards, drawn: Hazards, outlook: Outlook, expected: Floats, random: np.random.Generator
+    models: Sequence[LifeModel],
+    drawn: Hazards,
+    outlook: Outlook,
+    expected: Floats,
+    random: np.random.Generator,
 ) -> Any:
     """Failures by draw, period and mode: the fit's uncertainty and chance together.
 
     Ages are binned and steps are coarse, for speed. The error that this makes at the fitted
     parameters is known, and is taken out.
     """
-    steps = _steps(best, outlook, 24, 5)
+    steps = _steps(models, outlook, 24, 5)
     grid = np.linspace(0, outlook.horizon, steps + 1)
     ages, counts = _binned(outlook.ages, outlook.counts, 24)
     staying = _staying(outlook, ages, grid)
-    draws, modes = drawn.shape.shape
+    draws, modes, _ = drawn.cumulative(grid[:1]).shape
     alive = np.tile(counts.astype(int), (draws, 1))
     failures = np.zeros((draws, steps, modes), int)
     for step, (chance, shares) in enumerate(drawn.steps(ages, grid)):
@@ -67,7 +72,7 @@ def simulate(
         _renew_at_random(failures, drawn, grid, random)
         if outlook.staying:
             failures = random.binomial(failures, _overall(staying, counts)[:, None])
-    error = np.rint(expected - _expected(best, outlook, 24, steps)).astype(int)
+    error = np.rint(expected - _expected(Hazards.of(models), outlook, 24, steps)).astype(int)
     return np.maximum(failures.reshape(draws, outlook.periods, -1, modes).sum(2) + error, 0)
 
 
@@ -78,17 +83,18 @@ def prediction_bounds(expected: float, counts: Any, confidence: float) -> tuple[
     return min(lower, int(expected)), max(upper, ceil(expected))
 
 
-def _steps(hazards: Hazards, outlook: Outlook, least: int, per_life: int) -> int:
+def _steps(models: Sequence[LifeModel], outlook: Outlook, least: int, per_life: int) -> int:
     if outlook.replace:
-        shortest = float((hazards.mu + np.log(np.log(2)) / hazards.shape).min())
-        lives = outlook.horizon * float(np.exp(min(-shortest, 600)))
+        # A model with no failure so far has no median.
+        shortest = np.fmin.reduce([model.quantile(0.5) for model in models], initial=np.inf)
+        lives = outlook.horizon / max(float(shortest), 1e-200)
         if lives > _MOST_LIVES:
             raise EstimationError(
                 f"The horizon is over {_MOST_LIVES} median lives. Shorten it, or use the rate "
                 "command."
             )
         least = max(least, ceil(lives * per_life))
-    elif hazards.shape.size == 1 and not outlook.staying:
+    elif len(models) == 1 and not outlook.staying:
         least = 1
     return outlook.periods * ceil(least / outlook.periods)
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetrel.estimators.families import Distribution
+from fleetrel.estimators.life_models import LifeModel
 from fleetrel.estimators.risk import tally
 from fleetrel.estimators.sample import Sample
 
@@ -16,7 +16,7 @@ class Misfit(NamedTuple):
     expected: float
 
 
-def worst_misfit(life: Distribution, sample: Sample) -> Misfit | None:
+def worst_misfit(life: LifeModel, sample: Sample) -> Misfit | None:
     """The band of age that fits worst, if it is off by a quarter and by four standard errors.
 
     Up to eight bands hold equal numbers of failures. A band's expected number is the fitted

@@ -31,7 +31,7 @@ class Point(NamedTuple):
     s_s: float
 
 
-class Ridge(NamedTuple):
+class Profile(NamedTuple):
     """The best μ for a given s; the profile's value, slope and curvature; the information in μ."""
 
     mu: float
@@ -193,22 +193,22 @@ class Likelihood:
     def mu_range(self, s: float) -> tuple[float, float]:
         return -self.spread - 1e4 * exp(s), 1e4 * exp(s)
 
-    def ridge(self, s: float) -> Ridge:
+    def profile(self, s: float) -> Profile:
         if self.closed_form:
-            return self._weibull_ridge(s)
+            return self._weibull_profile(s)
 
         def score(mu: float) -> tuple[float, float]:
             point = self.at(mu, s)
             # Only hazards too large to hold give NaN, and then μ is too small.
             return (point.mu, point.mu_mu) if np.isfinite(point.mu) else (1.0, 0.0)
 
-        start = self._weibull_ridge(s).mu if len(self._pooled[0]) else 0.0
+        start = self._weibull_profile(s).mu if len(self._pooled[0]) else 0.0
         mu = falling_root(score, start, *self.mu_range(s), exp(s))
         point = self.at(mu, s)
         bend = point.mu_s**2 / point.mu_mu if point.mu_mu < 0 else 0.0
-        return Ridge(mu, point.value, point.s, point.s_s - bend, -point.mu_mu)
+        return Profile(mu, point.value, point.s, point.s_s - bend, -point.mu_mu)
 
-    def _weibull_ridge(self, s: float) -> Ridge:
+    def _weibull_profile(self, s: float) -> Profile:
         """With exact ages scale^β = Σ t^β / d, which leaves one equation in the shape β."""
         ages, counts = self._pooled
         shape, d, top = exp(-s), self.failures, float(ages[-1] if self.truncated else 0)
@@ -222,4 +222,4 @@ class Likelihood:
         failed = _dot(self.exact, self.exact_counts) / d
         value = d * (shape * (failed - mu) - s - 1) + self.constant
         pull = d * shape * (mean - failed)
-        return Ridge(mu, value, pull - d, -pull - d * shape**2 * variance, d * shape**2)
+        return Profile(mu, value, pull - d, -pull - d * shape**2 * variance, d * shape**2)

@@ -1,15 +1,14 @@
 """Reliability from the ranks of the failures, as plotted on probability paper."""
 
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
+from fleetrel.choices import Ranks
 from fleetrel.errors import EstimationError, choose
 from fleetrel.estimators.bounds import Estimate, tail
 from fleetrel.estimators.curves import Curve, FailureTable, failure_table
 from fleetrel.estimators.sample import Floats, Sample
-
-MEDIAN_RANKS = ("benard", "exact")
 
 
 def rank_quantile(rank: Any, size: int, probability: float) -> Any:
@@ -20,7 +19,7 @@ def rank_quantile(rank: Any, size: int, probability: float) -> Any:
 
 
 def median_rank(rank: Any, size: int, ranks: str) -> Any:
-    if choose("--ranks", ranks, MEDIAN_RANKS) == "exact":
+    if choose("--ranks", ranks, get_args(Ranks)) == "exact":
         return rank_quantile(rank, size, 0.5)
     return (rank - 0.3) / (size + 0.4)
 
@@ -53,7 +52,7 @@ def product_limit(sample: Sample, *, confidence: float = 0.95, given: None = Non
 
 
 def rank_adjust(
-    sample: Sample, *, confidence: float = 0.95, ranks: str = "benard", given: None = None
+    sample: Sample, *, confidence: float = 0.95, ranks: Ranks = "benard", given: None = None
 ) -> Curve:
     """Median ranks: F = (rank − 0.3)/(n + 0.4), or with `ranks="exact"` the beta median."""
     return _curve(sample, "rank-adjust", ranks, confidence, given)

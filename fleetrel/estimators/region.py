@@ -30,8 +30,8 @@ class Region:
 
     def _end(self, s: float, side: int, stride: float) -> float:
         def excess(distance: float) -> tuple[float, float]:
-            ridge = self.likelihood.ridge(s + side * distance)
-            return ridge.value - self.floor, side * ridge.slope
+            profile = self.likelihood.profile(s + side * distance)
+            return profile.value - self.floor, side * profile.slope
 
         limit = S_RANGE[side > 0]
         distance = falling_root(excess, stride, 0, abs(limit - s), stride)
@@ -39,21 +39,21 @@ class Region:
 
     def _edge(self, s: float) -> list[Distribution]:
         if s not in self._edges:
-            ridge, likelihood = self.likelihood.ridge(s), self.likelihood
-            room = max(ridge.value - self.floor, 0)
-            stride = min(1 / sqrt(max(ridge.information, 1e-300)), 10 * exp(s))
+            profile, likelihood = self.likelihood.profile(s), self.likelihood
+            room = max(profile.value - self.floor, 0)
+            stride = min(1 / sqrt(max(profile.information, 1e-300)), 10 * exp(s))
             self._edges[s] = []
             for side, limit in zip((-1, 1), likelihood.mu_range(s), strict=True):
 
                 def excess(distance: float, side: int = side) -> tuple[float, float]:
-                    point = likelihood.at(ridge.mu + side * distance, s)
+                    point = likelihood.at(profile.mu + side * distance, s)
                     value = point.value - self.floor
                     return (value, side * point.mu) if np.isfinite(value) else (-1.0, 0.0)
 
-                reach, distance = abs(limit - ridge.mu), 0.0
+                reach, distance = abs(limit - profile.mu), 0.0
                 if room > 1e-9:
                     distance = falling_root(excess, stride * sqrt(2 * room), 0, reach, stride)
-                mu = side * np.inf if distance >= reach else ridge.mu + side * distance
+                mu = side * np.inf if distance >= reach else profile.mu + side * distance
                 self._edges[s].append(
                     Distribution(
                         self.dist, likelihood.top + likelihood.unit * mu, likelihood.unit * exp(s)

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from fleetrel.estimators.bounds import Estimate, normal_score
-from fleetrel.estimators.fitted import Fit
+from fleetrel.estimators.fitted_models import FittedModel
 from fleetrel.estimators.sample import Floats
 
 
-def _sum(fits: Sequence[Fit], quantity: str, ages: Floats | float) -> Estimate:
+def _sum(fits: Sequence[FittedModel], quantity: str, ages: Floats | float) -> Estimate:
     """Hazards add, and so do their variances. Bounds are Wald's, on the log scale."""
     parts = [fit.wald(lambda d: getattr(d, quantity)(ages)) for fit in fits]
     total, error = sum(part[0] for part in parts), np.sqrt(sum(part[1] for part in parts))
@@ -18,7 +18,7 @@ def _sum(fits: Sequence[Fit], quantity: str, ages: Floats | float) -> Estimate:
         return Estimate(total, error, total / spread, total * spread)
 
 
-def series_estimate(fits: Sequence[Fit], quantity: str, ages: Floats) -> Estimate:
+def series_estimate(fits: Sequence[FittedModel], quantity: str, ages: Floats) -> Estimate:
     """`reliability`, `hazard` or `cumulative_hazard` of the whole."""
     if quantity != "reliability":
         return _sum(fits, quantity, ages)
@@ -26,7 +26,7 @@ def series_estimate(fits: Sequence[Fit], quantity: str, ages: Floats) -> Estimat
     return Estimate(np.exp(-total), np.exp(-total) * error, np.exp(-upper), np.exp(-lower))
 
 
-def series_life(fits: Sequence[Fit], fraction: float) -> Estimate:
+def series_life(fits: Sequence[FittedModel], fraction: float) -> Estimate:
     """The age by which `fraction` fail of any mode."""
     from scipy.optimize import brentq
 

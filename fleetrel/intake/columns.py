@@ -6,9 +6,15 @@ from itertools import chain, compress
 from operator import itemgetter
 
 from fleetrel.errors import Problem, quoted
-from fleetrel.intake import words
 from fleetrel.intake.grid import Grid
-from fleetrel.intake.words import Cell, Page, text_of
+from fleetrel.intake.values.cells import (
+    Cell,
+    Page,
+    is_failed_lookup,
+    is_sheet_error,
+    is_valueless,
+    text_of,
+)
 
 _SHARED_VALUES = 100_000
 
@@ -66,8 +72,8 @@ def _filter(grid: Grid, page: Page, only: dict[int, set[str]], result: Columns) 
     for line, row in zip(*page, strict=True):
         against = _excluded(row, only)
         passes.append(not against)
-        if against and all(words.is_valueless(row[column]) for column in against):
-            result.problems.append(grid.valueless(line, against[0], row[against[0]]))
+        if against and all(is_valueless(row[column]) for column in against):
+            result.problems.append(grid.valueless(against[0], row[against[0]], line))
         elif against:
             result.filtered += 1
     return list(compress(page[0], passes)), list(compress(page[1], passes))
@@ -79,9 +85,9 @@ def _count_failed_lookups(
     """Before empty rows are dropped, as a row of nothing else is one of them."""
     for column in sorted({*wanted, *only}):
         for line, row in zip(*page, strict=True):
-            if column < len(row) and words.is_failed_lookup(row[column]):
+            if column < len(row) and is_failed_lookup(row[column]):
                 against = _excluded(row, only)
-                if all(words.is_failed_lookup(row[other]) for other in against):
+                if all(is_failed_lookup(row[other]) for other in against):
                     result.failed_lookups.setdefault(column, []).append(line)
 
 
@@ -95,8 +101,7 @@ def _any_blank(cells: set[Cell] | set[str]) -> bool:
 def _is_empty(row: list[Cell], used: set[int]) -> bool:
     """An error in a column that is not read, such as a total under the table, is nothing."""
     return not any(
-        text_of(cell) and (i in used or not words.is_sheet_error(cell))
-        for i, cell in enumerate(row)
+        text_of(cell) and (i in used or not is_sheet_error(cell)) for i, cell in enumerate(row)
     )
 
 

@@ -1,26 +1,24 @@
-"""Reading a field's whole column, and keeping the rows that cannot be read."""
+"""Reading a field's whole column as text, words, dates or numbers."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from decimal import Decimal
 from itertools import chain
-from typing import Any, TypeVar
+from typing import Any
 
 from fleetrel import limits
-from fleetrel.domain.events import FAILURE, Event, clean_mode, clean_text, encode_tags
+from fleetrel.domain.events import FAILURE, Field, Holds
 from fleetrel.domain.readings import format_reading, parse_reading
+from fleetrel.domain.text import clean_mode, clean_text, encode_tags
 from fleetrel.domain.times import format_instant, format_time
-from fleetrel.errors import DataError, Problem, choose, listing, quoted
-from fleetrel.intake import words
-from fleetrel.intake.columns import load
-from fleetrel.intake.dates import ORDERS, DateReader, Unsettled
-from fleetrel.intake.grid import Grid
-from fleetrel.intake.numbers import MARKS, read_number, settle_mark, whole_number
-from fleetrel.intake.options import Options
-from fleetrel.intake.plan import Plan
-from fleetrel.intake.words import TAG_PREFIX, Cell, key, text_of
+from fleetrel.errors import DataError, listing, quoted
+from fleetrel.intake.rows import STRIDE, Rows
+from fleetrel.intake.values import words
+from fleetrel.intake.values.cells import BLANKS, Cell, text_of
+from fleetrel.intake.values.dates import ORDERS, DateReader, Unsettled
+from fleetrel.intake.values.numbers import MARKS, read_number, settle_mark, whole_number
+from fleetrel.intake.values.words import TAG_PREFIX, key
 
-_STRIDE = 50_000
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _DATE_FIELDS = ("at", "installed", "failed", "removed")
 _NUMBER_FIELDS = (
@@ -34,128 +32,32 @@ _NUMBER_FIELDS = (
 )
 
 
-Row = TypeVar("Row")
-
-
-class BadRow(Exception):
-    """Its arguments are the cause, the detail and, if there is any, advice."""
-
-
-class Fields:
+class FieldReader(Rows):
     """Each method gives a list with one value for each row, None where the cell is empty."""
 
-    def __init__(self, grid: Grid, plan: Plan, options: Options) -> None:
-        self.grid, self.plan, self.options = grid, plan, options
-        loaded = load(grid, {*plan.columns.values(), *plan.returns}, plan.only)
-        self.cells, self.lines, self.problems = loaded.cells, loaded.lines, loaded.problems
-        self.filtered, self.short = loaded.filtered, loaded.short
-        self.failed_lookups = loaded.failed_lookups
-        self.refused: set[int] = set()
-        self.notes: list[str] = []
-        self.habits: dict[str, str] = {}
-        self.plain_forms: dict[int, Callable[[Cell], Cell]] = {}
-        """For a column, how to rewrite a cell so that it reads the same in any company."""
-        self.decimal_comma = False
-        self.stray_modes = 0
-        self.unit_tags: dict[str, str | None] = {}
-        """For an assumed install: the tags on which all of the unit's rows agree."""
-        self.renamed = {old.strip().casefold(): new for old, new in options.values.items()}
-        self.renames_used: set[str] = set()
-        if options.decimal is not None:
-            choose("--decimal", options.decimal, (*MARKS, "point", "comma"))
-
-    def __len__(self) -> int:
-        return len(self.lines)
-
-    def title(self, name: str) -> str:
-        column = self.plan.columns.get(name)
-        return (
-            f"--set {name}"
-            if column is None
-            else f"column {self.grid.header[column] or column + 1}"
-        )
-
-    def raw(self, name: str) -> Sequence[Cell]:
-        if name in self.plan.columns:
-            return self.cells[self.plan.columns[name]]
-        return [self.plan.constants.get(name, "")] * len(self)
-
-    def refuse(self, row: int, cause: str, detail: str, advice: str = "") -> None:
-        if row not in self.refused:
-            self.refused.add(row)
-            self.problems.append(Problem(self.lines[row], cause, detail, advice))
-
-    def skip(self, kinds: list[str | None]) -> set[int]:
-        """Leave out the rows that --value WORD=skip marks, whatever else is wrong with them."""
-        rows = {row for row, kind in enumerate(kinds) if kind == words.SKIP}
-        lines = {self.lines[row] for row in rows}
-        self.problems[:] = [problem for problem in self.problems if problem.line not in lines]
-        self.filtered += len(rows)
-        return rows
-
-    def expand(
-        self,
-        rows: Iterable[Row],
-        statuses: list[Any],
-        events: Callable[[Row, int], Iterable[Event]],
-    ) -> Iterator[Event]:
-        """The events of each readable row, given its line. A `BadRow` refuses the row."""
-        left_out = self.skip(statuses) | self.refused
-        for index, row in enumerate(rows):
-            if index not in left_out:
-                try:
-                    yield from events(row, self.lines[index])
-                except BadRow as error:
-                    self.refuse(index, *error.args)
+    def field(self, field: Field) -> list[Any]:
+        """An event's field, from the column of its public name."""
+        match field.holds:
+            case Holds.UNIT:
+                return self.units()
+            case Holds.KIND:
+                examples = "install, failure, removal, check"
+                return self.words(field.public, words.EVENT_WORDS, examples)
+            case Holds.MODE:
+                return self.modes()
+            case Holds.TIME:
+                return self.dates(field.public)
+            case Holds.READING:
+                return self.numbers(field.public)
+            case Holds.FLAG:
+                return self.flags(field.public)
+            case Holds.NAME:
+                return self.texts(field.public, limits.NAME)
+            case _:
+                return self.texts(field.public)
 
     def statuses(self) -> list[Any]:
         return self.words("status", words.STATUS_WORDS, "failed, censored, removed, left")
-
-    def convert(
-        self,
-        name: str,
-        read: Callable[[Cell], Any],
-        cause: str,
-        advice: str = "",
-        cells: Any = None,
-    ) -> list[Any]:
-        """Read each distinct cell once. A `DataError` refuses the rows that hold it."""
-        if cells is None and not self.plan.has(name):
-            return [None] * len(self)
-        cells = self.raw(name) if cells is None else cells
-        column = None if name == "note" else self.plan.columns.get(name)  # a note may say anything
-        values: list[Any] = []
-        known: dict[Cell, Any] = {}
-        errors: dict[Cell, str | None] = {}
-        for start in range(0, len(cells), _STRIDE):
-            page = cells[start : start + _STRIDE]
-            if len(known) > 4 * _STRIDE:
-                known, errors = {}, {}
-            distinct = set(page)
-            for cell in distinct.difference(known):
-                try:
-                    if column is None or not words.is_valueless(cell):
-                        known[cell] = read(cell)
-                    elif text_of(cell).casefold() in self.renamed:
-                        known[cell] = read(self.rename(text_of(cell)))
-                    else:
-                        known[cell] = errors[cell] = None
-                except DataError as error:
-                    known[cell], errors[cell] = None, f"{self.title(name)}: {error}"
-            values += map(known.__getitem__, page)
-            if not distinct.isdisjoint(errors):
-                for row, cell in enumerate(page, start):
-                    if detail := errors.get(cell):
-                        self.refuse(row, cause, detail, advice)
-                    elif cell in errors and column is not None:
-                        self.refuse(row, *self.grid.valueless(self.lines[row], column, cell)[1:])
-        return values
-
-    def rename(self, text: str) -> str:
-        if text.casefold() not in self.renamed:
-            return text
-        self.renames_used.add(text.casefold())
-        return self.renamed[text.casefold()].strip()
 
     def texts(self, name: str, longest: int = limits.CELL) -> list[Any]:
         def read(cell: Cell) -> str | None:
@@ -165,7 +67,7 @@ class Fields:
 
     def units(self) -> list[Any]:
         cells: Any = self.raw("unit")
-        if all(map(_plain_names, (cells[i : i + _STRIDE] for i in range(0, len(cells), _STRIDE)))):
+        if all(map(_plain_names, (cells[i : i + STRIDE] for i in range(0, len(cells), STRIDE)))):
             return list(cells) if not isinstance(cells, list) else cells
 
         def read(cell: Cell) -> str:
@@ -210,7 +112,7 @@ class Fields:
             text = self.rename(text_of(cell))
             flag = words.FLAGS.get(text.lower())
             if flag is not None and polarity is not None:
-                self.habits[self.title(name)] = f"1 means {'failed' if polarity else 'censored'}"
+                self.read_as[self.title(name)] = f"1 means {'failed' if polarity else 'censored'}"
                 return FAILURE if flag == polarity else words.CENSORED
             if text and key(text) not in vocabulary:
                 if self.plan.status_advises:
@@ -288,8 +190,8 @@ class Fields:
         except Unsettled:
             self.settle_dates(name, reader, self._distinct(_DATE_FIELDS))
             values = self.convert(name, read, "unreadable date", advice, cells)
-        if reader.habits:
-            self.habits[self.title(name)] = listing(sorted(reader.habits))
+        if reader.read_as:
+            self.read_as[self.title(name)] = listing(sorted(reader.read_as))
 
         def plain(cell: Cell) -> Cell:
             if cells is not None:  # a time of day follows from another column
@@ -358,7 +260,7 @@ class Fields:
             mark = self._settle_mark(name, whole)
             values = self.convert(name, read, "unreadable number")
         if mark and name in self.plan.columns:
-            self.habits[self.title(name)] = MARKS[mark]
+            self.read_as[self.title(name)] = MARKS[mark]
             self.plain_forms[self.plan.columns[name]] = plain
             self.decimal_comma |= mark == ","
         return values
@@ -374,5 +276,5 @@ def _plain_names(cells: list[Any]) -> bool:
         not re.search(r"[^\n0-9A-Za-z_:/.-]", joined)
         and joined.count("\n") == len(cells) - 1
         and max(map(len, cells)) <= limits.NAME
-        and (min(map(len, cells)) > 4 or not any(cell.lower() in words.BLANKS for cell in cells))
+        and (min(map(len, cells)) > 4 or not any(cell.lower() in BLANKS for cell in cells))
     )

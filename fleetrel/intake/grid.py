@@ -9,13 +9,21 @@ from dataclasses import dataclass, field, replace
 from fleetrel import limits
 from fleetrel.errors import DataError, Problem, counted, listing, quoted
 from fleetrel.files import user_path
-from fleetrel.intake import words
-from fleetrel.intake.dates import looks_like_month
+from fleetrel.intake.formats.quotes import part_cells
+from fleetrel.intake.formats.sheet import PAGE_ROWS, Sheet
+from fleetrel.intake.formats.text import text_sheets
+from fleetrel.intake.formats.workbooks import is_workbook, workbook_sheets
 from fleetrel.intake.options import Options
-from fleetrel.intake.quotes import part_cells
-from fleetrel.intake.sheets import PAGE_ROWS, Sheet, text_sheets
-from fleetrel.intake.words import KNOWN, TAG_PREFIX, Cell, Page, bare_key, key, text_of
-from fleetrel.intake.workbooks import is_workbook, workbook_sheets
+from fleetrel.intake.values.cells import (
+    Cell,
+    Page,
+    cell_name,
+    is_sheet_error,
+    is_valueless,
+    text_of,
+)
+from fleetrel.intake.values.dates import looks_like_month
+from fleetrel.intake.values.words import KNOWN, TAG_PREFIX, bare_key, key
 from fleetrel.live_files import belongs_to_database
 
 _TOP_ROWS = 100
@@ -53,17 +61,17 @@ class Grid:
     def examples(self, column: int) -> list[str]:
         """A column's first values. A stray error says nothing of what the others are."""
         texts = [text for row in self.top if column < len(row) and (text := text_of(row[column]))]
-        return [text for text in texts if not words.is_valueless(text)] or texts
+        return [text for text in texts if not is_valueless(text)] or texts
 
     def place(self, line: int, column: int) -> str:
-        return f"cell {words.cell_name(line - 1, column)}" if self.sheet.name else f"line {line}"
+        return f"cell {cell_name(line - 1, column)}" if self.sheet.name else f"line {line}"
 
-    def valueless(self, line: int, column: int, cell: Cell) -> Problem:
+    def valueless(self, column: int, cell: Cell, line: int) -> Problem:
         """The refusal of a row for a cell that holds an error or a ditto mark."""
         start = f"column {self.header[column] or column + 1}: {quoted(cell)}"
         if self.sheet.name:
             start += f" in {self.place(line, column)}"
-        if not words.is_sheet_error(cell):
+        if not is_sheet_error(cell):
             return Problem(line, "ditto mark", f"{start} is a ditto mark.", "Write the value out.")
         return Problem(
             line,

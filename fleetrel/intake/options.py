@@ -3,8 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-LAYOUTS = ("events", "units", "lives", "nevada")
-
 
 @dataclass(frozen=True)
 class Options:

@@ -4,29 +4,27 @@ import os
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice
 from typing import Any
 
 from fleetrel.domain import times
-from fleetrel.domain.events import FIELDS, METER, EventTable, FleetSpec
+from fleetrel.domain.events import CONTENT, METER, FleetSpec
 from fleetrel.domain.readings import parse_reading
+from fleetrel.domain.table import EventTable
 from fleetrel.errors import DataError, listing
-from fleetrel.intake.doubts import doubts
-from fleetrel.intake.event_rows import read_events
-from fleetrel.intake.fields import Fields
+from fleetrel.intake.fields import FieldReader
 from fleetrel.intake.grid import open_grid
-from fleetrel.intake.life_rows import read_lives
-from fleetrel.intake.nevada import read_nevada
+from fleetrel.intake.layouts import LAYOUTS
+from fleetrel.intake.layouts.layout import Destination, Moment
+from fleetrel.intake.notes import file_notes
 from fleetrel.intake.options import Options
-from fleetrel.intake.plan import make_plan
+from fleetrel.intake.planning import make_plan
 from fleetrel.intake.rejects import Origin, origin_of
-from fleetrel.intake.unit_rows import Moment, read_units
 
 
 @dataclass
-class Reading:
+class ParsedFile:
     table: EventTable
-    fields: Fields
+    fields: FieldReader
     assumed: Moment | None
     origin: Origin | None
 
@@ -48,15 +46,17 @@ class Reading:
             "ignored": [
                 grid.header[column] or f"column {column + 1}" for column in plan.ignored(grid)
             ],
-            "read_as": self.fields.habits,
+            "read_as": self.fields.read_as,
         }
 
     @property
     def absent(self) -> frozenset[str]:
         """The fields of an event that the file has no column for."""
         plan = self.fields.plan
-        given = {name for name in FIELDS if plan.has(name)} | ({"tags"} if plan.tags else set())
-        return frozenset(FIELDS) - given - {"kind"}
+        given = {field.name for field in CONTENT if plan.has(field.public)} | {"kind"}
+        if plan.tags:
+            given.add("tags")
+        return frozenset(field.name for field in CONTENT) - given
 
 
 def read_file(
@@ -64,32 +64,23 @@ def read_file(
     fleet: FleetSpec,
     options: Options,
     units_of: Callable[[Origin], set[str]],
-) -> Reading:
+) -> ParsedFile:
     """`units_of` gives the units of the import that wrote a file of rejects."""
     assumed = _assumed(options.assume_install, fleet)
     grid = open_grid(file, options)
     plan = make_plan(grid, fleet, options)
-    fields, origin = Fields(grid, plan, options), origin_of(grid)
+    fields, origin = FieldReader(grid, plan, options), origin_of(grid)
     if fields.filtered and not len(fields):
         column = next(iter(plan.only))
         raise DataError(
             f"No row of {grid.source} passes --only. Column {grid.header[column]} holds values "
             f"such as {listing(dict.fromkeys(grid.examples(column)), 8)}."
         )
-    if plan.layout == "events":
-        table = read_events(fields)
-    else:
-        events = {
-            "units": lambda: read_units(fields, fleet, assumed),
-            "lives": lambda: read_lives(fields, fleet, units_of(origin) if origin else set()),
-            "nevada": lambda: read_nevada(fields),
-        }[plan.layout]()
-        table = EventTable.of([])
-        while page := list(islice(events, 50_000)):
-            table.extend(EventTable.of(page))
+    destination = Destination(fleet, assumed, lambda: units_of(origin) if origin else set())
+    table = LAYOUTS[plan.layout].read(fields, destination)
     fields.cells.clear()
-    fields.notes[:0] = [*grid.notes, *doubts(fields, table, fleet)]
-    return Reading(table, fields, assumed if plan.layout == "events" else None, origin)
+    fields.notes[:0] = [*grid.notes, *file_notes(fields, table, fleet)]
+    return ParsedFile(table, fields, assumed if plan.layout == "events" else None, origin)
 
 
 def _assumed(when: str | None, fleet: FleetSpec) -> Moment | None:

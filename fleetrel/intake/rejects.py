@@ -6,9 +6,9 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from fleetrel.errors import DataError, Problem
-from fleetrel.intake.fields import Fields
+from fleetrel.intake.fields import FieldReader
 from fleetrel.intake.grid import Grid
-from fleetrel.intake.words import Cell, text_of
+from fleetrel.intake.values.cells import Cell, text_of
 
 REASON = "reject_reason"
 
@@ -29,7 +29,7 @@ def origin_of(grid: Grid) -> Origin | None:
 
 
 def rejected_rows(
-    fields: Fields, problems: list[Problem], batch: int | None
+    fields: FieldReader, problems: list[Problem], batch: int | None
 ) -> tuple[list[str], Iterator[list[Cell]], str]:
     """The header, rows and delimiter.
 

@@ -2,13 +2,16 @@
 
 import csv
 import json
-from typing import Any, TextIO
+from typing import TYPE_CHECKING, Any, TextIO
 
+from fleetrel.output.columns import tuples
 from fleetrel.output.sheets import as_text
-from fleetrel.result import Result, tuples
+
+if TYPE_CHECKING:
+    from fleetrel.result import Result
 
 
-def write_json(result: Result, stream: TextIO) -> None:
+def write_json(result: "Result", stream: TextIO) -> None:
     """One row to a line, so that a million of them are never held as text."""
     encode = json.JSONEncoder(allow_nan=False).encode
     stream.write(
@@ -19,7 +22,7 @@ def write_json(result: Result, stream: TextIO) -> None:
     stream.write(f'],\n "notes": {encode(result.notes)}}}\n')
 
 
-def write_csv(result: Result, stream: TextIO) -> None:
+def write_csv(result: "Result", stream: TextIO) -> None:
     terminal = stream.isatty()
 
     def cell(value: Any) -> Any:

@@ -2,7 +2,8 @@
 
 import os
 import re
-from typing import Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
@@ -10,8 +11,21 @@ from markupsafe import Markup
 from fleetrel import __version__
 from fleetrel.files import replacing
 from fleetrel.output.plots import render
-from fleetrel.output.text import layout, visible
-from fleetrel.result import Report, Result
+from fleetrel.output.text import visible
+from fleetrel.output.views import tabulate
+
+if TYPE_CHECKING:
+    from fleetrel.result import Result
+
+
+@dataclass(frozen=True)
+class Report:
+    """Findings first, then a section for each result, or the reason why there is none."""
+
+    result: "Result"
+    sections: dict[str, "Result | str"]
+    quality: list[str]
+    command: str
 
 
 def write_page(report: Report, path: str | os.PathLike[str]) -> None:
@@ -31,23 +45,10 @@ def write_page(report: Report, path: str | os.PathLike[str]) -> None:
         draft.write_text(page, encoding="utf-8")
 
 
-def _section(number: int, heading: str, result: Result | str) -> dict[str, Any]:
+def _section(number: int, heading: str, result: "Result | str") -> dict[str, Any]:
     if isinstance(result, str):
         return {"heading": heading, "reason": result}
-    tables = []
-    for view in result.views:
-        headings, columns, numeric, cut = layout(result, view)
-        rows = list(zip(*columns, strict=True))
-        if rows:
-            tables.append(
-                {
-                    "caption": view.caption,
-                    "headings": headings,
-                    "rows": rows,
-                    "numeric": numeric,
-                    "cut": cut,
-                }
-            )
+    tables = [tabulate(view, result.columns) for view in result.views]
     # Text in a wide plot would be too small on a phone, which gets a narrow one.
     sizes = {"wide": 8, "narrow": 4.4} if result.chart else {}
     plots = {

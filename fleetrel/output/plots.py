@@ -10,7 +10,7 @@ import textwrap
 import threading
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -19,10 +19,14 @@ from matplotlib.text import Text
 
 from fleetrel.errors import UsageError
 from fleetrel.files import replacing
-from fleetrel.output import marks
+from fleetrel.output.axes import draw, numbers_at_risk
+from fleetrel.output.charts import Chart, Series
+from fleetrel.output.palette import Palette, short
 from fleetrel.output.svg import SvgCanvas
 from fleetrel.output.text import visible
-from fleetrel.result import Chart, Result, Series
+
+if TYPE_CHECKING:
+    from fleetrel.result import Result
 
 FORMATS = ("png", "svg", "pdf")
 _MOST_PANELS = 12
@@ -38,7 +42,7 @@ def plot_format(path: str | os.PathLike[str]) -> str:
     return kind
 
 
-def write_plot(result: Result, path: str | os.PathLike[str]) -> None:
+def write_plot(result: "Result", path: str | os.PathLike[str]) -> None:
     if result.chart is None:
         raise UsageError("This result has no plot.")
     image = render(result.chart, plot_format(path), result.title)
@@ -79,7 +83,7 @@ def _figure(chart: Chart, subtitle: str, width: float) -> Figure:
     down = -(-len(shown) // across)
     counted = [each for each in series if each.at_risk][:8] if len(shown) == 1 else []
     main = 0.5 * width + 0.5 if len(shown) == 1 else 1 + 2.6 * down
-    palette = marks.Palette(chart.modes, series)
+    palette = Palette(chart.modes, series)
     handles = palette.legend()
     columns = max(1, min(len(handles), int(width * 11 / (max(map(len, handles), default=0) + 7))))
     below = (0.3 + 0.2 * len(counted)) * bool(counted) + 0.22 * (len(handles) // columns)
@@ -93,14 +97,14 @@ def _figure(chart: Chart, subtitle: str, width: float) -> Figure:
     for i, (name, own) in enumerate(shown):
         axes = _styled(figure.add_subplot(grid[i // across, i % across], sharey=first))
         first = first or axes
-        marks.draw(axes, chart, own, series, palette)
+        draw(axes, chart, own, series, palette)
         axes.set_xlabel(visible(chart.x_label), fontsize=_FONT_SIZE)
         if i % across == 0:
             axes.set_ylabel(visible(chart.y_label), fontsize=_FONT_SIZE)
         if name:
-            axes.set_title(marks.short(name), fontsize=_FONT_SIZE)
+            axes.set_title(short(name), fontsize=_FONT_SIZE)
     if counted and first:
-        marks.numbers_at_risk(figure.add_subplot(grid[1, 0], sharex=first), first, counted, palette)
+        numbers_at_risk(figure.add_subplot(grid[1, 0], sharex=first), first, counted, palette)
     if len(handles) > 1:
         figure.legend(
             handles.values(),

@@ -11,10 +11,9 @@ from pathlib import Path
 from typing import TextIO
 
 from fleetrel.errors import DataError, UsageError
-from fleetrel.intake.words import Cell, needs_quote, text_of
+from fleetrel.intake.values.cells import Cell, needs_quote, text_of
 from fleetrel.output.text import visible
 
-FORMATS = ("csv", "xlsx", "jsonl")
 _WORKBOOK_ROWS = 1_048_576
 
 Rows = Iterable[Sequence[Cell]]

@@ -2,21 +2,24 @@
 
 import shutil
 import textwrap
-from typing import TextIO
+from typing import TYPE_CHECKING, TextIO
 
-from fleetrel.output.text import layout, visible
-from fleetrel.result import Result, View
+from fleetrel.output.text import visible
+from fleetrel.output.views import Table, tabulate
+
+if TYPE_CHECKING:
+    from fleetrel.result import Result
 
 _GAP = 2
 
 
-def write_table(result: Result, stream: TextIO) -> None:
+def write_table(result: "Result", stream: TextIO) -> None:
     width = min(shutil.get_terminal_size().columns, 140) if stream.isatty() else 80
     width = max(width, 40)
     for line in filter(None, [result.title, *result.findings]):
         stream.write(wrapped(line, width))
     for view in result.views:
-        _table(result, view, stream, width)
+        _table(tabulate(view, result.columns), list(view.headings), stream, width)
     if result.notes and result.views:
         stream.write("\n")
     write_notes(result, stream, width)
@@ -29,47 +32,58 @@ def wrapped(line: str, width: int) -> str:
     )
 
 
-def write_notes(result: Result, stream: TextIO, width: int = 1_000_000) -> None:
+def write_notes(result: "Result", stream: TextIO, width: int = 1_000_000) -> None:
     for note in result.notes:
         stream.writelines(wrapped(line, width) for line in f"Note: {note}".split("\n"))
 
 
-def _table(result: Result, view: View, stream: TextIO, width: int) -> None:
-    headings, columns, numeric, cut = layout(result, view)
-    if not columns or not columns[0]:
+def _table(table: Table, names: list[str], stream: TextIO, width: int) -> None:
+    if not table.rows:
         return
+    import rich.table
     from rich import box
-    from rich.cells import cell_len
     from rich.console import Console
-    from rich.table import Table
     from rich.text import Text
 
-    # Numbers are never broken. Text folds, and the last columns go if that is not enough.
-    natural = [
-        max(map(cell_len, [*heading.split(), *column, " "]))
-        for heading, column in zip(headings, columns, strict=True)
-    ]
-    widths = [w if number else min(w, 20) for w, number in zip(natural, numeric, strict=True)]
-    while len(widths) > 3 and sum(widths) + _GAP * (len(widths) - 1) > width:
-        widths.pop()
-        if list(view.headings)[len(widths) - 1] == "lower":  # never one bound without the other
-            widths.pop()
-    for wanted in (natural, [cell_len(heading) for heading in headings]):
-        for i, held in enumerate(widths):
-            spare = width - sum(widths) - _GAP * (len(widths) - 1)
-            if wanted is natural or wanted[i] - held <= spare:
-                widths[i] += max(min(wanted[i] - held, spare), 0)
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0), pad_edge=False)
-    for heading, number, size in zip(headings, numeric, widths, strict=False):
-        table.add_column(
+    widths = _widths(table, names, width)
+    drawn = rich.table.Table(
+        box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0), pad_edge=False
+    )
+    for heading, number, size in zip(table.headings, table.numeric, widths, strict=False):
+        drawn.add_column(
             Text(heading), justify="right" if number else "left", width=size, overflow="fold"
         )
-    for row in zip(*columns[: len(widths)], strict=True):
-        table.add_row(*map(Text, row))
+    for row in table.rows:
+        drawn.add_row(*map(Text, row[: len(widths)]))
     console = Console(file=stream, width=width, highlight=False, emoji=False, markup=False)
     with console.capture() as capture:
-        console.print(table)
-    stream.write("\n" + (wrapped(view.caption + ":", width) if view.caption else ""))
+        console.print(drawn)
+    stream.write("\n" + (wrapped(table.caption + ":", width) if table.caption else ""))
     stream.writelines(line.rstrip() + "\n" for line in capture.get().splitlines())
-    if cut:
-        stream.write(wrapped(cut, width))
+    if table.left_out:
+        stream.write(wrapped(table.left_out, width))
+
+
+def _widths(table: Table, names: list[str], width: int) -> list[int]:
+    """Numbers are never broken. Text folds, and the last columns go if that is not enough."""
+    from rich.cells import cell_len
+
+    natural = [
+        max(map(cell_len, [*heading.split(), *column, " "]))
+        for heading, column in zip(table.headings, table.columns, strict=True)
+    ]
+    widths = [w if number else min(w, 20) for w, number in zip(natural, table.numeric, strict=True)]
+
+    def spare() -> int:
+        return width - sum(widths) - _GAP * (len(widths) - 1)
+
+    while len(widths) > 3 and spare() < 0:
+        widths.pop()
+        if names[len(widths) - 1] == "lower":  # never one bound without the other
+            widths.pop()
+    for i, held in enumerate(widths):
+        widths[i] += max(min(natural[i] - held, spare()), 0)
+    for i, held in enumerate(widths):
+        if 0 < cell_len(table.headings[i]) - held <= spare():
+            widths[i] = cell_len(table.headings[i])
+    return widths

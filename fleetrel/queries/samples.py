@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Text, case, cast, func, literal, select
 
-from fleetrel.domain.events import CALENDAR, METER, fold
-from fleetrel.errors import counted
+from fleetrel.domain.text import fold
 from fleetrel.estimators.sample import Floats, Sample
 from fleetrel.queries.selection import Scope
 from fleetrel.queries.sources import Source, sources
@@ -202,24 +201,3 @@ def _lives(scope: Scope, rows: Any, group: str | None) -> Lives:
         after=scope.scale(after),
     )
     return Lives(sample.select(scope.modes), rows["outcome"] == RUNNING, group)
-
-
-def caveats(scope: Scope, found: Lives) -> Iterator[str]:
-    """What the records leave in doubt, whatever the method."""
-    sample = found.sample
-    running = sample.counts[found.running].sum()
-    unread = sample.counts[found.running & (sample.ages == sample.entries)].sum()
-    if scope.clock == METER and unread and unread >= 0.1 * running:
-        start = "in the window" if scope.since else "since install"
-        start += " or repair" if scope.fleet.repairable and not scope.since else ""
-        yield (
-            f"{unread:,.0f} of {counted(running, 'running unit')} have no meter reading {start}, "
-            "so their use is not counted and the result is pessimistic. Log checks for them."
-        )
-    if hidden := sample.counts[~sample.failed & sample.inexact].sum():
-        yield (
-            f"{counted(hidden, 'life', 'lives')} ended in a found failure of another mode, "
-            "and are censored at the age last seen working."
-        )
-    if scope.fleet.repairable and scope.fleet.observed_from and scope.clock == CALENDAR:
-        yield "Repairs from before the records began are unknown: such ages count from install."

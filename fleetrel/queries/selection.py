@@ -2,30 +2,21 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, TypedDict
+from typing import Any, TypedDict, get_args
 
 from sqlalchemy import Connection, select
 
 from fleetrel import limits
+from fleetrel.choices import Clock, Renewal
 from fleetrel.domain import recorded, times
-from fleetrel.domain.events import (
-    ALL_MODES,
-    CALENDAR,
-    CLOCKS,
-    INSTALL,
-    METER,
-    FleetSpec,
-    clean_name,
-    fold,
-)
+from fleetrel.domain.events import CALENDAR, CLOCKS, INSTALL, METER, FleetSpec
+from fleetrel.domain.text import ALL_MODES, clean_name, fold
 from fleetrel.domain.times import DAY, TIME_UNITS, Cut, When
 from fleetrel.errors import DataError, UsageError, choose, listing, quoted
 from fleetrel.store import names
 from fleetrel.store.fleets import Head, read_head
 from fleetrel.store.log import Log
 from fleetrel.store.schema import batches, events, tags
-
-RENEWALS = ("unit", "mode", "none")
 
 
 class Selection(TypedDict, total=False):
@@ -36,9 +27,9 @@ class Selection(TypedDict, total=False):
     since: When | None
     known_at: int | When | None
     where: Mapping[str, Any] | None
-    clock: str | None
+    clock: Clock | None
     time_unit: str | None
-    renewal: str | None
+    renewal: Renewal | None
 
 
 @dataclass
@@ -118,7 +109,7 @@ def resolve(
     _set_modes(scope, selection.get("mode"))
     _set_tags(scope, selection.get("where") or {}, by)
     _set_clock(scope, selection.get("clock"), selection.get("time_unit"))
-    scope.renewal = choose("--renewal", selection.get("renewal") or "unit", RENEWALS)
+    scope.renewal = choose("--renewal", selection.get("renewal") or "unit", get_args(Renewal))
     if not fleet.repairable and scope.renewal != "unit":
         scope.renewal = "unit"
         scope.notes.append("--renewal has no effect: the fleet is not repairable.")
@@ -152,12 +143,18 @@ def _set_position(scope: Scope, known_at: int | When | None) -> None:
 
 
 def _set_window(scope: Scope, since: When | None, as_of: When | None) -> None:
-    fleet, latest = scope.fleet, scope.latest_at
+    fleet = scope.fleet
     earliest = None if fleet.observed_from is None else Cut(*[fleet.observed_from] * 2)
     scope.since = earliest if since is None else times.cut_from(since)
     if earliest and scope.since and scope.since < earliest:
         scope.since = earliest
         scope.notes.append(f"Records begin on {earliest.as_start()}, so the window starts there.")
+    _set_as_of(scope, as_of, earliest)
+    _require_a_window(scope, as_of is not None, scope.since != earliest)
+
+
+def _set_as_of(scope: Scope, as_of: When | None, earliest: Cut | None) -> None:
+    fleet, latest = scope.fleet, scope.latest_at
     if as_of is not None:
         scope.as_of = times.cut_through(as_of)
         if scope.as_of.at > times.now() + 2 * DAY and fleet.clock == CALENDAR:
@@ -172,23 +169,24 @@ def _set_window(scope: Scope, since: When | None, as_of: When | None) -> None:
                 "or was wrong. Running units are counted as surviving until then: correct that "
                 "event, or give --as-of."
             )
+
+
+def _require_a_window(scope: Scope, given_end: bool, given_start: bool) -> None:
     if scope.since and scope.as_of and scope.since > scope.as_of:
-        start = (
-            f"{'--since' if scope.since != earliest else 'observed_from'} {scope.since.as_start()}"
-        )
-        end = "--as-of" if as_of else "the default --as-of, the day of the latest event:"
+        start = f"{'--since' if given_start else 'observed_from'} {scope.since.as_start()}"
+        end = "--as-of" if given_end else "the default --as-of, the day of the latest event:"
         raise DataError(
             f"The window is empty: {start} is after {end} {scope.as_of.as_end()}. "
             "Give a later --as-of, such as today."
         )
-    if fleet.clock == METER:
-        end_limit = times.now() - DAY if latest is None else latest
-        cuts_end = as_of is not None and scope.as_of and scope.as_of.limit <= end_limit
-        if cuts_end or scope.since != earliest:
+    if scope.fleet.clock == METER:
+        end_limit = times.now() - DAY if scope.latest_at is None else scope.latest_at
+        cuts_end = given_end and scope.as_of and scope.as_of.limit <= end_limit
+        if cuts_end or given_start:
             require_dates(scope, "whether it lies in the window", "Leave out --as-of and --since")
 
 
-def require_dates(scope: Scope, doubt: str, advice: str) -> None:
+def require_dates(scope: Scope, unknown: str, advice: str) -> None:
     undated = (
         *scope.log.in_force_at(scope.position),
         events.c.at.is_(None),
@@ -198,7 +196,7 @@ def require_dates(scope: Scope, doubt: str, advice: str) -> None:
     if row := scope.connection.execute(query.order_by(events.c.position).limit(1)).first():
         raise DataError(
             f"Event {row.position}, the {row.kind} of {row.unit}, has no date, so it is not known "
-            f"{doubt}. {advice}, or date the events."
+            f"{unknown}. {advice}, or date the events."
         )
 
 

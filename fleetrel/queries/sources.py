@@ -11,13 +11,14 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, Table, create_engine, select
 
-from fleetrel.domain.events import METER, Event, decode_tags
-from fleetrel.domain.history import moment
+from fleetrel.domain.events import METER, Event
+from fleetrel.domain.history import moment, replay
 from fleetrel.domain.lives import Life, Rules, derive
+from fleetrel.domain.text import decode_tags
 from fleetrel.errors import DataError
 from fleetrel.queries.selection import Scope
 from fleetrel.store.bulk import chunks, without_collection
-from fleetrel.store.projection import Projector, replay
+from fleetrel.store.projection import Projector
 from fleetrel.store.schema import lives, marks, metadata, tags
 
 
@@ -86,7 +87,7 @@ def _scratch() -> Iterator[Connection]:
 def _lives(scope: Scope, rules: Rules, history: list[Event]) -> list[Life]:
     """One unit's selected lives, from what had been recorded by the scope's position."""
     try:
-        ordered = replay((e for e in history if e.position <= scope.position), scope.fleet)
+        ordered = replay(history, scope.fleet, scope.position)
     except DataError as error:
         raise DataError(
             f"Position {scope.position} splits a batch, and up to there a history is impossible: "
@@ -99,17 +100,21 @@ def _lives(scope: Scope, rules: Rules, history: list[Event]) -> list[Life]:
     if scope.where:
         found = [life for life in found if _matches(scope, decode_tags(life.tags))]
     for life in found:
-        if event := life.blind:
-            lack = "no reading" if rules.clock == METER else "no date"
-            if event.age:
-                lack = f"an age on the {scope.fleet.clock} only"
-            elif (event.meter if rules.clock == METER else event.at) is not None:
-                lack = f"a removal with {lack} before it"
-            raise DataError(
-                f"--clock {rules.clock} cannot be used: event {event.position}, the {event.kind} "
-                f"of {event.unit}{moment(event)}, has {lack}. Correct it, or leave out --clock."
-            )
+        if life.unmeasured:
+            raise _unmeasured(life.unmeasured, rules)
     return found
+
+
+def _unmeasured(event: Event, rules: Rules) -> DataError:
+    lack = "no reading" if rules.clock == METER else "no date"
+    if event.age:
+        lack = f"an age on the {rules.fleet.clock} only"
+    elif (event.meter if rules.clock == METER else event.at) is not None:
+        lack = f"a removal with {lack} before it"
+    return DataError(
+        f"--clock {rules.clock} cannot be used: event {event.position}, the {event.kind} "
+        f"of {event.unit}{moment(event)}, has {lack}. Correct it, or leave out --clock."
+    )
 
 
 def _matches(scope: Scope, held: dict[str, str]) -> bool:

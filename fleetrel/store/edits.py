@@ -1,32 +1,20 @@
 """The writes made by hand: log an event, retract one, correct one, undo a batch."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
-from fleetrel.domain.events import (
-    FAILURE,
-    OWNERS,
-    RETRACTION,
-    Event,
-    EventTable,
-    FleetSpec,
-    clean_mode,
-    clean_name,
-    clean_text,
-    decode_tags,
-    encode_tags,
-    fold,
-)
-from fleetrel.domain.history import moment
-from fleetrel.domain.readings import parse_reading
-from fleetrel.domain.times import parse_time
+from fleetrel.domain.amending import amend
+from fleetrel.domain.events import RETRACTION, Event, FleetSpec
+from fleetrel.domain.history import in_force, moment
+from fleetrel.domain.table import EventTable
+from fleetrel.domain.text import clean_text, fold
 from fleetrel.errors import DataError, UsageError, quoted, refusal
-from fleetrel.limits import NAME
 from fleetrel.store.database import Database
-from fleetrel.store.log import in_force
+from fleetrel.store.log import Batch
 from fleetrel.store.schema import batches
-from fleetrel.store.writer import Writer, writer
+from fleetrel.store.writer import Receipt, Writer, writer
+
+_AFTER = "After that change, "
 
 
 @dataclass(frozen=True)
@@ -38,46 +26,25 @@ class Logged:
     notes: tuple[str, ...] = ()
 
 
-def amend(event: Event, fields: Mapping[str, Any]) -> Event:
-    """`event` with a user's values read into it. None leaves a field alone; "" clears it."""
-    changes: dict[str, Any] = {}
-    for name, value in fields.items():
-        if value is None:
-            continue
-        if OWNERS.get(name, event.kind) != event.kind:
-            raise UsageError(f"A {event.kind} has no {name}; a {OWNERS[name]} does.")
-        if name == "unit":
-            value = clean_name(value, "unit id")
-        elif name == "mode":
-            value = clean_mode(value)
-        elif name == "tags":
-            given = {fold(key): text for key, text in value.items()}
-            value = encode_tags(decode_tags(event.tags) | given)
-        elif name == "found":
-            value = True if value else None
-        elif name == "at":
-            value = None if value == "" else parse_time(value)
-        elif name in ("meter", "age"):
-            try:
-                value = None if value == "" else parse_reading(value)
-            except DataError as error:
-                raise DataError(f"The {name} of {event.unit}: {error}") from None
-        else:
-            value = clean_text(value, "id", NAME) if name == "ref" else clean_text(value, name)
-        changes[name] = value
-    event = event._replace(**changes)
-    return event._replace(mode=clean_mode(event.mode)) if event.kind == FAILURE else event
+@dataclass(frozen=True)
+class Undone:
+    position: int
+    retracted: int
+    restored: int
+    """Events that the batch had corrected, and that are back."""
+    hand_corrections: list[int]
+    """Of the batch's events. They stay."""
 
 
 def log_event(database: Database, fleet: FleetSpec, event: Event, by: str | None) -> Logged:
     with writer(database, fleet) as out:
         if event.ref is not None and (earlier := _logged_before(out, event)):
             return earlier
-        position = _commit(out, [event], "log", by)
+        receipt = _record(out, EventTable.of([event]), "log", by)
         history = in_force(out.log.having("unit", [event.unit]))
-        event = next(e for e in history if e.position == position)
+        event = next(e for e in history if e.position == receipt.position)
         twin = next((e for e in history if e.identity == event.identity and e != event), None)
-        notes = out.receipt.notes
+        notes = list(receipt.notes)
         if twin:
             notes.append(
                 f"Event {twin.position} is an equal {event.kind}. If this one repeats it by "
@@ -116,8 +83,8 @@ def retract(
 ) -> Logged:
     with writer(database, fleet) as out:
         event = _retraction(_standing(out, position), reason)
-        event = event._replace(position=_commit(out, [event], "retract", by))
-        return Logged(event, notes=tuple(out.receipt.notes))
+        receipt = _record(out, EventTable.of([event]), "retract", by, _AFTER)
+        return Logged(event._replace(position=receipt.position), notes=tuple(receipt.notes))
 
 
 def correct(
@@ -125,59 +92,62 @@ def correct(
     fleet: FleetSpec,
     position: int,
     reason: str,
-    changes: Mapping[str, Any],
-    kind: str | None,
+    changes: Mapping[str, object],
     by: str | None,
 ) -> Logged:
     with writer(database, fleet) as out:
-        old = new = _standing(out, position)
-        if kind not in (None, old.kind):
-            blank: dict[str, Any] = dict.fromkeys(OWNERS)
-            new = old._replace(kind=kind, **blank)
-        new = amend(new, changes)._replace(line=None)
+        old = _standing(out, position)
+        new = amend(old, changes)._replace(line=None)
         if new.content == old.content:
             raise UsageError(f"That changes nothing in event {position}. Say what to correct.")
-        last = _commit(out, [_retraction(old, reason), new], "correct", by)
-        return Logged(out.log.having("position", [last])[0], notes=tuple(out.receipt.notes))
+        table = EventTable.of([_retraction(old, reason), new])
+        receipt = _record(out, table, "correct", by, _AFTER)
+        (recorded,) = out.log.having("position", [receipt.position])
+        return Logged(recorded, notes=tuple(receipt.notes))
 
 
-def undo(
-    database: Database, fleet: FleetSpec, number: int, reason: str, by: str | None
-) -> tuple[int, int, list[int], int]:
-    """Retract what stands of a batch, and put back what it retracted.
-
-    Gives the events retracted and restored, the positions of hand corrections of the batch's
-    events (which stay), and the new position.
-    """
+def undo(database: Database, fleet: FleetSpec, number: int, reason: str, by: str | None) -> Undone:
+    """Retract what stands of a batch, and put back what it retracted."""
     with writer(database, fleet) as out:
-        if not 1 <= number <= out.head.batch:
-            raise DataError(
-                f"Fleet {fleet.name} has no batch {number}. `fleetrel fleet show` lists them."
-            )
-        batch = out.log.batches(batches.c.batch == number)[0]
-        if batch.action != "import":
-            raise DataError(
-                f"Batch {number} is not an import but a {batch.action}. "
-                "Use `fleetrel log retract` or `fleetrel log correct` on its events."
-            )
-        table, restored, later = EventTable.of([]), 0, []
+        batch = _import(out, number)
+        table, retractions = EventTable.of([]), []
         for page in out.log.between(batch.first_position, batch.last_position):
-            later += out.log.retracting(page[0].position, page[-1].position)
-            gone = {event.retracts for event in later}
-            standing = [e for e in page if e.kind != RETRACTION and e.position not in gone]
-            table.extend(EventTable.of(_retraction(event, reason) for event in standing))
-        cancelled = set(table.columns.get("retracts", ()))
-        if not cancelled:
-            raise DataError(f"Nothing of batch {number} is left to undo.")
+            later = out.log.retracting(page[0].position, page[-1].position)
+            table.extend(EventTable.of(_retraction(e, reason) for e in in_force(page + later)))
+            retractions += later
         retracted = len(table)
-        for old in out.log.replaced_by(batch):
-            if any(e.position in cancelled for e in out.log.having("ref", [old.ref])):
-                table.extend(EventTable.of([old._replace(line=None)]))
-                restored += 1
-        corrections = out.log.batches_of(event.position for event in later).values()
-        kept = sorted({b.last_position for b in corrections if b.action == "correct"})
-        _check(out, table, f"Batch {number} cannot be undone while other events rest on it. ")
-        return retracted, restored, kept, out.append("undo", f"batch {number}", by).position
+        if not retracted:
+            raise DataError(f"Nothing of batch {number} is left to undo.")
+        restored = _superseded(out, batch, set(table.columns["retracts"]))
+        table.extend(EventTable.of(restored))
+        edits = out.log.batches_of(event.position for event in retractions).values()
+        by_hand = sorted({edit.last_position for edit in edits if edit.action == "correct"})
+        opening = f"Batch {number} cannot be undone while other events rest on it. "
+        receipt = _record(out, table, "undo", by, opening, source=f"batch {number}")
+        return Undone(receipt.position, retracted, len(restored), by_hand)
+
+
+def _import(out: Writer, number: int) -> Batch:
+    if not 1 <= number <= out.head.batch:
+        raise DataError(
+            f"Fleet {out.fleet.name} has no batch {number}. `fleetrel fleet show` lists them."
+        )
+    (batch,) = out.log.batches(batches.c.batch == number)
+    if batch.action != "import":
+        raise DataError(
+            f"Batch {number} is not an import but a {batch.action}. "
+            "Use `fleetrel log retract` or `fleetrel log correct` on its events."
+        )
+    return batch
+
+
+def _superseded(out: Writer, batch: Batch, undone: set[int]) -> list[Event]:
+    """The events that the batch corrected, where the correction is among those `undone`."""
+    return [
+        old._replace(line=None)
+        for old in out.log.replaced_by(batch)
+        if any(event.position in undone for event in out.log.having("ref", [old.ref]))
+    ]
 
 
 def _standing(out: Writer, position: int) -> Event:
@@ -205,12 +175,16 @@ def _retraction(event: Event, reason: str) -> Event:
     return Event(event.unit, RETRACTION, reason=why, retracts=event.position)
 
 
-def _check(out: Writer, table: EventTable, opening: str = "") -> None:
-    if problems := out.check(table).problems:
-        raise DataError(opening + refusal(problems, ""))
-
-
-def _commit(out: Writer, events: Iterable[Event], action: str, by: str | None) -> int:
-    opening = "" if action == "log" else "After that change, "
-    _check(out, EventTable.of(events), opening)
-    return out.append(action, by=by).position
+def _record(
+    out: Writer,
+    table: EventTable,
+    action: str,
+    by: str | None,
+    opening: str = "",
+    source: str | None = None,
+) -> Receipt:
+    """All of the events, or none. `opening` starts the refusal."""
+    decision = out.check(table)
+    if decision.problems:
+        raise DataError(opening + refusal(decision.problems, ""))
+    return out.append(decision, action, source, by)

@@ -5,16 +5,19 @@ from itertools import groupby
 from operator import attrgetter
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, Select, func, select
+from sqlalchemy import ColumnElement, Connection, Integer, Select, func, literal_column, select
 
 from fleetrel.domain import times
-from fleetrel.domain.events import RETRACTION, Event, FleetSpec
+from fleetrel.domain.events import FIELDS, READINGS, RETRACTION, Event, FleetSpec
 from fleetrel.domain.readings import parse_reading
 from fleetrel.domain.recorded import Stamp
 from fleetrel.store.bulk import CHUNK, chunks, fetch
 from fleetrel.store.schema import batches, events
 
 _PAGE = 50_000
+_COLUMNS = (*events.c[tuple(FIELDS)], events.c.position, literal_column("0", Integer).label("row"))
+_readings = attrgetter(*READINGS)
+_NO_READINGS = (None,) * len(READINGS)
 
 
 class Batch(NamedTuple):
@@ -29,19 +32,15 @@ class Batch(NamedTuple):
     source: str | None
 
 
-def _event(row: tuple[Any, ...]) -> Event:
-    event = Event._make(row)
-    if row[3] is None and row[5] is None:
+def _event(stored: tuple[Any, ...]) -> Event:
+    event = Event._make(stored)
+    texts = _readings(event)
+    if texts == _NO_READINGS:
         return event
-    meter, age = (None if text is None else parse_reading(text) for text in (row[3], row[5]))
-    return event._replace(meter=meter, age=age)
-
-
-def in_force(history: Iterable[Event]) -> list[Event]:
-    """The events that no retraction among them cancels."""
-    history = list(history)
-    cancelled = {event.retracts for event in history}
-    return [e for e in history if e.kind != RETRACTION and e.position not in cancelled]
+    ticks: dict[str, Any] = {
+        name: parse_reading(text) for name, text in zip(READINGS, texts, strict=True) if text
+    }
+    return event._replace(**ticks)
 
 
 class Log:
@@ -53,7 +52,7 @@ class Log:
         self.mine = events.c.fleet_id == fleet.id
 
     def where(self, *conditions: ColumnElement[bool]) -> list[Event]:
-        query = select(*events.c[Event._fields]).where(self.mine, *conditions)
+        query = select(*_COLUMNS).where(self.mine, *conditions)
         return [_event(row) for rows in fetch(self.connection, query) for row in rows]
 
     def having(self, column: str, values: Iterable[object]) -> list[Event]:
@@ -97,7 +96,7 @@ class Log:
         )
 
     def in_force_at(self, position: int) -> list[ColumnElement[bool]]:
-        """Conditions for the events that stood once `position` was recorded."""
+        """`domain.history.in_force` as conditions, for a search that must not load the log."""
         other = events.alias("retraction")
         cancelled = select(other.c.retracts).where(
             other.c.fleet_id == self.fleet.id,

@@ -1,13 +1,23 @@
 """Telling which rows of a file the log already has. docs/importing.md states the rules."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import chain
 
-from fleetrel.domain.events import FAILURE, INSTALL, OWNERS, RETRACTION, Event, EventTable
-from fleetrel.domain.history import moment
+from fleetrel.domain.events import (
+    CONTENT,
+    FAILURE,
+    INSTALL,
+    KIND_BOUND,
+    RETRACTION,
+    Event,
+    Role,
+)
+from fleetrel.domain.history import in_force, moment
+from fleetrel.domain.table import EventTable
 from fleetrel.errors import Problem, quoted
 from fleetrel.store.bulk import chunks
-from fleetrel.store.log import Log, in_force
+from fleetrel.store.log import Log
 
 _BY_HAND = ("retract", "correct")
 
@@ -62,6 +72,21 @@ def remembered(log: Log, history: list[Event], *, by_content: bool = False) -> l
 def match_ids(log: Log, table: EventTable, absent: frozenset[str], has_events: bool) -> Matches:
     """Settle the rows whose id is in the log, or earlier in the file."""
     matches = Matches()
+    first_rows = _first_rows(table, matches)
+    for refs in chunks(first_rows if has_events else ()):
+        found = log.having("ref", refs)
+        found += log.having("retracts", [event.position for event in found])
+        standing = {event.ref: event for event in in_force(found)}
+        withdrawn: dict[str | None, list[Event]] = {}
+        for event in remembered(log, found):
+            withdrawn.setdefault(event.ref, []).append(event)
+        for event in table.take([first_rows[ref] for ref in refs]):
+            _match_id(event, standing.get(event.ref), withdrawn.get(event.ref, []), absent, matches)
+    return matches
+
+
+def _first_rows(table: EventTable, matches: Matches) -> dict[str, int]:
+    """The first row with each id. A later one is a duplicate or a conflict."""
     first: dict[str, int] = {}
     for row, ref in enumerate(table.columns.get("ref", ())):
         if ref is not None and first.setdefault(ref, row) != row:
@@ -71,22 +96,19 @@ def match_ids(log: Log, table: EventTable, absent: frozenset[str], has_events: b
             else:
                 advice = "If one id covers several events, ignore the column with --map id="
                 _conflict(matches, twin, event, "id used twice", f"The id {quoted(ref)}", advice)
-    for refs in chunks(first if has_events else ()):
-        found = log.having("ref", refs)
-        found += log.having("retracts", [event.position for event in found])
-        standing = {event.ref: event for event in in_force(found)}
-        withdrawn: dict[str | None, list[Event]] = {}
-        for event in remembered(log, found):
-            withdrawn.setdefault(event.ref, []).append(event)
-        for event in table.take([first[ref] for ref in refs]):
-            old, versions = standing.get(event.ref), withdrawn.get(event.ref, [])
-            merged = _merged(event, old, versions, absent) if old else event
-            if old and merged.content != old.content:
-                matches.changed.append((merged, old))
-            elif old or versions:
-                matches.duplicates.add(~event.position)
-                matches.retracted += not old or _merged(event, old, [], absent) != merged
-    return matches
+    return first
+
+
+def _match_id(
+    event: Event, old: Event | None, versions: list[Event], absent: frozenset[str], matches: Matches
+) -> None:
+    """`old` is the event in force under the row's id, and `versions` those retracted by hand."""
+    merged = _merged(event, old, versions, absent) if old else event
+    if old and merged.content != old.content:
+        matches.changed.append((merged, old))
+    elif old or versions:
+        matches.duplicates.add(event.row)
+        matches.retracted += not old or _merged(event, old, [], absent) != merged
 
 
 def _merged(new: Event, old: Event, versions: list[Event], absent: frozenset[str]) -> Event:
@@ -96,62 +118,84 @@ def _merged(new: Event, old: Event, versions: list[Event], absent: frozenset[str
     by hand. So does a note or a reason that the row leaves empty.
     """
     kept = {}
-    for name in Event._fields[: len(new.content)]:
-        value = getattr(new, name)
-        stale = any(getattr(version, name) == value for version in versions)
-        if name in absent or stale or (value is None and name in ("note", "reason")):
-            kept[name] = getattr(old, name)
+    for each in CONTENT:
+        value = getattr(new, each.name)
+        stale = any(getattr(version, each.name) == value for version in versions)
+        if each.name in absent or stale or (value is None and each.role is Role.REMARK):
+            kept[each.name] = getattr(old, each.name)
     merged = new._replace(**kept)
-    # The fields that one kind of event owns mean nothing in another.
+    if new.kind == old.kind:
+        return merged
+    # The fields that one kind of event has mean nothing in another.
     own = old if merged.kind == old.kind else new
-    return (
-        merged if new.kind == old.kind else merged._replace(**{n: getattr(own, n) for n in OWNERS})
-    )
+    return merged._replace(**{each.name: getattr(own, each.name) for each in KIND_BOUND})
 
 
 def match_content(
     incoming: list[Event],
     standing: Iterable[Event],
-    withdrawn: Iterable[Event],
+    withdrawn: list[Event],
     repairable: bool,
     siblings: range,
     matches: Matches,
 ) -> list[Event]:
-    """Of one unit's rows, those that are new by unit, kind, time, reading and mode."""
-    recorded: dict[tuple[object, ...], list[tuple[Event, bool]]] = {}
-    for event in standing:
-        if event.position not in siblings or not _may_repeat(event, repairable):
-            recorded.setdefault(event.identity, []).append((event, False))
-    for event in withdrawn:
-        recorded.setdefault(event.identity, []).append((event, True))
-    first: dict[tuple[object, ...], Event] = {}
-    fresh = []
-    for event in incoming:
-        key = event.identity
-        if event.ref is None and not _may_repeat(event, repairable):
-            twin = first.setdefault(key, event)
-            if twin is not event:
-                if twin.facts == event.facts:
-                    matches.duplicates.add(~event.position)
-                else:
-                    subject = f"The {event.kind} of {event.unit}{moment(event)}"
-                    advice = "Keep the row that is right."
-                    _conflict(matches, twin, event, "one event told two ways", subject, advice)
-                continue
-        # Two different ids are two events, however alike.
-        same = [m for m in recorded.get(key, ()) if event.ref is None or m[0].ref is None]
-        if same:
-            old, gone = match = min(same, key=lambda m: (m[0].facts != event.facts, m[1]))
-            recorded[key].remove(match)
-            matches.duplicates.add(~event.position)
-            matches.retracted += gone
-            matches.differing += not gone and old.facts != event.facts
-            matches.unnamed += event.ref is not None
-        else:
-            fresh.append(event)
-    unmatched = {key[:4] for key, left in recorded.items() if left}
-    matches.alike += (e for e in fresh if e.kind == FAILURE and not e.ref and e[:4] in unmatched)
+    """Of one unit's rows, those that are new by their identity."""
+    unmatched: dict[object, list[Event]] = {}
+    for event in chain(standing, withdrawn):
+        sibling = event.position in siblings and event not in withdrawn
+        if not (sibling and _may_repeat(event, repairable)):
+            unmatched.setdefault(event.identity, []).append(event)
+    fresh = [
+        event
+        for event in _told_once(incoming, repairable, matches)
+        if not _take_match(event, unmatched.get(event.identity, []), withdrawn, matches)
+    ]
+    if fresh:
+        matches.alike += _alike(fresh, chain.from_iterable(unmatched.values()))
     return fresh
+
+
+def _told_once(incoming: list[Event], repairable: bool, matches: Matches) -> Iterator[Event]:
+    """Without the rows that tell again of an event that can happen only once."""
+    first: dict[object, Event] = {}
+    for event in incoming:
+        may_repeat = event.ref is not None or _may_repeat(event, repairable)
+        twin = event if may_repeat else first.setdefault(event.identity, event)
+        if twin is event:
+            yield event
+        elif twin.facts == event.facts:
+            matches.duplicates.add(event.row)
+        else:
+            subject = f"The {event.kind} of {event.unit}{moment(event)}"
+            advice = "Keep the row that is right."
+            _conflict(matches, twin, event, "one event told two ways", subject, advice)
+
+
+def _take_match(
+    event: Event, candidates: list[Event], withdrawn: list[Event], matches: Matches
+) -> bool:
+    """Whether one of `candidates` accounts for the row. It then accounts for no other."""
+    # Two different ids are two events, however alike.
+    same = [old for old in candidates if event.ref is None or old.ref is None]
+    if not same:
+        return False
+    # Those in force come first, and so win a tie.
+    facts = event.facts
+    best = next((old for old in same if old.facts == facts), same[0])
+    candidates.remove(best)
+    matches.duplicates.add(event.row)
+    if best in withdrawn:
+        matches.retracted += 1
+    elif best.facts != facts:
+        matches.differing += 1
+    matches.unnamed += event.ref is not None
+    return True
+
+
+def _alike(fresh: list[Event], unmatched: Iterable[Event]) -> list[Event]:
+    """The new failures that only their mode tells from a recorded one."""
+    moments = {(old.at, old.meter) for old in unmatched if old.kind == FAILURE}
+    return [e for e in fresh if e.kind == FAILURE and not e.ref and (e.at, e.meter) in moments]
 
 
 def _may_repeat(event: Event, repairable: bool) -> bool:

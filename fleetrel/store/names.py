@@ -1,11 +1,13 @@
 """The modes and tag sets that a fleet has had, by which its lives are coded."""
 
+from collections.abc import Iterable
 from functools import lru_cache
 from hashlib import blake2b
 
 from sqlalchemy import Connection, func, select
 
-from fleetrel.domain.events import FleetSpec, decode_tags, fold
+from fleetrel.domain.events import FleetSpec
+from fleetrel.domain.text import decode_tags, fold
 from fleetrel.store.bulk import chunks, insert_rows
 from fleetrel.store.schema import UNTAGGED, events, modes, tags
 
@@ -29,7 +31,7 @@ def mode_positions(connection: Connection, fleet: FleetSpec) -> dict[str, int]:
     return {name: at for name, at in connection.execute(query.order_by(modes.c.position))}
 
 
-def spellings(known: dict[str, int], counts: dict[str, int]) -> dict[str, str]:
+def spellings(known: Iterable[str], counts: dict[str, int]) -> dict[str, str]:
     """How each incoming mode is written: as the fleet first had it, or else most commonly."""
     chosen = {fold(name): name for name in known}
     for name in sorted(counts, key=lambda name: (-counts[name], name)):

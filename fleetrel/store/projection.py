@@ -5,13 +5,10 @@ from typing import Any
 
 from sqlalchemy import Connection, delete
 
-from fleetrel.domain.events import METER, REMOVAL, Event, FleetSpec
-from fleetrel.domain.history import arrange, explain
+from fleetrel.domain.events import METER, REMOVAL
 from fleetrel.domain.lives import Life, Rules
 from fleetrel.domain.readings import TICKS
-from fleetrel.errors import DataError
 from fleetrel.store.bulk import chunks, insert_rows
-from fleetrel.store.log import in_force
 from fleetrel.store.names import tag_set
 from fleetrel.store.schema import EXACT, REMOVED, RUNNING, lives, marks
 
@@ -34,7 +31,7 @@ class Projector:
         entry: float
         age: float
         after: float
-        for number, life in enumerate(unit_lives):
+        for life in unit_lives:
             points = life.marks
             _, began_at, entry = points[0]
             kind, last_at, age = points[-1]
@@ -52,16 +49,17 @@ class Projector:
             if not -_EXACT_INTEGERS < age < _EXACT_INTEGERS:
                 entry, age, after = float(entry), float(age), float(after)
             marked = 1 if len(points) > 2 else 0
-            start = (unit, number, life.repeat, tag_set(life.tags), began_at)
+            start = (unit, life.number, life.repeat, tag_set(life.tags), began_at)
             self.lives.append((*start, last_at, entry, age, after, outcome, marked))
             if marked:
-                self._mark(unit, number, life)
+                self._mark(unit, life)
 
-    def _mark(self, unit: str, number: int, life: Life) -> None:
+    def _mark(self, unit: str, life: Life) -> None:
         scale = TICKS if self.metered else 1
-        previous = life.marks[0][2]
+        _, _, previous = life.marks[0]
         for step, (kind, at, age) in enumerate(life.marks):
-            self.marks.append((unit, number, step, kind, at, age / scale, (age - previous) / scale))
+            gain = (age - previous) / scale
+            self.marks.append((unit, life.number, step, kind, at, age / scale, gain))
             previous = age
 
     def drain(self) -> tuple[list[tuple[Any, ...]], list[tuple[Any, ...]]]:
@@ -79,11 +77,3 @@ class Projector:
                 insert_rows(
                     connection, table, {"fleet_id": self.fleet.id}, table.c.keys()[1:], rows
                 )
-
-
-def replay(history: Iterable[Event], fleet: FleetSpec) -> list[Event]:
-    """A unit's recorded events that are in force, in the order that they happened."""
-    ordered, faults = arrange(in_force(history), fleet.repairable)
-    if faults:
-        raise DataError(explain(faults[0], fleet)[0])
-    return ordered

@@ -4,6 +4,8 @@ from typing import Any
 
 from sqlalchemy import BigInteger, Boolean, Column, Double, Integer, MetaData, Table, Text
 
+from fleetrel.domain.events import FIELDS, Holds
+
 REVISIONS = ("0001", "0002")
 """Every migration, oldest first. Listed here so that opening a store need not load Alembic."""
 
@@ -14,6 +16,9 @@ EXACT = -1
 """`lives.after`, unless the failure was found."""
 
 UNTAGGED = 0
+
+_STORED_AS = {Holds.TIME: BigInteger, Holds.WHOLE: BigInteger, Holds.FLAG: Boolean}
+"""Any other field of an event is text. So is a reading, which no number type holds exactly."""
 
 metadata = MetaData()
 
@@ -57,19 +62,7 @@ events = _table(
     fleet_id=Integer,
     position=BigInteger,
     batch=BigInteger,
-    unit=Text,
-    kind=Text,
-    at=BigInteger,
-    meter=Text,
-    mode=Text,
-    age=Text,
-    found=Boolean,
-    tags=Text,
-    reason=Text,
-    note=Text,
-    ref=Text,
-    retracts=BigInteger,
-    line=BigInteger,
+    **{name: _STORED_AS.get(field.holds, Text) for name, field in FIELDS.items()},
 )
 
 # Everything below is derived from the three tables above, and `db rebuild` makes it again.

@@ -6,6 +6,7 @@ from typing import Any
 from sqlalchemy import Connection, Table, delete, func, insert, select
 
 from fleetrel.domain.events import RETRACTION, FleetSpec
+from fleetrel.domain.history import replay
 from fleetrel.domain.lives import Rules, derive
 from fleetrel.errors import DataError, StoreError, counted, listing
 from fleetrel.store import names
@@ -14,7 +15,7 @@ from fleetrel.store.database import Database
 from fleetrel.store.fleets import Head, all_fleets, lock_head, stored_head, write_head
 from fleetrel.store.guards import missing_guards
 from fleetrel.store.log import Log, unit_range
-from fleetrel.store.projection import Projector, replay
+from fleetrel.store.projection import Projector
 from fleetrel.store.schema import PROJECTION, events, heads, lives, marks, tags
 
 
@@ -126,7 +127,7 @@ def _projection_faults(log: Log, head: Head) -> Iterator[str]:
             yield f"impossible history: {story}"
         for table, rows in zip((lives, marks), projector.drain(), strict=True):
             held = _rows(log, table, *unit_range(table.c.unit, low, high))
-            differing.update(row[0] for row in held ^ set(rows))
+            differing.update(unit for unit, *_ in held ^ set(rows))
     if differing:
         units = listing(sorted(differing), 5)
         yield f"the lives of {counted(len(differing), 'unit')} differ from the log: {units} {mend}"

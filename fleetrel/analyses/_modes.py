@@ -1,0 +1,173 @@
+"""`modes`."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fleetrel.analyses.arrays import stack
+from fleetrel.analyses.checks import risk_set_notes
+from fleetrel.analyses.presenting import Presentation, age_label, bound_headings, present_each
+from fleetrel.analyses.study import Answers, Study, studying
+from fleetrel.api import Fleet
+from fleetrel.errors import UsageError, counted
+from fleetrel.estimators import cumulative_incidence, kaplan_meier
+from fleetrel.estimators.bounds import Estimate
+from fleetrel.estimators.curves import Curve
+from fleetrel.estimators.incidence import Incidence
+from fleetrel.estimators.risk import well_observed
+from fleetrel.estimators.sample import Floats, Sample
+from fleetrel.output.charts import Chart, Series
+from fleetrel.output.columns import Columns, by_column
+from fleetrel.output.numbers import percent
+from fleetrel.output.views import View
+from fleetrel.queries.samples import Lives
+from fleetrel.queries.selection import Selection
+from fleetrel.result import Result
+
+_ESTIMATES = ("incidence", "std_error", "lower", "upper", "net_unreliability")
+_COLUMNS = ("mode", "age", *_ESTIMATES, "reliability_without", "rank", "failures", "share")
+
+
+@dataclass(frozen=True)
+class Options:
+    ages: Floats | None = None
+
+
+@dataclass(frozen=True)
+class RankedMode:
+    mode: str
+    rank: int
+    failures: int
+    share: float | None
+    curve: Incidence
+    without: Curve
+    """The reliability if the mode did not exist."""
+
+
+@dataclass(frozen=True)
+class Ranking:
+    sample: Sample
+    modes: list[RankedMode]
+    """The worst first."""
+    age: float
+    """At which they are ranked."""
+    reliability: float
+    """At that age, with every mode."""
+    failures: int
+    """Of every mode, selected or not."""
+
+
+def modes(
+    fleet: Fleet,
+    *,
+    ages: ArrayLike | None = None,
+    by: str | None = None,
+    confidence: float = 0.95,
+    **selection: Unpack[Selection],
+) -> Result:
+    """Each mode's cumulative incidence, and the modes ranked by it at the last of `ages`."""
+    with studying(fleet, selection, by, confidence) as study:
+        return present(calculate(study, Options(study.ages(ages))))
+
+
+def calculate(study: Study, options: Options) -> Answers[Options, Ranking]:
+    if study.scope.renewal == "mode":
+        raise UsageError(
+            "With --renewal mode each mode has its own clock, so the modes do not compete. "
+            "Use survival --mode M, fit --per-mode or repairs."
+        )
+    return study.calculate(_ranking, options)
+
+
+def _ranking(study: Study, options: Options, lives: Lives) -> Ranking:
+    data, every = lives.sample, lives.sample.select(lives.sample.mode_names)
+    curves = cumulative_incidence(data, confidence=study.confidence)
+    if options.ages is None:
+        age = well_observed(data)
+    else:
+        age = min(float(options.ages[-1]), data.oldest)
+        # A mode that has not struck in this selection has incidence 0.
+        curves |= {m: Incidence.none(m, data.oldest) for m in study.modes if m not in curves}
+    order = sorted(curves, key=lambda mode: (-curves[mode].at(age).incidence[0], mode))
+    counts, ranked = data.mode_counts(), []
+    for rank, mode in enumerate(order, 1):
+        failures = counts.get(mode, 0)
+        share = failures / every.failures if every.failures else None
+        without = kaplan_meier(data.select([m for m in data.mode_names if m != mode]))
+        ranked.append(RankedMode(mode, rank, failures, share, curves[mode], without))
+    reliability = float(kaplan_meier(every).at(age).reliability[0])
+    return Ranking(data, ranked, age, reliability, every.failures)
+
+
+def present(answers: Answers[Options, Ranking]) -> Result:
+    chart = Chart("stack", "Cumulative incidence by mode", age_label(answers.study), "Share failed")
+    return present_each(answers, _tell, chart, "modes", method="aalen-johansen")
+
+
+def _tell(study: Study, options: Options, ranking: Ranking) -> Presentation:
+    ranked_rows = [
+        {name: value for name, (value,) in _columns(each, [ranking.age]).items()}
+        for each in ranking.modes
+    ]
+    notes = list(risk_set_notes(study, ranking.sample, options.ages))
+    if ranking.sample.failures:
+        notes.append(
+            "Incidence is the share that really fail by a mode: use it for spares. 1 − KM "
+            "(net_unreliability) is the share that would if no other mode existed: use it to judge "
+            "a design. It and the reliability without a mode assume independent modes."
+        )
+    ranked = {name: name for name in ("rank", "mode", "failures", "share", "incidence")}
+    ranked["reliability_without"] = "reliability without it"
+    by_age = {"mode": "mode", "age": f"age ({study.unit})", "incidence": "incidence"}
+    by_age |= {**bound_headings(study), "net_unreliability": "1 − KM", "std_error": "std error"}
+    return Presentation(
+        stack([_columns(each, options.ages) for each in ranking.modes], _COLUMNS),
+        {"ranked_at": ranking.age, "reliability": ranking.reliability, "ranking": ranked_rows},
+        [_finding(study, ranking)],
+        notes,
+        [
+            View(ranked, by_column(ranked_rows, _COLUMNS), caption="Ranked at that age"),
+            View(by_age, shorten=options.ages is None),
+        ],
+        partial(_series, ranking),
+    )
+
+
+def _columns(each: RankedMode, ages: ArrayLike | None) -> Columns:
+    curve = each.curve if ages is None else each.curve.at(ages)
+    fixed = ("mode", "rank", "failures", "share")
+    return {
+        **{name: [getattr(each, name)] * len(curve.ages) for name in fixed},
+        **{name: getattr(curve, name) for name in _ESTIMATES},
+        "age": curve.ages,
+        "reliability_without": each.without.at(curve.ages).reliability,
+    }
+
+
+def _finding(study: Study, ranking: Ranking) -> str:
+    if not ranking.sample.failures:
+        return "No failures so far."
+    top, *others = ranking.modes
+    there = top.curve.at(ranking.age)
+    share = Estimate(there.incidence[0], np.nan, there.lower[0], there.upper[0])
+    opening = f"{top.mode} leads: it" if others else top.mode
+    return (
+        f"{opening} takes {percent(share.estimate)} of units by {study.age(ranking.age)}"
+        f"{study.span(share, percent)}, and {top.failures:,} of "
+        f"{counted(ranking.failures, 'failure')}. Without it, reliability there would be "
+        f"{percent(top.without.at(ranking.age).reliability[0])} instead of "
+        f"{percent(ranking.reliability)}."
+    )
+
+
+def _series(ranking: Ranking) -> list[Series]:
+    ends = [0, ranking.sample.oldest]
+    x = np.unique(np.concatenate([ends, *(each.curve.ages for each in ranking.modes)]))
+    return [
+        Series(each.mode, "step", x, each.curve.at(x).incidence, mode=each.mode)
+        for each in ranking.modes
+        if each.failures
+    ]

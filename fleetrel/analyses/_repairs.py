@@ -1,0 +1,223 @@
+"""`repairs`."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fleetrel import estimators
+from fleetrel.analyses.arrays import padded, stack, whole
+from fleetrel.analyses.checks import risk_set_notes
+from fleetrel.analyses.presenting import (
+    Presentation,
+    age_label,
+    bound_headings,
+    entries,
+    lead,
+    p_value,
+    present_each,
+)
+from fleetrel.analyses.study import Answers, Study, studying
+from fleetrel.api import Fleet
+from fleetrel.domain.text import ALL_MODES
+from fleetrel.errors import EstimationError
+from fleetrel.estimators.bounds import Estimate
+from fleetrel.estimators.recurrence import MeanCumulative, laplace_test, mean_cumulative, windows
+from fleetrel.estimators.sample import Floats, Sample
+from fleetrel.output.charts import Chart, Series
+from fleetrel.output.columns import Columns
+from fleetrel.output.numbers import rounded
+from fleetrel.output.views import View
+from fleetrel.queries.samples import Lives, listed
+from fleetrel.queries.selection import Selection
+from fleetrel.result import Result
+
+
+@dataclass(frozen=True)
+class Options:
+    ages: Floats | None = None
+    per_mode: bool = False
+
+
+@dataclass(frozen=True)
+class PowerLaw:
+    shape: Estimate
+    scale: Estimate
+    set_aside: int
+
+
+@dataclass(frozen=True)
+class Trend:
+    laplace: float
+    p_value: float
+    direction: Literal["none", "rising", "falling"] | None
+    """None if there is nothing to test."""
+    power_law: PowerLaw | None
+
+
+@dataclass(frozen=True)
+class Repairs:
+    sample: Sample
+    units: int
+    curves: dict[str, MeanCumulative]
+    """For ALL_MODES first, and then for each mode if that was asked for."""
+    trends: dict[str, Trend]
+
+
+def repairs(
+    fleet: Fleet,
+    *,
+    ages: ArrayLike | None = None,
+    per_mode: bool = False,
+    by: str | None = None,
+    confidence: float = 0.95,
+    **selection: Unpack[Selection],
+) -> Result:
+    """Mean failures per unit by age since install, a trend test and a power-law fit."""
+    with studying(fleet, selection, by, confidence) as study:
+        return present(calculate(study, Options(study.ages(ages), per_mode)))
+
+
+def calculate(study: Study, options: Options) -> Answers[Options, Repairs]:
+    fleet = study.scope.fleet
+    if not fleet.repairable:
+        raise EstimationError(
+            f"Fleet {fleet.name} is not repairable: each failure ends a life. Use survival or "
+            "modes."
+        )
+    return study.reading(partial(listed, as_old=True)).calculate(_repairs, options)
+
+
+def _repairs(study: Study, options: Options, lives: Lives) -> Repairs:
+    data, units, confidence = lives.sample, lives.chains, study.confidence
+    spans, _ = windows(data, units)
+    samples = {ALL_MODES: data}
+    if options.per_mode:
+        samples |= {mode: data.select([mode]) for mode in data.mode_counts()}
+    return Repairs(
+        data,
+        len(spans),
+        {mode: mean_cumulative(own, units, confidence=confidence) for mode, own in samples.items()},
+        {mode: _trend(own, units, confidence) for mode, own in samples.items()},
+    )
+
+
+def _trend(data: Sample, units: ArrayLike, confidence: float) -> Trend:
+    score, p = laplace_test(data, units)
+    if not np.isfinite(score):
+        return Trend(score, p, None, None)
+    try:
+        # The power law's likelihood is a Weibull's in which each repair is a late entry.
+        fit = estimators.fit(data, confidence=confidence)
+        law = PowerLaw(fit.estimate("shape"), fit.estimate("scale"), fit.set_aside)
+    except EstimationError:
+        law = None
+    if p >= 1 - confidence:
+        return Trend(score, p, "none", law)
+    return Trend(score, p, "rising" if score > 0 else "falling", law)
+
+
+def present(answers: Answers[Options, Repairs]) -> Result:
+    chart = Chart(
+        "curve", "Mean cumulative failures", age_label(answers.study), "Failures per unit"
+    )
+    return present_each(answers, _tell, chart, "repairs", method="mcf", renewal=None)
+
+
+def _tell(study: Study, options: Options, answer: Repairs) -> Presentation:
+    trends = {mode: _trend_summary(trend) for mode, trend in answer.trends.items()}
+    summary = {"units": answer.units, **trends.pop(ALL_MODES)}
+    headings = {"age": f"age ({study.unit})", "at_risk": "at risk", "mcf": "mean failures"}
+    headings |= {**bound_headings(study), "std_error": "std error"}
+    if options.per_mode:
+        summary["modes"], headings = trends, {"mode": "mode", **headings}
+    return Presentation(
+        stack([_columns(mode, curve, options.ages) for mode, curve in answer.curves.items()]),
+        summary,
+        list(_findings(study, answer)),
+        list(_notes(study, options, answer)),
+        [View(headings, shorten=options.ages is None)],
+        lambda: [_series(study, mode, curve) for mode, curve in answer.curves.items()],
+    )
+
+
+def _columns(mode: str, curve: MeanCumulative, ages: Floats | None) -> Columns:
+    if ages is not None or not len(curve.ages):
+        curve = curve.at([curve.oldest] if ages is None else ages)
+    return {
+        "age": curve.ages,
+        "at_risk": whole(curve.at_risk),
+        **{name: getattr(curve, name) for name in ("mcf", "std_error", "lower", "upper")},
+        "mode": [mode] * len(curve.ages),
+    }
+
+
+def _trend_summary(trend: Trend) -> dict[str, object]:
+    law = trend.power_law or PowerLaw(Estimate(np.nan), Estimate(np.nan), 0)
+    with np.errstate(over="ignore"):
+        intensity = np.float64(law.scale.estimate) ** -law.shape.estimate
+    return {
+        "laplace": trend.laplace,
+        "laplace_p_value": trend.p_value,
+        "trend": trend.direction,
+        **entries("shape", law.shape),
+        **entries("scale", law.scale),
+        "lambda": intensity,
+    }
+
+
+def _findings(study: Study, answer: Repairs) -> Iterator[str]:
+    oldest = answer.sample.oldest
+    end = answer.curves[ALL_MODES].at(oldest)
+    last = Estimate(end.mcf[0], np.nan, end.lower[0], end.upper[0])
+    yield (
+        f"A unit averages {rounded(last.estimate, 3)} failures by {study.age(oldest)}"
+        f"{study.span(last, partial(rounded, digits=3))}."
+    )
+    for mode, trend in answer.trends.items():
+        if trend.direction is None:
+            continue
+        text = f"The failure rate is {trend.direction} with age"
+        if trend.direction == "none":
+            text = "No clear trend with age"
+        text += f" (Laplace {rounded(trend.laplace, 3)}, {p_value(trend.p_value)})."
+        if trend.power_law:
+            text += f" Power-law shape {study.with_bounds(trend.power_law.shape)}."
+        yield lead(mode) + text
+
+
+def _notes(study: Study, options: Options, answer: Repairs) -> Iterator[str]:
+    yield from risk_set_notes(study, answer.sample, options.ages)
+    for mode, trend in answer.trends.items():
+        if trend.direction:
+            yield from (lead(mode) + note for note in _trend_notes(trend))
+    if answer.sample.failures:
+        yield (
+            "The trend test and the power law take all units to be alike; the bounds on the mean "
+            "do not."
+        )
+
+
+def _trend_notes(trend: Trend) -> Iterator[str]:
+    law = trend.power_law
+    if law is None:
+        yield "No power law fits these failures best."
+        return
+    if trend.direction == "none" and not law.shape.lower <= 1 <= law.shape.upper:
+        yield (
+            "Laplace's test looks only within each unit's own record. The power law also sets old "
+            "units against young ones, and does show a trend."
+        )
+    if law.set_aside:
+        yield f"The power law leaves out {law.set_aside:,} failures at age 0."
+
+
+def _series(study: Study, mode: str, curve: MeanCumulative) -> Series:
+    x = np.concatenate([[0], curve.ages, [curve.oldest]])
+    y, lower, upper = padded(curve.mcf, 0), padded(curve.lower, np.nan), padded(curve.upper, np.nan)
+    if mode == ALL_MODES:
+        return Series(study.subject, "step", x, y, lower, upper, study.only_mode, curve.risk.at)
+    return Series(mode, "step", x, y, lower, upper, mode)

@@ -1,0 +1,217 @@
+"""What `fit` calculates."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Literal, cast, get_args
+
+import numpy as np
+
+from fleetrel.analyses.study import Answers, Study
+from fleetrel.choices import Bounds, Dist, FitDist, FitMethod, Ranks
+from fleetrel.domain.text import ALL_MODES
+from fleetrel.errors import EstimationError
+from fleetrel.estimators import fitting
+from fleetrel.estimators.bounds import Estimate
+from fleetrel.estimators.fitted_models import AT_AGES, FittedModel
+from fleetrel.estimators.goodness import Misfit, worst_misfit
+from fleetrel.estimators.polynomial import PolynomialHazard, fit_polynomial
+from fleetrel.estimators.sample import Floats, Sample
+from fleetrel.estimators.series import series_estimate, series_life
+from fleetrel.queries.samples import Lives
+
+Pattern = Literal["wear-out", "early failures", "random"]
+
+
+@dataclass(frozen=True)
+class Options:
+    dist: FitDist = "weibull"
+    method: FitMethod = "mle"
+    bounds: Bounds = "wald"
+    shape: float | None = None
+    degree: int | None = None
+    ranks: Ranks = "benard"
+    one_sided: bool = False
+    per_mode: bool = False
+    ages: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Figures:
+    """What is reported of one model."""
+
+    dist: str
+    quantities: dict[str, Estimate]
+    at_ages: dict[str, Estimate]
+    """Arrays, over the ages asked for."""
+
+
+@dataclass(frozen=True)
+class ModeFit:
+    sample: Sample
+    models: list[FittedModel]
+    """The best first."""
+    figures: list[Figures]
+    unfitted: dict[str, EstimationError]
+    """By distribution."""
+    ranked_by_aic: bool
+    misfit: Misfit | None
+
+    @property
+    def best(self) -> FittedModel:
+        return self.models[0]
+
+    @property
+    def shape(self) -> Estimate | None:
+        """If the best model is a Weibull."""
+        return self.figures[0].quantities["shape"] if self.best.dist == "weibull" else None
+
+    @property
+    def pattern(self) -> Pattern | None:
+        return pattern_of(self.shape) if self.shape else None
+
+
+@dataclass(frozen=True)
+class PolynomialFit:
+    sample: Sample
+    hazard: PolynomialHazard
+    valid_ranges: list[tuple[float, float]]
+    figures: list[Figures]
+
+
+@dataclass(frozen=True)
+class InSeries:
+    """The modes together."""
+
+    figures: Figures | None
+    at_constant_rate: list[str]
+    """Modes with no fit of their own. Leaving them out would flatter the whole."""
+    lacking: str | None = None
+    """A mode that has not even a constant rate."""
+
+
+@dataclass(frozen=True)
+class Fits:
+    sample: Sample
+    samples: dict[str, Sample]
+    """By mode, or under ALL_MODES. Each is in one of the next three."""
+    by_mode: dict[str, ModeFit]
+    polynomials: dict[str, PolynomialFit]
+    errors: dict[str, EstimationError]
+    in_series: InSeries | None
+
+
+def calculate(study: Study, options: Options) -> Answers[Options, Fits]:
+    return study.calculate(_fits, options)
+
+
+def pattern_of(shape: Estimate) -> Pattern | None:
+    """What a Weibull's shape says, if its bounds support saying it."""
+    if shape.lower > 1:
+        return "wear-out"
+    if shape.upper < 1:
+        return "early failures"
+    return "random" if shape.lower >= 0.8 and shape.upper <= 1.25 else None
+
+
+def _fits(study: Study, options: Options, lives: Lives) -> Fits:
+    samples = {ALL_MODES: lives.sample}
+    if options.per_mode and lives.sample.failures:
+        samples = {mode: study.of_mode(lives, mode).sample for mode in lives.sample.mode_counts()}
+    by_mode, polynomials, errors = {}, {}, {}
+    for mode, data in samples.items():
+        try:
+            if options.dist == "polynomial":
+                polynomials[mode] = _polynomial(options, data)
+            else:
+                by_mode[mode] = _mode_fit(study, options, data)
+        except EstimationError as error:
+            errors[mode] = error
+    if len(errors) == len(samples):
+        raise next(iter(errors.values()))
+    in_series = None
+    if by_mode and ALL_MODES not in by_mode:
+        in_series = _in_series(study, options, by_mode, {mode: samples[mode] for mode in errors})
+    return Fits(lives.sample, samples, by_mode, polynomials, errors, in_series)
+
+
+def _mode_fit(study: Study, options: Options, data: Sample) -> ModeFit:
+    one = partial(
+        fitting.fit,
+        method=options.method,
+        shape=options.shape,
+        bounds=options.bounds,
+        confidence=study.confidence,
+        one_sided=options.one_sided,
+        ranks=options.ranks,
+    )
+    if options.dist == "all":
+        models, unfitted = _every_dist(one, data)
+    else:
+        models, unfitted = [one(data, cast(Dist, options.dist))], {}
+    by_aic = len(models) > 1 and any(np.isnan(model.aicc) for model in models)
+    models.sort(key=lambda model: model.aic if by_aic else model.aicc)
+    figures = [_figures(model, options.ages) for model in models]
+    return ModeFit(data, models, figures, unfitted, by_aic, worst_misfit(models[0], data))
+
+
+def _every_dist(
+    one: Callable[[Sample, Dist], FittedModel], data: Sample
+) -> tuple[list[FittedModel], dict[str, EstimationError]]:
+    # Likelihoods compare only on the same lives.
+    data, set_aside = fitting.without_dead_on_arrival(data)
+    models, errors = [], {}
+    for dist in get_args(Dist):
+        try:
+            models.append(replace(one(data, dist), set_aside=set_aside))
+        except EstimationError as error:
+            errors[dist] = error
+    if not models:
+        raise errors["weibull"]
+    return models, errors
+
+
+def _figures(model: FittedModel, ages: Floats | None) -> Figures:
+    names = (*model.parameter_names, "mean", "b10", "b50")
+    quantities = {name: model.estimate(name) for name in names}
+    quantities |= {"loglik": Estimate(model.loglik), "aicc": Estimate(model.aicc)}
+    return Figures(model.dist, quantities, _at_ages(model.estimate, ages))
+
+
+def _at_ages(read: Callable[[str, Floats], Estimate], ages: Floats | None) -> dict[str, Estimate]:
+    return {} if ages is None else {quantity: read(quantity, ages) for quantity in AT_AGES}
+
+
+def _in_series(
+    study: Study, options: Options, fits: dict[str, ModeFit], unfitted: dict[str, Sample]
+) -> InSeries:
+    members = [each.best for each in fits.values() if each.best.failures]
+    constant: list[str] = []
+    for mode, data in unfitted.items():
+        try:
+            members.append(fitting.fit(data, "exponential", confidence=study.confidence))
+        except EstimationError:
+            return InSeries(None, constant, lacking=mode)
+        constant.append(mode)
+    if not members:
+        return InSeries(None, constant)
+    dists = {member.dist for member in members}
+    figures = Figures(
+        dists.pop() if len(dists) == 1 else "mixed",
+        {"b10": series_life(members, 0.1), "b50": series_life(members, 0.5)},
+        _at_ages(partial(series_estimate, members), options.ages),
+    )
+    return InSeries(figures, constant)
+
+
+def _polynomial(options: Options, data: Sample) -> PolynomialFit:
+    hazard = fit_polynomial(data, options.degree or 0)
+    values = {f"c{power}": value for power, value in enumerate(hazard.coefficients)}
+    if ranges := hazard.ranges():
+        values["valid_from"], values["valid_to"] = ranges[0]
+    figures = Figures(
+        "polynomial",
+        {name: Estimate(value) for name, value in values.items()},
+        _at_ages(lambda quantity, ages: Estimate(getattr(hazard, quantity)(ages)), options.ages),
+    )
+    return PolynomialFit(data, hazard, ranges, [figures])

@@ -1,0 +1,190 @@
+"""From each group's answer to one result."""
+
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+from fleetrel.analyses.arrays import stack
+from fleetrel.analyses.checks import record_notes
+from fleetrel.analyses.study import Answer, Answers, Options, Study
+from fleetrel.domain.text import ALL_MODES
+from fleetrel.errors import counted, listing
+from fleetrel.estimators.bounds import Estimate
+from fleetrel.estimators.sample import Sample
+from fleetrel.output.charts import Chart, Series
+from fleetrel.output.columns import Columns, length
+from fleetrel.output.numbers import rounded
+from fleetrel.output.views import View
+from fleetrel.result import Result
+
+
+@dataclass(frozen=True)
+class Presentation:
+    """How one answer is told."""
+
+    columns: Columns
+    summary: Mapping[str, object] = field(default_factory=dict)
+    findings: Sequence[str] = ()
+    notes: Sequence[str] = ()
+    views: Sequence[View] = ()
+    series: Callable[[], list[Series]] = list
+
+
+Groups = dict[str | None, Presentation]
+
+
+def present_each(
+    answers: Answers[Options, Answer],
+    tell: Callable[[Study, Options, Answer], Presentation],
+    chart: Chart,
+    analysis: str,
+    **settled: object,
+) -> Result:
+    """`settled` is what the query holds besides the selection and the options."""
+    study, groups = answers.study, {}
+    for lives in study.groups:
+        if lives.group in answers.by_group:
+            told = tell(study, answers.options, answers.by_group[lives.group])
+            checks = [note for note in record_notes(study.scope, lives) if note not in told.notes]
+            summary = {**totals(lives.sample), **told.summary}
+            groups[lives.group] = replace(told, summary=summary, notes=[*told.notes, *checks])
+    joined = groups[None] if study.scope.by is None else _joined(study, groups, chart)
+    left_out = [f"{study.name(g)} is left out. {error}" for g, error in answers.errors.items()]
+    query = settled | vars(answers.options)
+    return present_one(study, joined, chart, analysis, query, left_out)
+
+
+def present_one(
+    study: Study,
+    told: Presentation,
+    chart: Chart | None,
+    analysis: str,
+    options: Mapping[str, object],
+    last_notes: Sequence[str] = (),
+) -> Result:
+    """For one answer about all of the study's groups."""
+    query = {"analysis": analysis, **study.query, **options}
+    each = [totals(lives.sample) for lives in study.groups]
+    counts = {name: sum(own[name] for own in each) for name in each[0]}
+    notes = [*study.scope.notes, *told.notes]
+    if study.has_own_clocks:
+        notes.append(
+            "With --renewal mode, a figure for several modes together gives them one clock."
+        )
+    return Result(
+        query,
+        {**counts, **told.summary},
+        told.columns,
+        [*notes, *last_notes],
+        " · ".join(_title(study, query["renewal"], counts)),
+        list(told.findings),
+        list(told.views),
+        chart and replace(chart, series=told.series, modes=study.scope.known_modes),
+    )
+
+
+def _title(study: Study, renewal: object, counts: dict[str, float]) -> Iterator[str]:
+    scope = study.scope
+    yield scope.fleet.name
+    if scope.modes:
+        yield f"mode {listing(scope.modes)}"
+    yield from (f"{name}={'|'.join(values)}" for name, values in scope.where.items())
+    if scope.since:
+        yield f"since {scope.since.as_start()}"
+    if scope.as_of:
+        yield f"as of {scope.as_of.as_end()}"
+    if scope.clock != scope.fleet.clock:
+        yield f"{scope.clock} clock"
+    if renewal:
+        yield f"renewal {renewal}"
+    yield f"{counted(counts['lives'], 'life', 'lives')}, {counted(counts['failures'], 'failure')}"
+    yield f"event {scope.position:,}"
+
+
+def _joined(study: Study, groups: Groups, chart: Chart) -> Presentation:
+    first, tag = next(iter(groups.values())), str(study.scope.by)
+    column = tag_column(tag, first.columns)
+    return Presentation(
+        _stacked(column, {group: told.columns for group, told in groups.items()}),
+        {"groups": [{column: group, **told.summary} for group, told in groups.items()]},
+        [f"{study.name(g)}: {line}" for g, told in groups.items() for line in told.findings],
+        _joined_notes(study, groups),
+        list(_joined_views(column, tag, groups)),
+        partial(_joined_series, study, groups, chart),
+    )
+
+
+def tag_column(tag: str, taken: Container[str]) -> str:
+    """A column is named after its tag, or else tag_NAME."""
+    return tag_column(f"tag_{tag}", taken) if tag in taken else tag
+
+
+def _stacked(column: str, tables: dict[str | None, Columns]) -> Columns:
+    return stack([{column: [group] * length(table), **table} for group, table in tables.items()])
+
+
+def _joined_notes(study: Study, groups: Groups) -> list[str]:
+    """A note that every group has is given once."""
+    first, *others = (told.notes for told in groups.values())
+    shared = [note for note in first if all(note in notes for notes in others)]
+    return shared + [
+        f"{study.name(group)}: {note}"
+        for group, told in groups.items()
+        for note in told.notes
+        if note not in shared
+    ]
+
+
+def _joined_views(column: str, tag: str, groups: Groups) -> Iterator[View]:
+    for views in zip(*(told.views for told in groups.values()), strict=True):
+        first, data = views[0], None
+        if first.columns is not None:
+            data = _stacked(
+                column, {g: v.columns or {} for g, v in zip(groups, views, strict=True)}
+            )
+        yield replace(first, headings={column: tag, **first.headings}, columns=data)
+
+
+def _joined_series(study: Study, groups: Groups, chart: Chart) -> list[Series]:
+    """Groups share the axes if each is one line, and otherwise get a panel each."""
+    drawn = {study.name(group): told.series() for group, told in groups.items()}
+    several = any(len({each.label for each in own}) > 1 for own in drawn.values())
+    if several or chart.kind in ("bars", "stack"):
+        return [replace(each, panel=name) for name, own in drawn.items() for each in own]
+    return [replace(each, label=name, mode=None) for name, own in drawn.items() for each in own]
+
+
+def totals(sample: Sample) -> dict[str, float]:
+    lives, failures = sample.lives, sample.failures
+    return {
+        "lives": lives,
+        "failures": failures,
+        "censored": lives - failures,
+        "exposure": sample.exposure,
+    }
+
+
+def entries(name: str, value: Estimate) -> dict[str, float]:
+    """An estimate as three entries of a summary."""
+    return {name: value.estimate, f"{name}_lower": value.lower, f"{name}_upper": value.upper}
+
+
+def bound_headings(study: Study) -> dict[str, str]:
+    return {"lower": f"{study.level} lower", "upper": "upper"}
+
+
+def age_label(study: Study) -> str:
+    return f"Age ({study.unit})"
+
+
+def per(unit: str) -> str:
+    return f"per {unit.removesuffix('s')}"
+
+
+def lead(mode: str) -> str:
+    """What starts a sentence about one mode."""
+    return "" if mode == ALL_MODES else f"{mode}: "
+
+
+def p_value(p: float) -> str:
+    return "p < 0.0001" if p < 1e-4 else f"p = {rounded(p, 2)}"

@@ -1,0 +1,21 @@
+"""The words that each option takes. The command line offers the same ones."""
+
+from typing import Literal
+
+Clock = Literal["calendar", "meter"]
+EventKind = Literal["install", "failure", "removal", "check"]
+Renewal = Literal["unit", "mode", "none"]
+Period = Literal["year", "quarter", "month"]
+
+CurveMethod = Literal["km", "nelson-aalen", "product-limit", "rank-adjust", "turnbull"]
+Ranks = Literal["benard", "exact"]
+Dist = Literal["weibull", "exponential", "lognormal", "normal", "loglogistic"]
+FitDist = Literal[Dist, "all", "polynomial"]
+FitMethod = Literal["mle", "rank-x", "rank-y"]
+Bounds = Literal["wald", "likelihood"]
+Stop = Literal["time", "failure", "first-failure"]
+
+LayoutName = Literal["events", "units", "lives", "nevada"]
+DecimalMark = Literal[".", ",", "point", "comma"]
+ExportFormat = Literal["csv", "xlsx", "jsonl"]
+OutputFormat = Literal["table", "csv", "json"]

@@ -1,0 +1,47 @@
+"""What a layout must say of itself."""
+
+from collections.abc import Callable, Container, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from fleetrel.domain.events import FleetSpec
+from fleetrel.domain.table import EventTable
+from fleetrel.intake.fields import FieldReader
+from fleetrel.intake.grid import Grid
+from fleetrel.intake.options import Options
+from fleetrel.intake.plan import Plan
+
+
+class Moment(NamedTuple):
+    at: int | None = None
+    meter: int | None = None
+
+    def __bool__(self) -> bool:
+        return self.at is not None or self.meter is not None
+
+    def filled_from(self, other: "Moment") -> "Moment":
+        return Moment(*(b if a is None else a for a, b in zip(self, other, strict=True)))
+
+
+@dataclass(frozen=True)
+class Destination:
+    """What a reader may need to know beyond the file."""
+
+    fleet: FleetSpec
+    assumed_install: Moment | None
+    taken_ids: Callable[[], Container[str]]
+    """For a file of rejects, the units that the other rows of its original file made."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    name: str
+    fields: Sequence[str]
+    aliases: Mapping[str, str]
+    """Other names by which --map and --set may give a field."""
+    recognise: Callable[[Grid, FleetSpec, Plan], None]
+    """Finds columns for the fields that the options left open."""
+    required: Callable[[FleetSpec, Options], list[str]]
+    read: Callable[[FieldReader, Destination], EventTable]
+    clock: str | None = None
+    """The only clock that it suits, if there is one."""

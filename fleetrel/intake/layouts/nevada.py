@@ -1,0 +1,183 @@
+"""The Nevada chart: a row for each month's shipments, a column for each month's returns."""
+
+from collections import Counter
+from collections.abc import Iterator
+from datetime import datetime
+from itertools import chain, repeat, starmap
+from typing import NamedTuple
+
+from fleetrel.domain import times
+from fleetrel.domain.events import CALENDAR, CHECK, FAILURE, INSTALL, Event, FleetSpec
+from fleetrel.domain.table import EventTable
+from fleetrel.domain.text import UNKNOWN_MODE
+from fleetrel.errors import DataError, counted, quoted
+from fleetrel.intake.fields import FieldReader
+from fleetrel.intake.grid import Grid
+from fleetrel.intake.layouts.layout import Destination, Layout
+from fleetrel.intake.layouts.naming import Namer
+from fleetrel.intake.plan import Plan, one_of
+from fleetrel.intake.rows import BadRow
+from fleetrel.intake.values.cells import Cell, text_of
+from fleetrel.intake.values.dates import DateReader, Unsettled, looks_like_month
+from fleetrel.intake.values.words import HEADERS, SKIP, key
+
+
+class _Shipment(NamedTuple):
+    month: int
+    size: int | None
+    mode: str | None
+    tags: str | None
+    returns: list[tuple[int, int]]
+    """Each month that had any, and how many."""
+
+
+def _recognise(grid: Grid, fleet: FleetSpec, plan: Plan) -> None:
+    modes = plan.ignored_named(grid, HEADERS["mode"])
+    if modes and not plan.has("mode"):
+        plan.columns["mode"] = one_of(grid, "mode", modes)
+    plan.returns = [i for i in plan.ignored(grid) if _names_a_month(grid.header[i])]
+    if not plan.has("shipped"):
+        _recognise_shipped(grid, plan)
+    if not plan.has("month") and (rest := plan.ignored(grid)):
+        dated = [i for i in rest if _holds_months(grid, i)]
+        plan.columns["month"] = one_of(grid, "month", dated or rest[:1])
+    _require_no_other_counts(grid, plan)
+
+
+def _names_a_month(header: str) -> bool:
+    return looks_like_month(header) or header[:1].isdigit()
+
+
+def _holds_months(grid: Grid, column: int) -> bool:
+    return any(map(looks_like_month, grid.examples(column)))
+
+
+def _recognise_shipped(grid: Grid, plan: Plan) -> None:
+    rest = plan.ignored(grid)
+    named = plan.ignored_named(grid, HEADERS["shipped"] | HEADERS["count"])
+    named = [i for i in named if not _holds_months(grid, i)]
+    if named or len(rest) == 2:
+        plan.columns["shipped"] = one_of(grid, "shipped", named or rest[1:])
+
+
+def _require_no_other_counts(grid: Grid, plan: Plan) -> None:
+    for i in plan.ignored(grid):
+        inside = i > plan.columns.get("shipped", i) and "total" not in key(grid.header[i])
+        if inside and any(text.isdigit() for text in grid.examples(i)):
+            raise DataError(
+                f"{grid.source}: the column {quoted(grid.header[i])} holds counts, but is not a "
+                "month."
+            )
+
+
+def _read(fields: FieldReader, _: Destination) -> EventTable:
+    shipped_in, returned_in = _months(fields)
+    returns = {}
+    for when, column in sorted(zip(returned_in, fields.plan.returns, strict=True)):
+        fields.plan.columns[name := _label(when)] = column
+        returns[when] = fields.numbers(name, whole=True)
+    sizes, modes, tags = fields.numbers("shipped", whole=True), fields.modes(), fields.tags()
+    skipped = fields.skip(list(map(_skip_if_total, fields.raw("month")))) | fields.refused
+    namer = Namer(fields, 2 * sum(filter(None, sizes)))
+    fields.notes.append("Each month's shipments and returns are dated its first day.")
+    shipments = {
+        row: _Shipment(month, sizes[row], modes[row], tags[row], _returns_of(row, returns))
+        for row, month in enumerate(shipped_in)
+        if row not in skipped and month is not None
+    }
+    told = [when for when, counts in returns.items() if counts.count(None) < len(counts)]
+    return EventTable.streamed(_events(fields, shipments, namer, max(told, default=0)))
+
+
+def _skip_if_total(month: Cell) -> str | None:
+    return SKIP if key(month) in ("total", "totals", "sum") else None
+
+
+def _returns_of(row: int, returns: dict[int, list[int]]) -> list[tuple[int, int]]:
+    return [(when, counts[row]) for when, counts in returns.items() if counts[row]]
+
+
+def _months(fields: FieldReader) -> tuple[list[int | None], list[int]]:
+    """Of each row's shipment, and of each column of returns."""
+    grid, reader = fields.grid, DateReader(fields.options.date_format)
+    headers = [grid.header[column] for column in fields.plan.returns]
+
+    def month(cell: Cell) -> int:
+        return reader.month(text_of(cell))
+
+    def read() -> tuple[list[int | None], list[int]]:
+        try:
+            returned = list(map(month, headers))
+        except DataError as error:
+            raise DataError(
+                f"{grid.source} line {grid.header_line}: {error} Each column of returns must name "
+                "its month."
+            ) from None
+        return fields.convert("month", month, "unreadable month"), returned
+
+    try:
+        shipped_in, returned_in = read()
+    except Unsettled:
+        fields.settle_dates("month", reader, headers)
+        shipped_in, returned_in = read()
+    if len(set(returned_in)) < len(returned_in):
+        raise DataError(f"{grid.source} line {grid.header_line}: two columns name the same month.")
+    return shipped_in, returned_in
+
+
+def _events(
+    fields: FieldReader, shipments: dict[int, _Shipment], namer: Namer, last_month: int
+) -> Iterator[Event]:
+    rows_of = Counter((shipment.month, shipment.tags) for shipment in shipments.values())
+    latest, survivor = 0, None
+    for row, shipment in shipments.items():
+        month, tags, line = shipment.month, shipment.tags, fields.lines[row]
+        try:
+            size = _checked_size(fields, shipment, rows_of[month, tags])
+        except BadRow as error:
+            fields.refuse(row, *error.args)
+            continue
+        units = namer.names(_label(month), (tags,), size)
+        yield from (Event(unit, INSTALL, at=month, tags=tags, line=line) for unit in units)
+        # Units fail in the order of their numbers, so that a later chart only adds to this one.
+        dates = list(chain.from_iterable(starmap(repeat, shipment.returns)))
+        for unit, when in zip(units, dates, strict=False):
+            yield Event(unit, FAILURE, at=when, mode=shipment.mode or UNKNOWN_MODE, line=line)
+        latest = max([latest, month, *dates[-1:]])
+        if len(dates) < size:
+            note = "no returns this month"
+            survivor = Event(units[-1], CHECK, at=last_month, note=note, line=line)
+    if survivor and latest < last_month <= times.now():
+        yield survivor  # or the quiet months at the end would not count as time in service
+
+
+def _checked_size(fields: FieldReader, shipment: _Shipment, rows: int) -> int:
+    returned = sum(count for _, count in shipment.returns)
+    first = min((when for when, _ in shipment.returns), default=shipment.month)
+    if shipment.size is None:
+        raise BadRow("no shipments", f"{fields.title('shipped')} is empty.")
+    if rows > 1:
+        advice = "Merge its rows, or tell the shipments apart with --tag COLUMN."
+        raise BadRow("month given twice", f"{_label(shipment.month)} has another row.", advice)
+    if returned > shipment.size:
+        detail = f"{counted(returned, 'return')} of {shipment.size:,} shipped."
+        raise BadRow("more returns than shipments", detail)
+    if first < shipment.month:
+        detail = f"Returns in {_label(first)} precede the shipment."
+        raise BadRow("returned before shipment", detail)
+    return shipment.size
+
+
+def _label(instant: int) -> str:
+    return datetime.strftime(times.to_datetime(instant), "%Y-%m")
+
+
+NEVADA = Layout(
+    "nevada",
+    ("month", "shipped", "mode"),
+    {"count": "shipped", "installed": "month", "at": "month"},
+    _recognise,
+    lambda fleet, options: ["month", "shipped"],
+    _read,
+    clock=CALENDAR,
+)

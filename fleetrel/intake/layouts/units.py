@@ -1,0 +1,215 @@
+"""The units layout: a row is a spell in service."""
+
+import re
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
+
+from fleetrel.domain.events import (
+    CALENDAR,
+    CHECK,
+    FAILURE,
+    INSTALL,
+    METER,
+    REMOVAL,
+    Event,
+    FleetSpec,
+)
+from fleetrel.domain.table import EventTable
+from fleetrel.domain.text import UNKNOWN_MODE
+from fleetrel.domain.times import DAY
+from fleetrel.errors import quoted
+from fleetrel.intake.fields import FieldReader
+from fleetrel.intake.grid import Grid
+from fleetrel.intake.layouts.layout import Destination, Layout, Moment
+from fleetrel.intake.options import Options
+from fleetrel.intake.plan import Plan, one_of, take_by_header, usual_headers
+from fleetrel.intake.rows import BadRow
+from fleetrel.intake.values import words
+from fleetrel.intake.values.cells import is_valueless, text_of
+from fleetrel.intake.values.words import FAILING, HEADERS, NO_MODE, key
+
+_NUMBER = re.compile(r"[\d ']*([.,]\d*)?|\d{1,3}([., ]\d{3})+([.,]\d+)?")
+_STAGES = ("installed", "failed", "removed")
+STAGE_METERS = tuple(f"{stage}_meter" for stage in _STAGES)
+
+
+_NEVER = Moment()
+
+
+class _Spell(NamedTuple):
+    unit: str
+    installed: Moment
+    failed: Moment
+    removed: Moment
+    last: Moment
+    """When it was last seen. Its reading is the one at the spell's end, if it has ended."""
+    status: str | None
+    mode: str | None
+    reason: str | None
+    entry: int | None
+    found: bool | None
+    tags: str | None
+    note: str | None
+
+
+def _recognise(grid: Grid, fleet: FleetSpec, plan: Plan) -> None:
+    strong, weak = usual_headers(UNITS.fields, fleet)
+    strong["at"] = frozenset(["checked", "lastseen", "readingdate", "lastchecked"])
+    strong["status"] = weak["at"] = frozenset()
+    take_by_header(grid, plan, strong, weak)
+    if "status" not in plan.settled:
+        _recognise_status(grid, plan)
+
+
+def _recognise_status(grid: Grid, plan: Plan) -> None:
+    """A spell may have one end date, and a word or a flag that says how it ended."""
+    examples = grid.examples(plan.columns["failed"]) if "failed" in plan.columns else []
+    if examples and all(text.lower() in words.FLAGS for text in examples):
+        plan.columns["status"], plan.one_means_failed = plan.columns.pop("failed"), True
+    elif found := plan.ignored_named(grid, HEADERS["status"]):
+        ends = any(map(plan.has, ("removed", "removed_meter", "meter")))
+        plan.status_advises = not ends or plan.has("failed") or plan.has("failed_meter")
+        plan.columns["status"] = found[0] if plan.status_advises else one_of(grid, "status", found)
+
+
+def _required(fleet: FleetSpec, options: Options) -> list[str]:
+    dated = fleet.clock == CALENDAR and options.assume_install is None
+    return ["unit", "installed"] if dated else ["unit"]
+
+
+def _read(fields: FieldReader, destination: Destination) -> EventTable:
+    fleet = destination.fleet
+    statuses = fields.statuses()
+    columns = (
+        fields.units(),
+        *(_moments(fields, stage, fleet) for stage in _STAGES),
+        map(Moment, fields.dates("at"), fields.numbers("meter")),
+        statuses,
+        fields.modes(),
+        fields.texts("reason"),
+        fields.numbers("entry"),
+        fields.flags("found"),
+        fields.tags(),
+        fields.texts("note"),
+    )
+    events = partial(_events, destination, fields)
+    spells = map(_Spell._make, zip(*columns, strict=True))
+    return EventTable.streamed(fields.expand(spells, statuses, events))
+
+
+def _moments(fields: FieldReader, stage: str, fleet: FleetSpec) -> Iterator[Moment]:
+    """On a meter, a column of plain numbers holds readings, unless other columns do."""
+    plan = fields.plan
+    if fleet.clock == METER and plan.has(stage):
+        cells = [cell for cell in set(fields.raw(stage)) if not is_valueless(cell)]
+        texts = list(filter(None, map(text_of, cells)))
+        others = any(map(plan.has, STAGE_METERS))
+        serials = plan.has("meter") and all(re.fullmatch(r"[2-5]\d{4}(\.\d+)?", t) for t in texts)
+        if all(map(_NUMBER.fullmatch, texts)) and not others and not serials:
+            fields.read_as[fields.title(stage)] = "meter readings"
+            return (Moment(meter=reading) for reading in fields.numbers(stage))
+    return map(Moment, fields.dates(stage), fields.numbers(f"{stage}_meter"))
+
+
+def _real_mode(spell: _Spell) -> str:
+    return spell.mode if spell.mode and key(spell.mode) not in NO_MODE else ""
+
+
+def _ended(spell: _Spell, metered: bool, fields: FieldReader) -> _Spell:
+    """Give a spell's one end to the event that its status names, or else its mode."""
+    plan = fields.plan
+    if plan.status_advises and spell.status not in (*FAILING, REMOVAL):
+        return spell._replace(status=None)
+    if not any(map(plan.has, ("status", "failed", "failed_meter"))) and _real_mode(spell):
+        fields.read_as[fields.title("mode")] = "a spell with a mode ended in failure"
+        spell = spell._replace(status=FAILURE)
+    return _end_by_status(spell, metered)
+
+
+def _end_by_status(spell: _Spell, metered: bool) -> _Spell:
+    if spell.status in FAILING and not spell.failed:
+        found = spell.found or spell.status != FAILURE or None
+        if metered and not spell.removed:
+            return spell._replace(failed=spell.last, last=_NEVER, found=found)
+        return spell._replace(failed=spell.removed, removed=_NEVER, found=found)
+    if spell.status == CHECK and spell.removed:
+        return spell._replace(last=spell.removed.filled_from(spell.last), removed=_NEVER)
+    if spell.status == REMOVAL and metered and not spell.removed:
+        return spell._replace(removed=spell.last, last=_NEVER)
+    return spell
+
+
+def _check(spell: _Spell, needs_status: bool) -> None:
+    if spell.failed:
+        return
+    mode = "" if spell.status else _real_mode(spell)
+    if mode or spell.status in FAILING:
+        told = f"has the mode {quoted(mode)}" if mode else "is marked failed"
+        advice = "Give its date or reading. To ignore a column: --map status= or --map mode="
+        raise BadRow("failure with no date", f"{spell.unit} {told}, but not when.", advice)
+    if spell.status == REMOVAL and not spell.removed:
+        advice = "Give its date or reading, or ignore the column with --map status="
+        raise BadRow(
+            "removal with no date", f"{spell.unit} is marked removed, but not when.", advice
+        )
+    if needs_status and spell.status is None and spell.removed:
+        raise BadRow("no status", f"{spell.unit} has an end, but no status to say which kind.")
+
+
+def _events(destination: Destination, fields: FieldReader, spell: _Spell, line: int) -> list[Event]:
+    metered = destination.fleet.clock == METER
+    spell = _ended(spell, metered, fields)
+    _check(spell, fields.plan.has("status") and not fields.plan.status_advises)
+    fields.stray_modes += bool(_real_mode(spell) and not spell.failed)
+    start, assumed = spell.installed, destination.assumed_install
+    if assumed and (start.meter if metered else start.at) is None:
+        start = start.filled_from(assumed)
+    install = Event(
+        spell.unit,
+        INSTALL,
+        at=start.at,
+        meter=start.meter,
+        age=spell.entry,
+        tags=spell.tags,
+        note=spell.note,
+        line=line,
+    )
+    return [install, *_later_events(spell, destination.fleet.repairable, line)]
+
+
+def _later_events(spell: _Spell, repairable: bool, line: int) -> Iterator[Event]:
+    event, failed, removed = partial(Event, spell.unit, line=line), spell.failed, spell.removed
+    final = spell.last.meter if removed.meter is None else removed.meter
+    stopped = failed and not repairable
+    if stopped:  # and so did its meter
+        failed = failed.filled_from(Moment(meter=final))
+        final = failed.meter if final is None else final
+    if failed:
+        mode = spell.mode or UNKNOWN_MODE
+        yield event(FAILURE, at=failed.at, meter=failed.meter, mode=mode, found=spell.found)
+    if removed:
+        yield event(REMOVAL, at=_removal_date(spell), meter=final, reason=spell.reason)
+    elif spell.last and not stopped:
+        yield event(CHECK, at=spell.last.at, meter=spell.last.meter)
+
+
+def _removal_date(spell: _Spell) -> int | None:
+    """A bare date on the day of a timed failure does not come before it."""
+    failed_at = spell.failed.at
+    if failed_at is not None and failed_at // DAY * DAY == spell.removed.at:
+        return failed_at
+    return spell.removed.at
+
+
+UNITS: Layout = Layout(
+    "units",
+    (
+        *("unit", *_STAGES, "status", "mode", "reason", "entry", "found"),
+        *(*STAGE_METERS, "meter", "at", "note"),
+    ),
+    {"age": "entry", "install_meter": "installed_meter", "failure_meter": "failed_meter"},
+    _recognise,
+    _required,
+    _read,
+)

@@ -1,0 +1,95 @@
+"""Notes on a file that was read, where it may not say what the user thinks."""
+
+import re
+from collections.abc import Iterator
+
+from fleetrel.domain.events import FAILURE, METER, FleetSpec
+from fleetrel.domain.table import EventTable
+from fleetrel.errors import counted, listing, quoted
+from fleetrel.intake.fields import FieldReader
+from fleetrel.intake.values import words
+from fleetrel.intake.values.cells import is_sheet_error
+from fleetrel.intake.values.words import key
+
+
+def file_notes(fields: FieldReader, table: EventTable, fleet: FleetSpec) -> Iterator[str]:
+    if not len(fields):
+        yield f"{fields.grid.source} has no rows under its header."
+    if fields.short:
+        yield (
+            f"{counted(fields.short, 'row')} had fewer cells than the header; the rest count as "
+            "empty."
+        )
+    if unused := fields.renamed.keys() - fields.renames_used:
+        yield f"--value matched nothing for {listing(sorted(unused))}."
+    if fields.stray_modes:
+        yield (
+            f"{counted(fields.stray_modes, 'row')} with a mode did not fail by its status, and the "
+            "mode was ignored. If it is a failure, say so with --value STATUS=failed."
+        )
+    reasons = table.columns.get("reason", [])
+    if failing := {reason for reason in set(reasons) if reason and _says_failed(reason)}:
+        yield (
+            f"{counted(sum(reason in failing for reason in reasons), 'removal')} with a reason "
+            "such "
+            f"as {quoted(min(failing))}. A removal is never a failure: that needs its own event "
+            "or date."
+        )
+    yield from spreadsheet_errors(fields)
+    yield from _other_units(fields, fleet)
+    yield from _ignored_columns(fields, FAILURE in table.columns["kind"])
+
+
+def spreadsheet_errors(fields: FieldReader) -> Iterator[str]:
+    """Those that refuse no row."""
+    grid, plan = fields.grid, fields.plan
+    telling = {plan.columns.get(name) for name in ("failed", "failed_meter", "mode")}
+    for column, lines in fields.failed_lookups.items():
+        if column == plan.columns.get("note"):
+            continue
+        places = listing((grid.place(line, column) for line in lines), 3)
+        risk = "a failure may be missing" if column in telling else "a value is missing"
+        yield (
+            f"Column {grid.header[column] or column + 1} has #N/A in "
+            f"{counted(len(lines), 'cell')} ({places}), read as empty. That is what a failed "
+            f"lookup gives: wherever it should have found something, {risk}."
+        )
+    for column in plan.ignored(grid):
+        if is_sheet_error(grid.header[column]):
+            yield (
+                f"Column {column + 1} was ignored: its header, in "
+                f"{grid.place(grid.header_line, column)}, is the error {grid.header[column]}."
+            )
+
+
+def _says_failed(text: str) -> bool:
+    return words.STATUS_WORDS.get(key(text)) == FAILURE or key(text).startswith("fail")
+
+
+def _other_units(fields: FieldReader, fleet: FleetSpec) -> Iterator[str]:
+    for name in ("age", "entry", "after", *["meter"] * (fleet.clock == METER)):
+        if name in fields.plan.columns:
+            header = fields.grid.header[fields.plan.columns[name]]
+            units = words.USAGE_UNITS & set(
+                re.findall("[a-z]+", header.lower().replace("hrs", "hours"))
+            )
+            if units and key(fleet.time_unit) not in units:
+                yield (
+                    f"Column {header} is taken as {fleet.time_unit}, the fleet's unit. Nothing was "
+                    "converted; `fleet create --time-unit` sets the unit."
+                )
+
+
+def _ignored_columns(fields: FieldReader, any_failure: bool) -> Iterator[str]:
+    grid, plan = fields.grid, fields.plan
+    for column in plan.ignored(grid):
+        header, values = grid.header[column], grid.examples(column)
+        speaks = "fail" in key(header) or any(map(_says_failed, values))
+        if plan.layout == "units" and values and speaks and not any_failure:
+            yield f"No failure was read, though the ignored column {quoted(header)} speaks of some."
+        nameless = plan.layout == "lives" and not plan.has("count") and not plan.has("unit")
+        if nameless and values and all(value.isdigit() for value in values):
+            yield (
+                f"Each row is one life. If the column {quoted(header)} counts lives, give --map "
+                "count=COLUMN."
+            )

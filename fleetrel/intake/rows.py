@@ -1,0 +1,142 @@
+"""The rows of an import as they are read, with those that are refused."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from typing import Any, TypeVar, get_args
+
+from fleetrel.choices import DecimalMark
+from fleetrel.domain.events import Event
+from fleetrel.errors import DataError, Problem, choose
+from fleetrel.intake.columns import load
+from fleetrel.intake.grid import Grid
+from fleetrel.intake.options import Options
+from fleetrel.intake.plan import Plan
+from fleetrel.intake.values import words
+from fleetrel.intake.values.cells import Cell, is_valueless, text_of
+
+STRIDE = 50_000
+Row = TypeVar("Row")
+
+
+class BadRow(Exception):
+    """Its arguments are the cause, the detail and, if there is any, advice."""
+
+
+class Rows:
+    """The cells of the columns that the plan uses, and what has been learnt of them."""
+
+    def __init__(self, grid: Grid, plan: Plan, options: Options) -> None:
+        self.grid, self.plan, self.options = grid, plan, options
+        loaded = load(grid, {*plan.columns.values(), *plan.returns}, plan.only)
+        self.cells, self.lines, self.problems = loaded.cells, loaded.lines, loaded.problems
+        self.filtered, self.short = loaded.filtered, loaded.short
+        self.failed_lookups = loaded.failed_lookups
+        self.refused: set[int] = set()
+        self.notes: list[str] = []
+        self.read_as: dict[str, str] = {}
+        self.plain_forms: dict[int, Callable[[Cell], Cell]] = {}
+        """For a column, how to rewrite a cell so that it reads the same in any company."""
+        self.decimal_comma = False
+        self.stray_modes = 0
+        self.unit_tags: dict[str, str | None] = {}
+        """For an assumed install: the tags on which all of the unit's rows agree."""
+        self.renamed = {old.strip().casefold(): new for old, new in options.values.items()}
+        self.renames_used: set[str] = set()
+        if options.decimal is not None:
+            choose("--decimal", options.decimal, get_args(DecimalMark))
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def title(self, name: str) -> str:
+        column = self.plan.columns.get(name)
+        return (
+            f"--set {name}"
+            if column is None
+            else f"column {self.grid.header[column] or column + 1}"
+        )
+
+    def raw(self, name: str) -> Sequence[Cell]:
+        if name in self.plan.columns:
+            return self.cells[self.plan.columns[name]]
+        return [self.plan.constants.get(name, "")] * len(self)
+
+    def refuse(self, row: int, cause: str, detail: str, advice: str = "") -> None:
+        if row not in self.refused:
+            self.refused.add(row)
+            self.problems.append(Problem(self.lines[row], cause, detail, advice))
+
+    def skip(self, kinds: list[str | None]) -> set[int]:
+        """Leave out the rows that --value WORD=skip marks, whatever else is wrong with them."""
+        rows = {row for row, kind in enumerate(kinds) if kind == words.SKIP}
+        lines = {self.lines[row] for row in rows}
+        self.problems[:] = [problem for problem in self.problems if problem.line not in lines]
+        self.filtered += len(rows)
+        return rows
+
+    def expand(
+        self,
+        rows: Iterable[Row],
+        statuses: list[Any],
+        events: Callable[[Row, int], Iterable[Event]],
+    ) -> Iterator[Event]:
+        """The events of each readable row, given its line. A `BadRow` refuses the row."""
+        left_out = self.skip(statuses) | self.refused
+        for index, row in enumerate(rows):
+            if index not in left_out:
+                try:
+                    yield from events(row, self.lines[index])
+                except BadRow as error:
+                    self.refuse(index, *error.args)
+
+    def convert(
+        self,
+        name: str,
+        read: Callable[[Cell], Any],
+        cause: str,
+        advice: str = "",
+        cells: Any = None,
+    ) -> list[Any]:
+        """Read each distinct cell once. A `DataError` refuses the rows that hold it."""
+        if cells is None and not self.plan.has(name):
+            return [None] * len(self)
+        cells = self.raw(name) if cells is None else cells
+        column = None if name == "note" else self.plan.columns.get(name)  # a note may say anything
+        values: list[Any] = []
+        known: dict[Cell, Any] = {}
+        errors: dict[Cell, Callable[[int], Problem]] = {}  # each given its line
+        for start in range(0, len(cells), STRIDE):
+            page = cells[start : start + STRIDE]
+            if len(known) > 4 * STRIDE:
+                known, errors = {}, {}
+            distinct = set(page)
+            for cell in distinct.difference(known):
+                try:
+                    if column is None or not is_valueless(cell):
+                        known[cell] = read(cell)
+                    elif text_of(cell).casefold() in self.renamed:
+                        known[cell] = read(self.rename(text_of(cell)))
+                    else:
+                        known[cell], errors[cell] = None, partial(self.grid.valueless, column, cell)
+                except DataError as error:
+                    detail = f"{self.title(name)}: {error}"
+                    known[cell] = None
+                    errors[cell] = partial(Problem, cause=cause, detail=detail, advice=advice)
+            values += map(known.__getitem__, page)
+            if not distinct.isdisjoint(errors):
+                self._refuse_each(enumerate(page, start), errors)
+        return values
+
+    def _refuse_each(
+        self, cells: Iterable[tuple[int, Cell]], errors: dict[Cell, Callable[[int], Problem]]
+    ) -> None:
+        for row, cell in cells:
+            if cell in errors:
+                problem = errors[cell](self.lines[row])
+                self.refuse(row, problem.cause, problem.detail, problem.advice)
+
+    def rename(self, text: str) -> str:
+        if text.casefold() not in self.renamed:
+            return text
+        self.renames_used.add(text.casefold())
+        return self.renamed[text.casefold()].strip()

@@ -1,0 +1,81 @@
+"""Cells: which are empty, which hold an error, and what each is called."""
+
+import re
+from collections.abc import Sequence
+from decimal import Decimal
+
+Cell = str | Decimal
+"""Text, or a number that the file itself marks as one."""
+
+
+Page = tuple[Sequence[int], list[list[Cell]]]
+"""Some rows, and the line on which each starts."""
+
+
+DITTO = '"'
+
+
+BLANKS = frozenset(["", "-", "--", "–", "—", "n/a", "#n/a", "n.a.", "null", "\\n"])
+"""Empty in any column. `NA` may be a region or a unit, so it is empty only in typed columns."""
+
+
+_SHEET_ERROR = re.compile(
+    # The first form covers most languages: #VALUE!, #WERT!, #¡VALOR!, #DIV/0!, #ИМЯ?
+    r"#[¡¿]?[^\W\da-z]{3}[^\s\da-z]{0,13}0?[!?]|#(GETTING_DATA|NV|N/[BD]|Н/Д|#{3,})"
+)
+
+
+def text_of(cell: Cell) -> str:
+    """A cell as trimmed text, "" if empty, less any quote that kept it from being a formula."""
+    if isinstance(cell, Decimal):
+        text = format(cell, "f") if abs(cell.adjusted()) < 60 else str(cell)
+        return text.rstrip("0").rstrip(".") if "." in text and "E" not in text else text
+    text = cell.strip(" \t\r\n\xa0\u200b\ufeff").strip()
+    if text.startswith('="') and text.endswith('"') and text.count('"') == 2:
+        return text[2:-1].strip()  # how spreadsheets are told to keep leading zeros
+    if text.startswith("'") and needs_quote(text[1:]):
+        return text[1:]
+    return "" if text.casefold() in BLANKS else text
+
+
+def needs_quote(text: str) -> bool:
+    """Whether text would be taken for a formula, an error or an empty cell, written bare."""
+    core = text.lstrip("'")
+    return bool(core) and (
+        core[0] in "=+-@\t\r"
+        or core.casefold() in BLANKS
+        or core in ("NA", DITTO)
+        or is_sheet_error(core)
+    )
+
+
+def is_sheet_error(cell: Cell) -> bool:
+    return isinstance(cell, str) and "#" in cell and bool(_SHEET_ERROR.fullmatch(cell.strip()))
+
+
+def is_failed_lookup(cell: Cell) -> bool:
+    """The one error that counts as empty: a lookup of the failures gives it for each survivor."""
+    return isinstance(cell, str) and "#" in cell and cell.strip().upper() == "#N/A"
+
+
+def is_valueless(cell: Cell) -> bool:
+    """Whether a cell stands for a value that it does not give."""
+    return isinstance(cell, str) and (cell.strip() == DITTO or is_sheet_error(cell))
+
+
+def as_sheet_error(text: str) -> str:
+    """For a cell that its workbook marks as an error, text that is sure to be taken for one."""
+    return text.strip() if is_sheet_error(text) or is_failed_lookup(text) else "#ERROR!"
+
+
+def column_number(letters: str) -> int:
+    """From 0 for A."""
+    return sum((ord(letter) - 64) * 26**i for i, letter in enumerate(letters.upper()[::-1])) - 1
+
+
+def cell_name(row: int, column: int) -> str:
+    """A1 for (0, 0)."""
+    letters = ""
+    while column >= 0:
+        letters, column = chr(65 + column % 26) + letters, column // 26 - 1
+    return f"{letters}{row + 1}"

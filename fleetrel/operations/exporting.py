@@ -1,0 +1,119 @@
+"""`export`."""
+
+import json
+import os
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import nullcontext
+from decimal import Decimal
+from typing import TextIO, get_args
+
+from fleetrel.api import Fleet
+from fleetrel.choices import ExportFormat
+from fleetrel.domain.events import FIELDS, FILE_FIELDS, READINGS, Event, Holds
+from fleetrel.domain.history import in_force, retracted_by
+from fleetrel.domain.readings import format_reading
+from fleetrel.domain.text import decode_tags
+from fleetrel.domain.times import When, format_time
+from fleetrel.errors import UsageError, choose, counted
+from fleetrel.files import replacing
+from fleetrel.intake.values.cells import Cell
+from fleetrel.intake.values.words import TAG_PREFIX
+from fleetrel.operations.event_rows import log_row
+from fleetrel.output.sheets import format_of, opened, write_sheet
+from fleetrel.queries.selection import Scope, resolve
+from fleetrel.result import Result
+
+_AS_CELL: dict[Holds, Callable[[int], Cell]] = {
+    Holds.TIME: format_time,
+    Holds.READING: lambda ticks: Decimal(format_reading(ticks)),
+    Holds.FLAG: lambda flag: "yes" if flag else "",
+}
+_WRITERS = [(field.name, _AS_CELL.get(field.holds, str)) for field in FILE_FIELDS]
+
+
+def export(
+    fleet: Fleet,
+    output: str | os.PathLike[str] | TextIO,
+    *,
+    format: ExportFormat | None = None,
+    log: bool = False,
+    known_at: int | When | None = None,
+) -> Result:
+    """Write the events in force, in a form that imports back; or with `log`, the whole log."""
+    path = output if isinstance(output, str | os.PathLike) else None
+    kind = _format(path, format, log)
+    with (
+        replacing(output)
+        if isinstance(output, str | os.PathLike)
+        else nullcontext(output) as target,
+        fleet._database.reading() as connection,
+    ):
+        scope = resolve(connection, fleet._spec, {"known_at": known_at}, windowed=False)
+        retractions = scope.log.retracting(1, scope.position)
+        cancelled = retracted_by(e for e in retractions if e.position <= scope.position)
+        if log:
+            with opened(target) as stream:
+                stream.writelines(_log_lines(scope, cancelled))
+        else:
+            tags = scope.distinct("name")
+            header = [field.public for field in FILE_FIELDS] + [TAG_PREFIX + name for name in tags]
+            write_sheet(target, kind, header, (_cells(event, tags) for event in _standing(scope)))
+    events = scope.position if log else scope.position - 2 * len(cancelled)
+    where = "" if path is None else f" to {path}"
+    return Result(
+        {"fleet": fleet.name, "position": scope.position, "log": log, "format": kind},
+        {"events": events},
+        {"events": [events]},
+        findings=[f"Wrote {counted(events, 'event')} of {fleet.name}{where}."],
+    )
+
+
+def _format(path: str | os.PathLike[str] | None, given: str | None, log: bool) -> str:
+    usual = "csv" if path is None else format_of(path)
+    if log and usual != "xlsx":
+        usual = "jsonl"
+    kind = choose("--format", given or usual, get_args(ExportFormat))
+    if log and kind != "jsonl":
+        raise UsageError("--log is written as JSON Lines.")
+    if kind == "xlsx" and path is None:
+        raise UsageError("A workbook needs --output FILE.")
+    return kind
+
+
+def _log_lines(scope: Scope, cancelled: dict[int, int]) -> Iterator[str]:
+    batches = iter(scope.log.batches())
+    batch = None
+    for page in scope.log.between(1, scope.position):
+        for event in page:
+            if batch is None or event.position > batch.last_position:
+                batch = next(batches)
+            row = log_row(event, batch, cancelled.get(event.position))
+            # As text, since a JSON reader may round a number.
+            row |= {
+                FIELDS[name].public: format_reading(ticks)
+                for name in READINGS
+                if (ticks := getattr(event, name)) is not None
+            }
+            yield json.dumps(row) + "\n"
+
+
+def _standing(scope: Scope) -> Iterator[Event]:
+    """Unit by unit. Equal events get ids, or an import would take them for one."""
+    for ends in scope.log.unit_ranges():
+        for _, history in scope.log.histories(*ends):
+            events = in_force(history, scope.position)
+            alike = Counter(event.identity for event in events) if len(events) > 1 else {}
+            for event in events:
+                if alike.get(event.identity, 1) > 1 and event.ref is None:
+                    yield event._replace(ref=f"{scope.fleet.name[:150]}#{event.position}")
+                else:
+                    yield event
+
+
+def _cells(event: Event, tags: list[str]) -> list[Cell]:
+    held = decode_tags(event.tags)
+    cells = [
+        "" if (value := getattr(event, name)) is None else write(value) for name, write in _WRITERS
+    ]
+    return cells + [held.get(name, "") for name in tags]

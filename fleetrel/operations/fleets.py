@@ -1,0 +1,101 @@
+"""`fleet create`, `fleet list` and `fleet show`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from fleetrel.api import Fleet, Store
+from fleetrel.domain.times import format_instant, format_second, format_time
+from fleetrel.errors import counted, listing
+from fleetrel.output.columns import by_column
+from fleetrel.output.views import View
+from fleetrel.queries.inventory import inventory
+from fleetrel.queries.selection import resolve
+from fleetrel.result import Result
+from fleetrel.store import catalogue
+from fleetrel.store.fleets import Head, read_head
+from fleetrel.store.log import Batch, Log
+from fleetrel.store.schema import batches
+
+
+def _settings(fleet: Fleet, head: Head) -> dict[str, Any]:
+    spec = fleet._spec
+    start, latest = (
+        None if at is None else format_time(at) for at in (spec.observed_from, head.latest_at)
+    )
+    return {
+        "name": spec.name,
+        "clock": spec.clock,
+        "time_unit": spec.time_unit,
+        "repairable": spec.repairable,
+        "observed_from": start,
+        "position": head.position,
+        "latest_event": latest,
+    }
+
+
+def _describe(settings: Mapping[str, Any]) -> str:
+    words = [f"{settings['clock']} clock", f"in {settings['time_unit']}"]
+    if settings["repairable"]:
+        words.append("repairable")
+    if settings["observed_from"]:
+        words.append(f"observed from {settings['observed_from']}")
+    return ", ".join(words)
+
+
+def create(store: Store, name: str, **given: Any) -> Result:
+    # Nothing is read after the commit: a failure then would pass for a failure to create.
+    with store._database.reading() as connection:
+        notes = catalogue.other_stores_notes(connection)
+    fleet = store.create_fleet(name, **given)
+    settings = _settings(fleet, Head())
+    finding = f"Created fleet {fleet.name} in {fleet._database.name}: {_describe(settings)}."
+    query = {"fleet": fleet.name, "position": 0}
+    return Result(query, settings, by_column([settings]), notes, findings=[finding])
+
+
+def list_fleets(store: Store) -> Result:
+    with store._database.reading() as connection:
+        rows = [_settings(fleet, read_head(connection, fleet._spec)) for fleet in store.fleets()]
+    headings = {"name": "fleet", "clock": "clock", "time_unit": "unit", "repairable": "repairable"}
+    headings |= {"position": "events", "latest_event": "latest event"}
+    title = f"{store._database.name} · {counted(len(rows), 'fleet')}"
+    return Result(
+        {},
+        {"fleets": len(rows)},
+        by_column(rows, list(headings)),
+        [],
+        title,
+        views=[View(headings)],
+    )
+
+
+def show(fleet: Fleet) -> Result:
+    """The fleet's settings and counts. The rows are its imports and undos, by batch."""
+    with fleet._database.reading() as connection:
+        settings = _settings(fleet, read_head(connection, fleet._spec))
+        counts = inventory(resolve(connection, fleet._spec, {}, windowed=False))
+        found = Log(connection, fleet._spec).batches(batches.c.action.in_(["import", "undo"]))
+    rows = [{**b._asdict(), "recorded_at": format_instant(b.recorded_at)} for b in found]
+    shown = [{**b._asdict(), "recorded_at": format_second(b.recorded_at)} for b in found]
+    findings = [
+        f"{counted(counts['units'], 'unit')}, {counts['in_service']:,} in service. "
+        f"{counted(settings['position'], 'event')}"
+        + (f", the latest on {settings['latest_event']}." if settings["latest_event"] else "."),
+        f"Failures: {listing(f'{mode} {n:,}' for mode, n in counts['modes'].items())}.",
+        *(f"Tag {name}: {listing(values, 10)}." for name, values in counts["tags"].items()),
+    ]
+    headings = {
+        "batch": "batch",
+        "action": "action",
+        "source": "source",
+        "first_position": "from event",
+    }
+    headings |= {"last_position": "to", "recorded_at": "recorded", "recorded_by": "by"}
+    return Result(
+        {"fleet": fleet.name, "position": settings["position"]},
+        settings | counts,
+        by_column(rows, Batch._fields),
+        title=f"{fleet.name} · {_describe(settings)}",
+        findings=findings,
+        views=[View(headings, by_column(shown, Batch._fields))],
+    )

@@ -1,0 +1,22 @@
+"""`undo`."""
+
+from fleetrel.api import Fleet
+from fleetrel.errors import counted, listing
+from fleetrel.output.columns import by_column
+from fleetrel.result import Result
+from fleetrel.store import edits
+
+
+def undo(fleet: Fleet, batch: int, *, reason: str | None = None, by: str | None = None) -> Result:
+    """Retract a whole import, and put back any event that it corrected."""
+    undone = edits.undo(fleet._database, fleet._spec, batch, reason or f"undo of batch {batch}", by)
+    summary = {"batch": batch, "retracted": undone.retracted, "restored": undone.restored}
+    finding = f"Retracted {counted(undone.retracted, 'event')} of batch {batch}"
+    if undone.restored:
+        finding += f", and put back {undone.restored:,} that it had corrected"
+    notes = []
+    if undone.hand_corrections:
+        events = listing(undone.hand_corrections)
+        notes.append(f"Corrections made by hand to its events still stand: event {events}.")
+    query = {"fleet": fleet.name, "position": undone.position}
+    return Result(query, summary, by_column([summary]), notes, findings=[f"{finding}."])

@@ -1,0 +1,46 @@
+"""What to draw, said without Matplotlib."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+if TYPE_CHECKING:
+    from fleetrel.estimators.sample import Floats
+
+ChartKind = Literal["curve", "reliability", "stack", "paper", "bars"]
+"""`reliability` is a curve that falls from 100%, and `paper` is probability paper."""
+
+Style = Literal["step", "line", "points", "ticks", "bars", "spans"]
+
+
+@dataclass(frozen=True)
+class Series:
+    """One thing to draw."""
+
+    label: str
+    style: Style
+    x: Any
+    """Ages, the edges of spans, or the names of bars."""
+    y: "Floats"
+    lower: "Floats | None" = None
+    upper: "Floats | None" = None
+    mode: str | None = None
+    """Gives it that mode's colour. Otherwise each label has a colour of its own."""
+    at_risk: "Callable[[Floats], Floats] | None" = None
+    panel: str = ""
+    aside: bool = False
+    """It is there for reference, and is drawn faintly."""
+
+
+@dataclass(frozen=True)
+class Chart:
+    """`series` is called only if the chart is drawn."""
+
+    kind: ChartKind
+    title: str
+    x_label: str
+    y_label: str
+    series: Callable[[], list[Series]] = list
+    modes: Sequence[str] = ()
+    paper: str | None = None
+    """The distribution whose probability paper this is."""

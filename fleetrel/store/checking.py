@@ -1,0 +1,224 @@
+"""Deciding what a write may add. This reads the log, and writes nothing."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import groupby
+from operator import attrgetter
+
+from fleetrel.domain.events import RETRACTION, Event, event_problems, identity_of
+from fleetrel.domain.history import Fault, arrange, explain, in_force, retracted_by
+from fleetrel.domain.table import EventTable
+from fleetrel.errors import Problem
+from fleetrel.store import names
+from fleetrel.store.bulk import CHUNK
+from fleetrel.store.fleets import Head
+from fleetrel.store.log import Log
+from fleetrel.store.matching import Matches, Matching, match_content, match_ids, remembered
+
+
+@dataclass(frozen=True)
+class Accepted:
+    """A few thousand units' histories with their new events, each possible and in order."""
+
+    histories: dict[str, list[Event]]
+    known_units: list[str]
+    """Those of them that the log already has."""
+    rows_checked: int
+
+
+@dataclass(frozen=True)
+class Decision:
+    """Rows with `problems` are left out; the caller decides if that will do."""
+
+    table: EventTable
+    left_out: set[int]
+    corrected: int
+    problems: list[Problem]
+    matches: Matches
+    retracts_latest: bool
+    """The fleet's latest event is retracted, so its latest time must be found again."""
+
+    @property
+    def size(self) -> int:
+        return len(self.table) - len(self.left_out)
+
+    @property
+    def added(self) -> int:
+        """Events, not counting a correction's retraction and replacement."""
+        return self.size - 2 * self.corrected
+
+
+class Checker:
+    """Checks each unit's whole history with the new rows. Run `accepted` until it `stands`.
+
+    A line can speak of several units. If it is refused on account of one, the others may have
+    been accepted already, so the pass must be made again without that line.
+
+    With `matching`, rows that the log already has are passed over.
+    """
+
+    def __init__(
+        self, log: Log, head: Head, modes: list[str], table: EventTable, matching: Matching | None
+    ) -> None:
+        """`modes` are the fleet's. The table's are respelt to agree, and corrections join it."""
+        self._log, self._head, self._table, self._matching = log, head, table, matching
+        self._fleet, self._now = log.fleet, log.now()
+        self._problems: dict[int | None, Problem] = {}  # by line: a line is refused whole
+        self._by_id, self._by_content = Matches(), Matches()
+        self._retracts_latest = False
+        self.stands = False
+        self.modes = _respell(table, modes)
+        if matching:
+            self._by_id = match_ids(log, table, matching.absent, head.position > 0)
+        self._corrections = self._by_id.changed if matching and matching.update else []
+        self._passed_over = self._by_id.duplicates | {new.row for new, _ in self._by_id.changed}
+        self._first_correction = len(table)
+        table.extend(EventTable.of(_superseding(self._corrections)))
+        for problem in self._by_id.conflicts:
+            self._refuse(problem)
+
+    @property
+    def most_rows(self) -> int:
+        """That could be added."""
+        return len(self._table) - len(self._passed_over)
+
+    def accepted(self) -> Iterator[Accepted]:
+        """One pass over all units."""
+        refused_before, self._by_content = set(self._problems), Matches()
+        for rows_checked, events in self._whole_units():
+            yield self._check_units(events, rows_checked)
+        refused = {(event.line, event.unit) for event in self._table.take(self._refused_rows())}
+        lines = [line for line, _ in refused if line not in refused_before]
+        self.stands = not self._matching or len(lines) == len(set(lines))
+
+    def decision(self) -> Decision:
+        by_id, by_content, refused = self._by_id, self._by_content, self._refused_rows()
+        matches = replace(
+            by_content,
+            duplicates=(by_content.duplicates | by_id.duplicates).difference(refused),
+            retracted=by_content.retracted + by_id.retracted,
+            changed=by_id.changed,
+        )
+        return Decision(
+            self._table,
+            left_out=self._passed_over.union(matches.duplicates, refused),
+            corrected=sum(new.line not in self._problems for new, _ in self._corrections),
+            problems=list(self._problems.values()),
+            matches=matches,
+            retracts_latest=self._retracts_latest,
+        )
+
+    def _whole_units(self) -> Iterator[tuple[int, list[Event]]]:
+        """The incoming events, a few thousand at a time, with the number of rows so far."""
+        units = self._table.columns["unit"]
+        rows = sorted(range(len(units)), key=units.__getitem__)
+        start = 0
+        while start < len(rows):
+            stop = min(start + CHUNK, len(rows))
+            while stop < len(rows) and units[rows[stop]] == units[rows[stop - 1]]:
+                stop += 1
+            chunk = rows[start:stop]
+            if self._passed_over:
+                chunk = [row for row in chunk if row not in self._passed_over]
+            yield stop, list(self._table.take(chunk))
+            start = stop
+
+    def _check_units(self, events: list[Event], rows_checked: int) -> Accepted:
+        for problem in event_problems(events, self._fleet, self._now):
+            self._refuse(problem)
+        stored = self._log.by_unit({e.unit for e in events}) if self._head.position else {}
+        withdrawn = self._withdrawn(stored)
+        histories = {}
+        for unit, group in groupby(events, attrgetter("unit")):
+            new, old = list(group), stored.get(unit)
+            if self._matching and (old or (len(new) > 1 and _repeats(new))):
+                new = self._unrecorded(new, old or [], withdrawn.get(unit, []), self._matching)
+            if (ordered := self._possible(new, old)) is not None:
+                histories[unit] = ordered
+        return Accepted(histories, [unit for unit in stored if unit in histories], rows_checked)
+
+    def _withdrawn(self, stored: dict[str, list[Event]]) -> dict[str, list[Event]]:
+        withdrawn: dict[str, list[Event]] = {}
+        if self._matching and stored:
+            logged = [event for history in stored.values() for event in history]
+            for event in remembered(self._log, logged, by_content=True):
+                withdrawn.setdefault(event.unit, []).append(event)
+        return withdrawn
+
+    def _unrecorded(
+        self, new: list[Event], old: list[Event], withdrawn: list[Event], matching: Matching
+    ) -> list[Event]:
+        matches, repairable = self._by_content, self._fleet.repairable
+        rows = [event for event in new if event.row < self._first_correction]
+        corrections = [event for event in new if event.row >= self._first_correction]
+        standing = in_force(old + [event for event in corrections if event.kind == RETRACTION])
+        fresh = match_content(rows, standing, withdrawn, repairable, matching.siblings, matches)
+        while matches.conflicts:
+            self._refuse(matches.conflicts.pop())
+        return fresh + corrections
+
+    def _possible(self, new: list[Event], old: list[Event] | None) -> list[Event] | None:
+        """One unit's history, once the rows that make it impossible are refused.
+
+        None if no new row is left. It is empty if the new rows retract all of it.
+        """
+        while True:
+            if self._problems:
+                new = [event for event in new if event.line not in self._problems]
+            if not new:
+                return None
+            ordered, faults = arrange(in_force(old + new) if old else new, self._fleet.repairable)
+            if not faults:
+                break
+            self._blame(faults, ordered, new)
+        if old:
+            gone, latest = retracted_by(new), self._head.latest_at
+            self._retracts_latest |= any(e.position in gone and e.at == latest for e in old)
+        return ordered
+
+    def _blame(self, faults: list[Fault], ordered: list[Event], new: list[Event]) -> None:
+        """Refuse the new rows that cause these faults. Recorded events are never at fault."""
+        for fault in faults:
+            if fault.event.recorded and fault is not faults[0]:
+                return  # later faults may only follow from the first
+            line = _culprit(fault, ordered, new).line
+            self._refuse(Problem(line, fault.cause, *explain(fault, self._fleet)))
+            if fault.event.recorded:
+                return
+
+    def _refuse(self, problem: Problem) -> None:
+        self._problems.setdefault(problem.line, problem)
+
+    def _refused_rows(self) -> list[int]:
+        if not self._problems:
+            return []
+        lines = self._table.columns.get("line") or [None] * len(self._table)
+        return [row for row, line in enumerate(lines) if line in self._problems]
+
+
+def _respell(table: EventTable, known: list[str]) -> set[str]:
+    """Write each mode as the fleet does. Gives the table's modes."""
+    column = table.columns.get("mode", [])
+    spelled = names.spellings(known, Counter(filter(None, column)))
+    column[:] = map(spelled.get, column)
+    return set(spelled.values())
+
+
+def _superseding(changed: list[tuple[Event, Event]]) -> Iterator[Event]:
+    for new, old in changed:
+        why = "updated by import"
+        yield Event(old.unit, RETRACTION, reason=why, retracts=old.position, line=new.line)
+        yield new
+
+
+def _repeats(events: list[Event]) -> bool:
+    return len(set(map(identity_of, events))) < len(events)
+
+
+def _culprit(fault: Fault, ordered: list[Event], new: list[Event]) -> Event:
+    for event in (fault.event, fault.other):
+        if event and not event.recorded:
+            return event
+    before = [event for event in ordered[: ordered.index(fault.event)] if not event.recorded]
+    return before[-1] if before else new[0]
