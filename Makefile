@@ -35,8 +35,8 @@ browser: .venv/has-test
 	$(BIN)/pytest -q -m browser
 
 soak: .venv/has-test
-	FLEETREL_SOAK=1 $(BIN)/pytest -v -s -ra tests/test_crashes.py tests/test_full_disks.py \
-		tests/test_many_writers.py
+	FLEETREL_SOAK=1 $(BIN)/pytest -v -s -ra tests/store/test_crashes.py tests/store/test_full_disks.py \
+		tests/store/test_many_writers.py
 
 bench: .venv/has-test .venv/has-peers
 	$(BIN)/python -m benchmarks $(ARGS)

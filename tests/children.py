@@ -73,8 +73,8 @@ class Child:
                 os.kill(self.process.pid, number)
         return self.wait()
 
-    def wait(self, patience=120):
-        self.process.join(patience)
+    def wait(self, seconds=120):
+        self.process.join(seconds)
         self.seconds = time.monotonic() - self.started
         self.output = self.log.read_text("utf-8")
         assert self.process.exitcode is not None

@@ -5,7 +5,7 @@ import pytest
 
 import fleetrel
 from fleetrel.operations import db as db_commands
-from tests.helpers import Cli, sql
+from tests.helpers import HOSTILE, SEED, Cli, sql
 from tests.servers import Server, scratch_cluster, scratch_database
 
 
@@ -81,3 +81,28 @@ def cli(file):
 @pytest.fixture
 def each_cli(db):
     return Cli(db)
+
+
+@pytest.fixture
+def repaired(cli):
+    """The fleet x: repairable, dated, with several modes and the tag batch."""
+    cli("fleet create x --repairable")
+    rows = (SEED / "compressors.csv").read_text("utf-8").splitlines()
+    cli(
+        "import x - --tag batch",
+        stdin="\n".join([f"{rows[0]},batch", *(f"{row},{int(row[3]) % 2}" for row in rows[1:])]),
+    )
+    return cli
+
+
+@pytest.fixture
+def hostile(cli):
+    """The fleet x, whose names would do harm if they were not kept as text."""
+    rows = [["unit", "installed", "failed", "mode", "tag:batch"]]
+    rows += [
+        [f"{mode}{i}", "2020-01-01", f"2020-0{2 + i}-1{j}", mode, HOSTILE[i % 2]]
+        for i in range(6)
+        for j, mode in enumerate(HOSTILE)
+    ]
+    cli.load("x", "\n".join(map(",".join, rows)))
+    return cli

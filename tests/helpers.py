@@ -132,3 +132,6 @@ def released_store(path, schema):
     with closing(sqlite3.connect(path)) as connection:
         connection.execute("PRAGMA journal_mode = WAL")
         connection.executescript(dump)
+
+
+HOSTILE = ("<script>document.title='owned'</script>", "$x^$", "[bold]\x1b[2J\x9b", "=1+1", "_a")

@@ -18,7 +18,7 @@ def _stop(*_: object) -> None:
     """End at once on Ctrl-C. The database undoes an open write, as it would after a crash,
     whereas a KeyboardInterrupt can land inside a driver's own clean-up and be lost there."""
     tidy_up()
-    show_cursor = b"\x1b[?25h" * os.isatty(2)
+    show_cursor = b"\x1b[?25h" if os.isatty(2) else b""
     os.write(2, show_cursor + b"\nInterrupted. A write is in the store whole, or not at all.\n")
     os._exit(130)
 

@@ -40,12 +40,10 @@ def fit(
     family = FAMILIES[choose("--dist", dist, FAMILIES)]
     choose("--method", method, get_args(FitMethod))
     choose("--bounds", bounds, get_args(Bounds))
-    if shape is not None and (dist != "weibull" or not 1e-3 <= shape <= 1e3):
-        raise UsageError("--shape takes a number from 0.001 to 1000, and goes with --dist weibull.")
-    sigma = 1.0 if dist == "exponential" else None if shape is None else 1 / shape
+    sigma = _fixed_sigma(dist, shape)
     sample.require_lives()
     set_aside = 0
-    if family.logged and (sigma != 1 or method != "mle" or shape):
+    if family.logged and (dist, method) != ("exponential", "mle"):
         sample, set_aside = without_dead_on_arrival(sample)
     result = partial(
         Fit,
@@ -78,6 +76,14 @@ def fit(
         (mu, sigma), covariance = _regress(sample, family, method, sigma, ranks), _NO_COVARIANCE
         loglik = likelihood.at((mu - top) / unit, log(sigma / unit)).value
     return result(mu, sigma, covariance=covariance, loglik=loglik, likelihood=likelihood)
+
+
+def _fixed_sigma(dist: str, shape: float | None) -> float | None:
+    if shape is None:
+        return 1.0 if dist == "exponential" else None
+    if dist != "weibull" or not 1e-3 <= shape <= 1e3:
+        raise UsageError("--shape takes a number from 0.001 to 1000, and goes with --dist weibull.")
+    return 1 / shape
 
 
 def without_dead_on_arrival(sample: Sample) -> tuple[Sample, int]:

@@ -50,11 +50,15 @@ def load(grid: Grid, wanted: Collection[int], only: dict[int, set[str]]) -> Colu
             page = list(map(itemgetter(column), rows))
             seen = shared[column]
             held += map(seen.setdefault, page, page) if len(seen) < _SHARED_VALUES else page
-    spans = [span for span in spans if span]
+    result.lines = _joined([span for span in spans if span])
+    return result
+
+
+def _joined(spans: list[Sequence[int]]) -> Sequence[int]:
+    """As one range if they are unbroken, which takes no memory."""
     whole = range(spans[0][0], spans[-1][-1] + 1) if spans else range(0)
     unbroken = all(isinstance(span, range) for span in spans) and len(whole) == sum(map(len, spans))
-    result.lines = whole if unbroken else list(chain.from_iterable(spans))
-    return result
+    return whole if unbroken else list(chain.from_iterable(spans))
 
 
 def _excluded(row: list[Cell], only: dict[int, set[str]]) -> list[int]:

@@ -161,17 +161,15 @@ class FieldReader(Rows):
         """By the column's own values, or else by the file's other dates."""
         own = list(self._distinct([name]))
         against = reader.settle(own)
-        left = [order for order, value in against.items() if value is None]
+        left = _remaining(against)
         if len(left) > 1:
-            wider = [o for o, value in reader.settle([*own, *others]).items() if value is None]
+            wider = _remaining(reader.settle([*own, *others]))
             left = wider if len(wider) == 1 else left
         if len(left) == 1:
             reader.order = left[0]
             return
         if left:
-            example = next(
-                (t for t in own if list(reader.settle([t]).values()).count(None) > 1), None
-            )
+            example = next((t for t in own if len(_remaining(reader.settle([t]))) > 1), None)
             story = f"{self._cite(name, example)} could be {' or '.join(ORDERS[o] for o in left)}"
         else:
             day, month = (self._cite(name, against[order]) for order in ("mdy", "dmy"))
@@ -208,16 +206,11 @@ class FieldReader(Rows):
 
     def _settle_mark(self, name: str, whole: bool) -> str:
         against = settle_mark(self._distinct([name]), whole)
-        left = [mark for mark, value in against.items() if value is None]
+        left = _remaining(against)
         if len(left) > 1:
-            others = settle_mark(self._distinct([name, *_NUMBER_FIELDS]))
-            left = [mark for mark, value in others.items() if value is None] or left
+            left = _remaining(settle_mark(self._distinct([name, *_NUMBER_FIELDS]))) or left
         doubtful = next(text for text in self._distinct([name]) if "." in text or "," in text)
-        # Where commas part the cells, or in JSON, a bare 1.234 is the plain way to write it.
-        plain = self.grid.sheet.delimiter == "," or not (
-            self.grid.sheet.delimiter or self.grid.sheet.name
-        )
-        if len(left) > 1 and (name in self.plan.constants or plain) and "," not in doubtful:
+        if len(left) > 1 and "," not in doubtful and self._takes_a_point(name):
             left = ["."]
         if len(left) == 1:
             return left[0]
@@ -232,6 +225,12 @@ class FieldReader(Rows):
             f"{self.grid.source}, {self.title(name)}: {story}. Give --decimal point or --decimal "
             "comma."
         )
+
+    def _takes_a_point(self, name: str) -> bool:
+        """Where commas part the cells, in JSON or in an option, 1.234 is the plain way to write."""
+        sheet = self.grid.sheet
+        is_json = not (sheet.delimiter or sheet.name)
+        return sheet.delimiter == "," or is_json or name in self.plan.constants
 
     def numbers(self, name: str, *, whole: bool = False, plus: bool = False) -> list[Any]:
         """Ticks, or with `whole` plain integers. With `plus`, a trailing + is passed over."""
@@ -252,7 +251,7 @@ class FieldReader(Rows):
                 return cell if value is None else str(value)
             # Exactly three decimals could pass for thousands.
             text = re.sub(r"(\.\d{3})$", r"\g<1>0", format_reading(value)).replace(".", mark or ".")
-            return text + "+" * text_of(cell).endswith("+")
+            return f"{text}+" if text_of(cell).endswith("+") else text
 
         try:
             values = self.convert(name, read, "unreadable number")
@@ -264,6 +263,11 @@ class FieldReader(Rows):
             self.plain_forms[self.plan.columns[name]] = plain
             self.decimal_comma |= mark == ","
         return values
+
+
+def _remaining(against: dict[str, str | None]) -> list[str]:
+    """The orders, or the marks, that no value rules out."""
+    return [choice for choice, value in against.items() if value is None]
 
 
 def _plain_names(cells: list[Any]) -> bool:

@@ -5,6 +5,8 @@ import sys
 from collections.abc import Iterator
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field, replace
+from operator import attrgetter
+from typing import NamedTuple
 
 from fleetrel import limits
 from fleetrel.errors import DataError, Problem, counted, listing, quoted
@@ -29,6 +31,13 @@ from fleetrel.live_files import belongs_to_database
 _TOP_ROWS = 100
 
 
+class Score(NamedTuple):
+    """How much a row looks like a header."""
+
+    known_names: int
+    cells: int
+
+
 @dataclass
 class Grid:
     source: str
@@ -37,7 +46,7 @@ class Grid:
     header_line: int
     top: list[list[Cell]]
     """The first rows under the header, for telling what a column holds."""
-    score: tuple[int, int]
+    score: Score
     above: int
     span: int
     """The header's number of cells, with any empty ones at its end."""
@@ -100,29 +109,11 @@ def open_grid(file: str | os.PathLike[str], options: Options) -> Grid:
         sheets = workbook_sheets(data, source, options.sheet)
     else:
         sheets = text_sheets(data, source, options)
-    named = {key(name) for name in options.named_columns}
-    grids, errors = [], []
-    for sheet in sheets:
-        try:
-            grids += _header(source, sheet, named)
-        except DataError as error:
-            errors.append(error)
-    # A delimiter that trips on a quote is the wrong one only if another makes sense of the file.
-    best = max(grids, key=lambda grid: grid.score, default=None)
-    if errors and (best is None or best.sheet.name or not best.score[0]):
-        raise errors[0]
-    if best is None:
-        raise DataError(f"{source} is empty.")
+    grids = _tables(source, sheets, {key(name) for name in options.named_columns})
+    best = max(grids, key=attrgetter("score"))
     if best.sheet.name:
-        rivals = [grid for grid in grids if grid.score[0] >= min(best.score[0], 2)]
-        if len(rivals) > 1:
-            names = listing(grid.sheet.name for grid in rivals)
-            raise DataError(
-                f"{source} has tables on several sheets ({names}). Pick one with --sheet."
-            )
-        if others := [grid.sheet.name for grid in grids if grid is not best]:
-            best.notes.append(f"Only sheet {best.sheet.name} was read, not {listing(others)}.")
-    elif best.score[1] == 1 and best.sheet.delimiter:
+        _require_one_sheet(best, grids)
+    elif best.score.cells == 1 and best.sheet.delimiter:
         # One column: a comma in it belongs to a number, and says nothing of the file's habits.
         single = next((grid for grid in grids if grid.sheet.delimiter == ";"), best)
         best = replace(single, sheet=replace(single.sheet, format=best.sheet.format))
@@ -132,6 +123,33 @@ def open_grid(file: str | os.PathLike[str], options: Options) -> Grid:
             f"{counted(best.above, 'row')} above the header, on line {best.header_line}, skipped."
         )
     return best
+
+
+def _tables(source: str, sheets: list[Sheet], named: set[str]) -> list[Grid]:
+    grids, errors = [], []
+    for sheet in sheets:
+        try:
+            grids += _header(source, sheet, named)
+        except DataError as error:
+            errors.append(error)
+    # A delimiter that trips on a quote is the wrong one only if another makes sense of the file.
+    best = max(grids, key=attrgetter("score"), default=None)
+    if errors and (best is None or best.sheet.name or not best.score.known_names):
+        raise errors[0]
+    if best is None:
+        raise DataError(f"{source} is empty.")
+    return grids
+
+
+def _require_one_sheet(best: Grid, grids: list[Grid]) -> None:
+    rivals = [grid for grid in grids if grid.score.known_names >= min(best.score.known_names, 2)]
+    if len(rivals) > 1:
+        names = listing(grid.sheet.name for grid in rivals)
+        raise DataError(
+            f"{best.source} has tables on several sheets ({names}). Pick one with --sheet."
+        )
+    if others := [grid.sheet.name for grid in grids if grid is not best]:
+        best.notes.append(f"Only sheet {best.sheet.name} was read, not {listing(others)}.")
 
 
 def _read(file: str) -> tuple[str, bytes]:
@@ -153,8 +171,8 @@ def _read(file: str) -> tuple[str, bytes]:
     return source.encode(errors="replace").decode(), data
 
 
-def _header(source: str, sheet: Sheet, named: set[str]) -> list[Grid]:
-    """The first row that has the most known names, as a grid; nothing for an empty sheet."""
+def _top_rows(sheet: Sheet) -> list[tuple[int, list[Cell]]]:
+    """The first rows that are not empty, each with its line."""
     top: list[tuple[int, list[Cell]]] = []
     with suppress(DataError) if sheet.delimiter else nullcontext():
         for lines, rows in sheet.pages(1 if sheet.delimiter else _TOP_ROWS):
@@ -166,21 +184,33 @@ def _header(source: str, sheet: Sheet, named: set[str]) -> list[Grid]:
     if not top:
         for _ in sheet.pages(PAGE_ROWS):  # raises what was held back above, if anything
             pass
+    return top
+
+
+def _score(row: list[Cell], named: set[str]) -> Score:
+    texts = [text for text in map(text_of, row[: limits.COLUMNS + 1]) if text]
+    known = sum(key(text) in named or bare_key(text) in KNOWN for text in texts)
+    if _heads_a_nevada_chart(texts):
+        known = max(known, 2)
+    elif known < 2 and any(text[0].isdigit() for text in texts):
+        known = 0
+    return Score(known, len(texts))
+
+
+def _heads_a_nevada_chart(texts: list[str]) -> bool:
+    """Two names, and then only months."""
+    if len(texts) < 3 or looks_like_month(texts[0]) or not all(map(looks_like_month, texts[2:])):
+        return False
+    return not any(text[0].isdigit() and not looks_like_month(text) for text in texts[:2])
+
+
+def _header(source: str, sheet: Sheet, named: set[str]) -> list[Grid]:
+    """The first row that has the most known names, as a grid; nothing for an empty sheet."""
+    top = _top_rows(sheet)
+    if not top:
         return []
-
-    def score(row: list[Cell]) -> tuple[int, int]:
-        texts = [text for text in map(text_of, row[: limits.COLUMNS + 1]) if text]
-        known = sum(key(text) in named or bare_key(text) in KNOWN for text in texts)
-        months = sum(map(looks_like_month, texts[2:]))
-        figures = sum(text[0].isdigit() and not looks_like_month(text) for text in texts)
-        if months and not figures and not looks_like_month(texts[0]) and len(texts) == months + 2:
-            known = max(known, 2)  # a Nevada chart
-        elif known < 2 and any(text[0].isdigit() for text in texts):
-            known = 0
-        return known, len(texts)
-
     # JSON names its own columns.
-    scores = [score(row) for _, row in (top if sheet.delimiter or sheet.name else top[:1])]
+    scores = [_score(row, named) for _, row in (top if sheet.delimiter or sheet.name else top[:1])]
     best = scores.index(max(scores))
     line, cells = top[best]
     header = [text_of(cell) for cell in cells]

@@ -67,7 +67,8 @@ def _says_failed(text: str) -> bool:
 
 
 def _other_units(fields: FieldReader, fleet: FleetSpec) -> Iterator[str]:
-    for name in ("age", "entry", "after", *["meter"] * (fleet.clock == METER)):
+    ages = ["age", "entry", "after"]
+    for name in [*ages, "meter"] if fleet.clock == METER else ages:
         if name in fields.plan.columns:
             header = fields.grid.header[fields.plan.columns[name]]
             units = words.USAGE_UNITS & set(

@@ -202,33 +202,24 @@ def _bars(axes: Axes, own: list[Series], palette: Palette) -> None:
         x = np.array([place[name] for name in each.x]) + side_by_side * (
             width * (index + 0.5) - 0.4
         )
-        colour, turn = palette.of(each)
         if each.style == "points":
-            axes.plot(
-                x, each.y, "D", color="black", markerfacecolor="white", zorder=4, clip_on=False
-            )
-            continue
-        axes.bar(
-            x,
-            np.nan_to_num(each.y),
-            width,
-            color=colour,
-            hatch=HATCHES[turn],
-            edgecolor="white",
-            linewidth=0,
-        )
-        if each.lower is not None and each.upper is not None:
-            axes.vlines(
-                x,
-                each.lower,
-                each.upper,
-                color="#111111" if colour != NEUTRAL else "#98a2ab",
-                linewidth=1.2 if len(x) < 40 else 0.5,
-            )
+            style: dict[str, Any] = {"color": "black", "markerfacecolor": "white", "zorder": 4}
+            axes.plot(x, each.y, "D", clip_on=False, **style)
+        else:
+            _bar_set(axes, each, x, width, palette)
     _scale_bars(axes, own, bars)
     # Names thin out along a run of periods, but each mode or unit keeps its own.
     every = 1 if len(bars) == len(names) or own[0].lower is None else -(-len(names) // 12)
     _name_bars(axes, names, every)
+
+
+def _bar_set(axes: Axes, bars: Series, x: Any, width: float, palette: Palette) -> None:
+    colour, turn = palette.of(bars)
+    heights = np.nan_to_num(bars.y)
+    axes.bar(x, heights, width, color=colour, hatch=HATCHES[turn], edgecolor="white", linewidth=0)
+    if bars.lower is not None and bars.upper is not None:
+        ink = "#98a2ab" if colour == NEUTRAL else "#111111"
+        axes.vlines(x, bars.lower, bars.upper, color=ink, linewidth=1.2 if len(x) < 40 else 0.5)
 
 
 def _scale_bars(axes: Axes, own: list[Series], bars: list[Series]) -> None:

@@ -18,7 +18,8 @@ def write_json(result: "Result", stream: TextIO) -> None:
         f'{{"query": {encode(result.query)},\n "summary": {encode(result.summary)},\n "rows": ['
     )
     for i, row in enumerate(tuples(result.columns)):
-        stream.write(f"{',' * bool(i)}\n  {encode(dict(zip(result.columns, row, strict=True)))}")
+        record = encode(dict(zip(result.columns, row, strict=True)))
+        stream.write(f",\n  {record}" if i else f"\n  {record}")
     stream.write(f'],\n "notes": {encode(result.notes)}}}\n')
 
 

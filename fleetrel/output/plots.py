@@ -34,6 +34,8 @@ _FONT_SIZE = 10
 _drawing = threading.Lock()  # Matplotlib's own caches are not made for threads
 _UNDATED: dict[str, Any] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
+Panels = dict[str, list[Series]]
+
 
 def plot_format(path: str | os.PathLike[str]) -> str:
     kind = Path(path).suffix.lower().lstrip(".")
@@ -73,38 +75,17 @@ def _styled(axes: Axes) -> Axes:
 
 def _figure(chart: Chart, subtitle: str, width: float) -> Figure:
     series = chart.series()
-    panels: dict[str, list[Series]] = {}
-    for each in series:
-        panels.setdefault(each.panel, []).append(each)
+    panels = _panels(series)
     if len(panels) > _MOST_PANELS:
         subtitle += f" · the first {_MOST_PANELS} of {len(panels)} groups"
-    shown = list(panels.items())[:_MOST_PANELS] or [("", [])]
-    across = 1 if len(shown) == 1 else 2
-    down = -(-len(shown) // across)
-    counted = [each for each in series if each.at_risk][:8] if len(shown) == 1 else []
-    main = 0.5 * width + 0.5 if len(shown) == 1 else 1 + 2.6 * down
     palette = Palette(chart.modes, series)
     handles = palette.legend()
     columns = max(1, min(len(handles), int(width * 11 / (max(map(len, handles), default=0) + 7))))
-    below = (0.3 + 0.2 * len(counted)) * bool(counted) + 0.22 * (len(handles) // columns)
-    figure = Figure((width, main + below), layout="constrained")
-    grid = figure.add_gridspec(
-        down + bool(counted),
-        across,
-        height_ratios=[main] * down + [0.24 * len(counted)] * bool(counted),
-    )
-    first = None
-    for i, (name, own) in enumerate(shown):
-        axes = _styled(figure.add_subplot(grid[i // across, i % across], sharey=first))
-        first = first or axes
-        draw(axes, chart, own, series, palette)
-        axes.set_xlabel(visible(chart.x_label), fontsize=_FONT_SIZE)
-        if i % across == 0:
-            axes.set_ylabel(visible(chart.y_label), fontsize=_FONT_SIZE)
-        if name:
-            axes.set_title(short(name), fontsize=_FONT_SIZE)
-    if counted and first:
-        numbers_at_risk(figure.add_subplot(grid[1, 0], sharex=first), first, counted, palette)
+    legend_height = 0.22 * (len(handles) // columns)
+    if len(panels) == 1:
+        figure = _one_panel(chart, panels, palette, width, legend_height)
+    else:
+        figure = _many_panels(chart, panels, palette, width, legend_height)
     if len(handles) > 1:
         figure.legend(
             handles.values(),
@@ -118,3 +99,56 @@ def _figure(chart: Chart, subtitle: str, width: float) -> Figure:
     if subtitle:
         figure.suptitle("\n".join(heading), x=0.01, ha="left", fontsize=_FONT_SIZE)
     return figure
+
+
+def _panels(series: list[Series]) -> Panels:
+    panels: Panels = {}
+    for each in series:
+        panels.setdefault(each.panel, []).append(each)
+    return panels or {"": []}
+
+
+def _one_panel(
+    chart: Chart, panels: Panels, palette: Palette, width: float, below: float
+) -> Figure:
+    """With the numbers at risk under it, if its curves have them."""
+    ((name, own),) = panels.items()
+    counted = [each for each in own if each.at_risk][:8]
+    heights = [0.5 * width + 0.5]
+    if counted:
+        heights.append(0.24 * len(counted))
+        below += 0.3 + 0.2 * len(counted)
+    figure = Figure((width, heights[0] + below), layout="constrained")
+    grid = figure.add_gridspec(len(heights), 1, height_ratios=heights)
+    axes = figure.add_subplot(grid[0, 0])
+    _panel(axes, chart, name, own, palette, leftmost=True)
+    if counted:
+        numbers_at_risk(figure.add_subplot(grid[1, 0], sharex=axes), axes, counted, palette)
+    return figure
+
+
+def _many_panels(
+    chart: Chart, panels: Panels, palette: Palette, width: float, below: float
+) -> Figure:
+    shown = list(panels.items())[:_MOST_PANELS]
+    down = -(-len(shown) // 2)
+    height = 1 + 2.6 * down
+    figure = Figure((width, height + below), layout="constrained")
+    grid = figure.add_gridspec(down, 2, height_ratios=[height] * down)
+    first = None
+    for i, (name, own) in enumerate(shown):
+        axes = figure.add_subplot(grid[divmod(i, 2)], sharey=first)
+        first = first or axes
+        _panel(axes, chart, name, own, palette, leftmost=i % 2 == 0)
+    return figure
+
+
+def _panel(
+    axes: Axes, chart: Chart, name: str, own: list[Series], palette: Palette, leftmost: bool
+) -> None:
+    draw(_styled(axes), chart, own, palette.series, palette)
+    axes.set_xlabel(visible(chart.x_label), fontsize=_FONT_SIZE)
+    if leftmost:
+        axes.set_ylabel(visible(chart.y_label), fontsize=_FONT_SIZE)
+    if name:
+        axes.set_title(short(name), fontsize=_FONT_SIZE)

@@ -31,7 +31,7 @@ def verify(database: Database) -> tuple[dict[str, int], list[str]]:
             log = Log(connection, fleet)
             head = _true_head(log)
             positions[fleet.name] = head.position
-            found = [*_log_faults(log, head), *_projection_faults(log, head)]
+            found = [*_log_faults(log), *_projection_faults(log, head)]
             faults += [f"fleet {fleet.name}: {fault}" for fault in found]
         return positions, faults
 
@@ -50,7 +50,7 @@ def rebuild_fleet(connection: Connection, fleet: FleetSpec) -> int:
     log = Log(connection, fleet)
     head = _true_head(log)
     stored = stored_head(connection, fleet)
-    faults = list(_log_faults(log, head))
+    faults = list(_log_faults(log))
     if faults:
         raise StoreError(
             f"The log of fleet {fleet.name} is itself damaged: {faults[0]}. "
@@ -83,7 +83,7 @@ def _true_head(log: Log) -> Head:
     return Head(position, last[0].batch, last[0].recorded_at, log.latest_at(position))
 
 
-def _log_faults(log: Log, head: Head) -> Iterator[str]:
+def _log_faults(log: Log) -> Iterator[str]:
     position = events.c.position
     query = select(events.c.batch, func.min(position), func.max(position), func.count())
     rows = log.connection.execute(query.where(log.mine).group_by(events.c.batch))
@@ -99,6 +99,10 @@ def _log_faults(log: Log, head: Head) -> Iterator[str]:
         reached = last
     for first, last, _ in held.values():
         yield f"positions {first} to {last} belong to no recorded batch"
+    yield from _retraction_faults(log)
+
+
+def _retraction_faults(log: Log) -> Iterator[str]:
     retractions = log.where(events.c.kind == RETRACTION)
     targets = {e.position: e for e in log.having("position", {e.retracts for e in retractions})}
     for event in retractions:

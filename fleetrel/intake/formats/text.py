@@ -46,24 +46,16 @@ def text_sheets(data: bytes, source: str, options: Options) -> list[Sheet]:
 
 
 def _as_utf8(data: bytes, source: str, given: str | None, notes: list[str]) -> tuple[bytes, str]:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), given)
-    head = data[:400]
-    if encoding is None and len(head) > 3 and head.count(0) > len(head) // 4:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    encoding = _evident_encoding(data, given)
     if encoding is None and data.isascii():
         return data, "UTF-8"
     try:
         try:
             text = data.decode(encoding or "utf-8")
         except UnicodeDecodeError:
-            # UTF-8 with a few stray bytes is damage, and no other code page reads it right.
-            if encoding or re.search(rb"[\xc2\xc3][\x80-\xbf]|\xe2[\x80-\xbf]{2}", data):
+            if encoding or (western := _as_windows_1252(data)) is None:
                 raise
-            encoding, text = "windows-1252", data.decode("cp1252")
-            # Western words never have such a run of accents, but other scripts read this way do.
-            if re.search(r"[^\0-\x7f]{4}|[À-ÿ]{3}", text):
-                encoding = None
-                raise
+            encoding, text = "windows-1252", western
             word = re.search(r"\w{0,20}[^\0-\x7f]+\w{0,20}", text)
             notes.append(
                 f"{source} is not UTF-8, and was read as Windows-1252. If "
@@ -78,6 +70,24 @@ def _as_utf8(data: bytes, source: str, given: str | None, notes: list[str]) -> t
             f"{source} line {line}: this is not {encoding or 'UTF-8'} text. If it is a text file, "
             "name its encoding with --encoding; otherwise save it as CSV or xlsx."
         ) from None
+
+
+def _evident_encoding(data: bytes, given: str | None) -> str | None:
+    """From a byte order mark, else as given, else UTF-16 if every other byte is zero."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), given)
+    head = data[:400]
+    if encoding is None and len(head) > 3 and head.count(0) > len(head) // 4:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return encoding
+
+
+def _as_windows_1252(data: bytes) -> str | None:
+    # UTF-8 with a few stray bytes is damage, and no other code page reads it right.
+    if re.search(rb"[\xc2\xc3][\x80-\xbf]|\xe2[\x80-\xbf]{2}", data):
+        return None
+    text = data.decode("cp1252")
+    # Western words never have such a run of accents, but other scripts read this way do.
+    return None if re.search(r"[^\0-\x7f]{4}|[À-ÿ]{3}", text) else text
 
 
 def _check_lines(data: bytes, source: str) -> None:

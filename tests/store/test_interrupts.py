@@ -85,7 +85,7 @@ def test_ctrl_c_ends_a_wait_for_a_busy_file(cli, lock, line):
         child = Child(cli.db, line)
         child.process.join(0.4)
         os.kill(child.process.pid, signal.SIGINT)
-        assert child.wait(patience=20) == 130  # it would wait 60 s
+        assert child.wait(seconds=20) == 130  # it would wait 60 s
     assert position(cli) == 0
 
 

@@ -10,7 +10,7 @@ import pytest
 import xlsxwriter
 
 from tests.helpers import column, notes, one, position
-from tests.test_file_forms import old_workbook, open_document
+from tests.intake.test_formats import old_workbook, open_document
 
 DAY = date(2020, 1, 1)
 ROWS = [["unit", "installed", "failed"], ["a", DAY, date(2022, 1, 1)], ["b", DAY, None]]

@@ -8,7 +8,7 @@ import pytest
 
 import fleetrel.analyses
 from tests.helpers import column, one, sql
-from tests.plain_replay import MODES, as_csv, day, plain_lives, random_history, stamp
+from tests.queries.plain_replay import MODES, as_csv, day, plain_lives, random_history, stamp
 
 KINDS = [(clock, repairable) for clock in ("calendar", "meter") for repairable in (False, True)]
 every_kind = pytest.mark.parametrize(("clock", "repairable"), KINDS)
