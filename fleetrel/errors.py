@@ -4,9 +4,22 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from fleetrel.python_wording import in_python
+
 
 class FleetrelError(Exception):
-    """Something that the user can put right. The message says what and where."""
+    """Something that the user can put right. The message says what and where.
+
+    Parameters
+    ----------
+    message
+        As the command line prints it. It is kept as `message`, and str() gives it with Python's
+        arguments in place of options.
+    """
+
+    def __init__(self, message: str = "", *more: object) -> None:
+        super().__init__(in_python(message) if isinstance(message, str) else message, *more)
+        self.message = message
 
 
 class DataError(FleetrelError, ValueError):
@@ -27,6 +40,10 @@ class StoreError(FleetrelError):
 
 class UncertainWrite(StoreError):
     """A commit was not confirmed. The write is in the store whole, or not at all."""
+
+
+class MissingPackage(FleetrelError, ImportError):
+    """An optional package is needed, and is not installed."""
 
 
 class Problem(NamedTuple):
@@ -77,7 +94,7 @@ def quoted(value: object) -> str:
 
 
 def choose(option: str, value: str, choices: Iterable[str]) -> str:
-    if value not in choices:
+    if not isinstance(value, str) or value not in choices:
         raise UsageError(f"{option} is {quoted(value)}, but must be one of {listing(choices)}.")
     return value
 

@@ -102,7 +102,7 @@ def replacing(path: str | os.PathLike[str], *, keep: bool = False) -> Iterator[P
             except (OSError, DataError) as error:
                 if not keep:
                     raise
-                cause = _cannot_write(path, error) if isinstance(error, OSError) else str(error)
+                cause = _cannot_write(path, error) if isinstance(error, OSError) else error.message
                 raise NotPlaced(cause, _set_aside(draft, target)) from error
         with suppress(OSError):  # the file is in place, so the command has not failed
             sync_folder(target.parent)

@@ -1,15 +1,60 @@
 """What every command returns: one table of rows, what was asked, and what limits the answer."""
 
-from dataclasses import dataclass, field
-from typing import Any
+import io
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from fleetrel.output.charts import Chart
 from fleetrel.output.columns import Columns, plain, tuples
 from fleetrel.output.views import View
+from fleetrel.python_wording import in_python
+
+if TYPE_CHECKING:
+    import pandas
+    from matplotlib.figure import Figure
 
 
-@dataclass
+class Sentences(NamedTuple):
+    findings: list[str]
+    notes: list[str]
+
+
+@dataclass(repr=False)
 class Result:
+    """The answer of an analysis or of any other command. A notebook shows it as a table.
+
+    Parameters
+    ----------
+    query
+        What is needed to get the same answer again.
+    summary
+        Figures for the whole.
+    columns
+        The rows, as a list or an array for each column.
+    notes
+        What limits the answer.
+    title
+        What was asked, in a line.
+    findings
+        The answer in sentences.
+    views, chart
+        How it is shown and drawn.
+    dates
+        The names of the columns that hold dates.
+
+    Examples
+    --------
+    >>> import fleetrel
+    >>> result = fleetrel.analyses.survival(fleetrel.demo_fleet("vanes"))
+    >>> result.summary["lives"]
+    10
+    >>> list(result.to_dict())
+    ['query', 'summary', 'rows', 'notes']
+    >>> result.plot().axes[0].get_xlabel()
+    'Age (hours)'
+    """
+
     query: dict[str, Any]
     summary: dict[str, Any]
     columns: Columns
@@ -18,10 +63,48 @@ class Result:
     findings: list[str] = field(default_factory=list)
     views: list[View] = field(default_factory=list)
     chart: Chart | None = None
+    dates: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         self.query, self.summary = plain(self.query), plain(self.summary)
+        self.printed = Sentences(self.findings, self.notes)
+        """As the command line and the report have them, naming options and not arguments."""
+        self.findings, self.notes = (list(map(in_python, lines)) for lines in self.printed)
 
     @property
     def rows(self) -> list[dict[str, Any]]:
+        """A dict for each row, of plain Python values, with None where there is no value."""
         return [dict(zip(self.columns, row, strict=True)) for row in tuples(self.columns)]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that the command prints as JSON, word for word."""
+        parts = {"query": plain(self.query), "summary": plain(self.summary), "rows": self.rows}
+        return {**parts, "notes": list(self.printed.notes)}
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """The rows as a data frame, with dates in UTC. It needs pandas."""
+        from fleetrel.output.frames import to_frame
+
+        return to_frame(self.columns, self.dates)
+
+    def plot(self) -> "Figure":
+        """A new Matplotlib figure of the result, to show, change or save."""
+        from fleetrel.output.plots import figure_of
+
+        return figure_of(self)
+
+    def __repr__(self) -> str:
+        from fleetrel.output.terminal import write_table
+
+        text = io.StringIO()
+        write_table(self, text, for_python=True)
+        return text.getvalue().rstrip()
+
+    def _repr_html_(self) -> str:
+        from fleetrel.output.notebook import as_html
+
+        return as_html(self)
+
+
+def with_findings(result: Result, findings: list[str]) -> Result:
+    return replace(result, findings=findings, notes=result.printed.notes)

@@ -21,7 +21,7 @@ from fleetrel.output.columns import by_column
 from fleetrel.output.numbers import rounded
 from fleetrel.output.views import View
 from fleetrel.queries.samples import Lives
-from fleetrel.queries.selection import Selection
+from fleetrel.queries.selection import Selection, takes_selection
 from fleetrel.result import Result
 
 
@@ -38,10 +38,30 @@ class Compared:
     """Why Gray's test does not apply."""
 
 
+@takes_selection
 def compare(
     fleet: Fleet, *, by: str, confidence: float = 0.95, **selection: Unpack[Selection]
 ) -> Result:
-    """Whether the values of a tag differ: log-rank overall and by mode, and Gray's test by mode."""
+    """Whether the values of a tag differ: log-rank overall and by mode, and Gray's test by mode.
+
+    Parameters
+    ----------
+    fleet
+        The fleet to analyse.
+    by
+        The tag whose values are compared.
+    confidence
+        Of the bounds: 0.9 or 90.
+    **selection
+        The keywords of `fleetrel.Selection`.
+
+    Examples
+    --------
+    >>> from fleetrel import analyses, demo_fleet
+    >>> pumps = demo_fleet("pumps")
+    >>> [group["group"] for group in analyses.compare(pumps, by="batch").summary["groups"]]
+    ['A', 'B']
+    """
     with studying(fleet, selection, by, confidence) as study:
         return present(calculate(study))
 
@@ -135,7 +155,7 @@ def _notes(answer: Compared) -> Iterator[str]:
         "whether different shares fail by it. Neither is adjusted for testing several modes."
     )
     if answer.no_gray:
-        yield str(answer.no_gray)
+        yield answer.no_gray.message
     if answer.overall.df and answer.overall.expected.min() < 5:
         yield "A group has under 5 expected failures, so the p-values are rough."
     if answer.untagged:

@@ -5,7 +5,6 @@ from functools import partial
 from typing import Unpack, get_args
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from fleetrel.analyses import fit_plot
 from fleetrel.analyses.checks import few_failures_notes, fit_notes
@@ -19,26 +18,27 @@ from fleetrel.analyses.fit_answers import (
     calculate,
 )
 from fleetrel.analyses.presenting import Presentation, age_label, bound_headings, lead, present_each
-from fleetrel.analyses.study import Answers, Study, studying
+from fleetrel.analyses.study import Answers, Lengths, Study, studying
 from fleetrel.api import Fleet
 from fleetrel.choices import Bounds, FitDist, FitMethod, Ranks
 from fleetrel.domain.text import ALL_MODES
 from fleetrel.errors import UsageError, choose
+from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.bounds import Estimate
 from fleetrel.estimators.families import FAMILIES
 from fleetrel.estimators.fitted_models import FittedModel
 from fleetrel.estimators.polynomial import PolynomialHazard
-from fleetrel.estimators.sample import Floats
 from fleetrel.output.charts import Chart
 from fleetrel.output.columns import by_column
 from fleetrel.output.numbers import percent, rounded
 from fleetrel.output.views import View
-from fleetrel.queries.selection import Selection
+from fleetrel.queries.selection import Selection, takes_selection
 from fleetrel.result import Result
 
 _COLUMNS = ("mode", "dist", "quantity", "age", *Estimate._fields)
 
 
+@takes_selection
 def fit(
     fleet: Fleet,
     *,
@@ -50,12 +50,49 @@ def fit(
     ranks: Ranks = "benard",
     one_sided: bool = False,
     per_mode: bool = False,
-    ages: ArrayLike | None = None,
+    ages: Lengths | None = None,
     by: str | None = None,
     confidence: float = 0.95,
     **selection: Unpack[Selection],
 ) -> Result:
-    """Fit one distribution, or `all` ranked by AICc, to the selected modes or to each."""
+    """Fit a life distribution to the selected modes, or to each.
+
+    Parameters
+    ----------
+    fleet
+        The fleet to analyse.
+    dist
+        The distribution. "all" ranks the five by AICc, and "polynomial" fits the cumulative hazard.
+    method
+        Maximum likelihood, or regression on probability paper.
+    bounds
+        Likelihood bounds are better than Wald's with few failures.
+    shape
+        Fix the Weibull shape (Weibayes).
+    degree
+        Of the polynomial. Default: 2.
+    ranks
+        For rank regression: median ranks by Benard's formula, or exact.
+    one_sided
+        Give one-sided bounds.
+    per_mode
+        Fit each mode, and combine them in series.
+    ages
+        Also give reliability and hazard at these ages.
+    by
+        Split the result by the values of this tag.
+    confidence
+        Of the bounds: 0.9 or 90.
+    **selection
+        The keywords of `fleetrel.Selection`.
+
+    Examples
+    --------
+    >>> from fleetrel import analyses, demo_fleet
+    >>> pumps = demo_fleet("pumps")
+    >>> analyses.fit(pumps, mode="seal").summary["pattern"]
+    'wear-out'
+    """
     choose("--dist", dist, get_args(FitDist))
     if shape is not None and dist != "weibull":
         raise UsageError("--shape goes with --dist weibull.")
@@ -197,12 +234,12 @@ def _notes_by_mode(study: Study, fits: Fits) -> Iterator[str]:
         elif mode in fits.polynomials:
             yield lead(mode) + _polynomial_note(fits.polynomials[mode])
         yield from few_failures_notes(data, mode)
-    yield from (f"{mode} is not fitted. {error}" for mode, error in fits.errors.items())
+    yield from (f"{mode} is not fitted. {error.message}" for mode, error in fits.errors.items())
 
 
 def _model_notes(study: Study, fit: ModeFit) -> Iterator[str]:
     best, oldest = fit.best, fit.sample.oldest
-    yield from (f"{dist} is not fitted. {error}" for dist, error in fit.unfitted.items())
+    yield from (f"{dist} is not fitted. {error.message}" for dist, error in fit.unfitted.items())
     if fit.ranked_by_aic:
         yield "There are too few lives for AICc, so the fits are ranked by AIC."
     yield from fit_notes(study, best, fit.sample, fit.misfit)

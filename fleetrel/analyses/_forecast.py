@@ -25,26 +25,28 @@ from fleetrel.analyses.presenting import (
     bound_headings,
     present_each,
 )
-from fleetrel.analyses.study import Answers, Study, studying
+from fleetrel.analyses.study import Answers, Length, Study, studying
 from fleetrel.api import Fleet
 from fleetrel.domain.text import ALL_MODES
 from fleetrel.domain.times import TIME_UNITS, When
 from fleetrel.errors import UsageError, counted, listing, quoted
 from fleetrel.estimators.bounds import level
+from fleetrel.inputs import span_microseconds
 from fleetrel.output.charts import Chart, Series
 from fleetrel.output.columns import by_column
 from fleetrel.output.numbers import percent, rounded
 from fleetrel.output.views import View
-from fleetrel.queries.selection import Selection
+from fleetrel.queries.selection import Selection, takes_selection
 from fleetrel.result import Result
 
 _MOST_BARS = 40
 
 
+@takes_selection
 def forecast(
     fleet: Fleet,
     *,
-    horizon: float | str | None = None,
+    horizon: Length | str | None = None,
     periods: int = 1,
     replace: bool = False,
     service_level: float = 0.95,
@@ -56,10 +58,42 @@ def forecast(
     confidence: float = 0.95,
     **selection: Unpack[Selection],
 ) -> Result:
-    """Failures among the running units over `horizon`, cut into `periods` equal parts.
+    """The failures to expect among the running units, and the spares to hold.
 
-    With `units`, the rows are instead that many units, the likeliest to fail first. With
-    `backtest`, the forecast is made from that date and set beside what happened.
+    Parameters
+    ----------
+    fleet
+        The fleet to analyse.
+    horizon
+        How far ahead: a number in the time unit, a time span, or text such as "12months".
+    periods
+        Cut the horizon into this many equal parts.
+    replace
+        Put a new unit in for each failure.
+    service_level
+        The chance that the spares suffice.
+    shape
+        Fix the Weibull shape (Weibayes).
+    units
+        List instead this many units, the likeliest to fail first.
+    backtest
+        Forecast from this date, and set the forecast beside what happened.
+    seed
+        For the simulated bounds.
+    by
+        Split the result by the values of this tag.
+    confidence
+        Of the bounds: 0.9 or 90.
+    **selection
+        The keywords of `fleetrel.Selection`.
+
+    Examples
+    --------
+    >>> from fleetrel import analyses, demo_fleet
+    >>> pumps = demo_fleet("pumps")
+    >>> year = analyses.forecast(pumps, horizon="12months", replace=True).summary
+    >>> year["lower"] < year["expected"] < year["spares"]
+    True
     """
     _require_sense(periods, replace, units, backtest is not None, seed)
     with studying(fleet, selection, by, confidence) as study:
@@ -90,8 +124,10 @@ def _require_sense(
         raise UsageError("--seed may not be negative, and --units must be at least 1.")
 
 
-def horizon_length(study: Study, horizon: float | str) -> float:
+def horizon_length(study: Study, horizon: Length | str) -> float:
     """The horizon in the unit of the output, which is also its own unless it names another."""
+    if span_microseconds(horizon) is not None and not isinstance(horizon, str):
+        horizon = study.length("--horizon", horizon)
     match = re.fullmatch(r"\s*([\d.]+(?:e[+-]?\d+)?)\s*([^\d\s].*)?", str(horizon).lower())
     try:
         value = float(match[1]) if match else 0
@@ -104,7 +140,7 @@ def horizon_length(study: Study, horizon: float | str) -> float:
     return _in_study_unit(study, value, (match[2] or "").strip(), horizon)
 
 
-def _in_study_unit(study: Study, value: float, word: str, horizon: float | str) -> float:
+def _in_study_unit(study: Study, value: float, word: str, horizon: Length | str) -> float:
     if word.removesuffix("s") in ("", study.unit.lower().removesuffix("s")) and word != "s":
         return value
     sizes = TIME_UNITS | {"weeks": 7 * TIME_UNITS["days"]}

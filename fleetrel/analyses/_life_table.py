@@ -5,24 +5,24 @@ from functools import partial
 from typing import Unpack
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from fleetrel.analyses.arrays import whole
 from fleetrel.analyses.checks import risk_set_notes
 from fleetrel.analyses.presenting import Presentation, age_label, per, present_each
-from fleetrel.analyses.study import Answers, Study, studying
+from fleetrel.analyses.study import Answers, Length, Lengths, Study, studying
 from fleetrel.api import Fleet
 from fleetrel.domain.times import DAY, YEAR
 from fleetrel.errors import UsageError, counted
 from fleetrel.estimators import life_tables
+from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.bounds import t_bounds, tail
 from fleetrel.estimators.life_tables import LifeTable
-from fleetrel.estimators.sample import Floats, Sample
+from fleetrel.estimators.sample import Sample
 from fleetrel.output.charts import Chart, Series
 from fleetrel.output.numbers import percent, rounded
 from fleetrel.output.views import View
 from fleetrel.queries.samples import Lives
-from fleetrel.queries.selection import Selection
+from fleetrel.queries.selection import Selection, takes_selection
 from fleetrel.result import Result
 
 
@@ -60,21 +60,51 @@ class Tabulated:
     moments: Moments | None
 
 
+@takes_selection
 def life_table(
     fleet: Fleet,
     *,
-    width: float | None = None,
-    edges: ArrayLike | None = None,
+    width: Length | None = None,
+    edges: Lengths | None = None,
     by: str | None = None,
     confidence: float = 0.95,
     **selection: Unpack[Selection],
 ) -> Result:
-    """By default annual on the calendar, and in Sturges' number of intervals on a meter."""
+    """The actuarial life table.
+
+    By default it is annual on the calendar, and has Sturges' number of intervals on a meter.
+
+    Parameters
+    ----------
+    fleet
+        The fleet to analyse.
+    width
+        Of each interval.
+    edges
+        Of the intervals, in place of `width`.
+    by
+        Split the result by the values of this tag.
+    confidence
+        Of the bounds: 0.9 or 90.
+    **selection
+        The keywords of `fleetrel.Selection`.
+
+    Examples
+    --------
+    >>> from fleetrel import analyses, demo_fleet
+    >>> engines = demo_fleet("engines")
+    >>> first = analyses.life_table(engines).rows[0]
+    >>> first["year"], first["at_risk"]
+    (1, 200)
+    """
     if width is not None and edges is not None:
         raise UsageError("Give --width or --edges, not both.")
     with studying(fleet, selection, by, confidence) as study:
-        given = None if edges is None else life_tables.checked_edges(edges)
-        return present(calculate(study, Options(width, given)))
+        given = (
+            None if edges is None else life_tables.checked_edges(study.lengths("--edges", edges))
+        )
+        size = None if width is None else study.length("--width", width)
+        return present(calculate(study, Options(size, given)))
 
 
 def calculate(study: Study, options: Options) -> Answers[Options, Tabulated]:

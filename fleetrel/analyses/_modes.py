@@ -10,21 +10,22 @@ from numpy.typing import ArrayLike
 from fleetrel.analyses.arrays import stack
 from fleetrel.analyses.checks import risk_set_notes
 from fleetrel.analyses.presenting import Presentation, age_label, bound_headings, present_each
-from fleetrel.analyses.study import Answers, Study, studying
+from fleetrel.analyses.study import Answers, Lengths, Study, studying
 from fleetrel.api import Fleet
 from fleetrel.errors import UsageError, counted
 from fleetrel.estimators import cumulative_incidence, kaplan_meier
+from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.bounds import Estimate
 from fleetrel.estimators.curves import Curve
 from fleetrel.estimators.incidence import Incidence
 from fleetrel.estimators.risk import well_observed
-from fleetrel.estimators.sample import Floats, Sample
+from fleetrel.estimators.sample import Sample
 from fleetrel.output.charts import Chart, Series
 from fleetrel.output.columns import Columns, by_column
 from fleetrel.output.numbers import percent
 from fleetrel.output.views import View
 from fleetrel.queries.samples import Lives
-from fleetrel.queries.selection import Selection
+from fleetrel.queries.selection import Selection, takes_selection
 from fleetrel.result import Result
 
 _ESTIMATES = ("incidence", "std_error", "lower", "upper", "net_unreliability")
@@ -60,15 +61,38 @@ class Ranking:
     """Of every mode, selected or not."""
 
 
+@takes_selection
 def modes(
     fleet: Fleet,
     *,
-    ages: ArrayLike | None = None,
+    ages: Lengths | None = None,
     by: str | None = None,
     confidence: float = 0.95,
     **selection: Unpack[Selection],
 ) -> Result:
-    """Each mode's cumulative incidence, and the modes ranked by it at the last of `ages`."""
+    """Each mode's cumulative incidence, and the modes ranked by it.
+
+    Parameters
+    ----------
+    fleet
+        The fleet to analyse.
+    ages
+        Read the result at these ages: numbers in the time unit, or time spans. The modes are ranked
+        at the last. Default: each failure age, ranked at the oldest age that 20 lives reached.
+    by
+        Split the result by the values of this tag.
+    confidence
+        Of the bounds: 0.9 or 90.
+    **selection
+        The keywords of `fleetrel.Selection`.
+
+    Examples
+    --------
+    >>> from fleetrel import analyses, demo_fleet
+    >>> pumps = demo_fleet("pumps")
+    >>> analyses.modes(pumps, ages=[3, 5], time_unit="years").summary["ranking"][0]["mode"]
+    'seal'
+    """
     with studying(fleet, selection, by, confidence) as study:
         return present(calculate(study, Options(study.ages(ages))))
 

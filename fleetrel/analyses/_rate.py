@@ -22,16 +22,17 @@ from fleetrel.choices import Period
 from fleetrel.domain.text import ALL_MODES
 from fleetrel.domain.times import HOUR, TIME_UNITS, YEAR
 from fleetrel.errors import UsageError, choose, counted
+from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.bounds import Estimate
 from fleetrel.estimators.rates import Rate, constant_rate, rate_posterior
-from fleetrel.estimators.sample import Floats
+from fleetrel.inputs import as_list, as_number
 from fleetrel.output.charts import Chart, Series
 from fleetrel.output.columns import Columns
 from fleetrel.output.numbers import percent, rounded
 from fleetrel.output.views import View
 from fleetrel.queries.periods import Periods, by_period
 from fleetrel.queries.samples import Lives
-from fleetrel.queries.selection import Selection
+from fleetrel.queries.selection import Selection, takes_selection
 from fleetrel.result import Result
 
 _OF_RATE = ("rate", "lower", "upper", "mttf", "mttf_lower", "mttf_upper")
@@ -68,6 +69,7 @@ class Rates:
     """Of all modes, over the whole window."""
 
 
+@takes_selection
 def rate(
     fleet: Fleet,
     *,
@@ -79,12 +81,38 @@ def rate(
     confidence: float = 0.95,
     **selection: Unpack[Selection],
 ) -> Result:
-    """Failures over exposure: in all, or `per` calendar year, quarter or month.
+    """Failures over exposure, and the MTTF.
 
-    `prior` is a gamma prior, as the failures and the exposure that it is worth.
+    Parameters
+    ----------
+    fleet
+        The fleet to analyse.
+    per
+        Give a row to each calendar period.
+    per_mode
+        Give a row to each mode too.
+    one_sided
+        Give one-sided bounds.
+    prior
+        A gamma prior, as the failures and the exposure that it is worth.
+    by
+        Split the result by the values of this tag.
+    confidence
+        Of the bounds: 0.9 or 90.
+    **selection
+        The keywords of `fleetrel.Selection`.
+
+    Examples
+    --------
+    >>> from fleetrel import analyses, demo_fleet
+    >>> pumps = demo_fleet("pumps")
+    >>> [row["period"] for row in analyses.rate(pumps, per="year", since="2024-01-01").rows]
+    ['2024', '2025']
     """
     if per is not None:
         choose("--per", per, get_args(Period))
+    if prior is not None:
+        prior = [as_number("--prior", each) for each in as_list(prior)]
     if prior is not None and (len(prior) != 2 or per_mode):
         raise UsageError(
             "A prior is two figures, failures and exposure, for one rate: not --per-mode."

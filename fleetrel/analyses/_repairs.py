@@ -20,19 +20,21 @@ from fleetrel.analyses.presenting import (
     p_value,
     present_each,
 )
-from fleetrel.analyses.study import Answers, Study, studying
+from fleetrel.analyses.study import Answers, Lengths, Study, studying
 from fleetrel.api import Fleet
 from fleetrel.domain.text import ALL_MODES
 from fleetrel.errors import EstimationError
+from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.bounds import Estimate
 from fleetrel.estimators.recurrence import MeanCumulative, laplace_test, mean_cumulative, windows
-from fleetrel.estimators.sample import Floats, Sample
+from fleetrel.estimators.sample import Sample
 from fleetrel.output.charts import Chart, Series
 from fleetrel.output.columns import Columns
 from fleetrel.output.numbers import rounded
 from fleetrel.output.views import View
-from fleetrel.queries.samples import Lives, listed
-from fleetrel.queries.selection import Selection
+from fleetrel.queries.listing import listed
+from fleetrel.queries.samples import Lives
+from fleetrel.queries.selection import Selection, takes_selection
 from fleetrel.result import Result
 
 
@@ -67,16 +69,40 @@ class Repairs:
     trends: dict[str, Trend]
 
 
+@takes_selection
 def repairs(
     fleet: Fleet,
     *,
-    ages: ArrayLike | None = None,
+    ages: Lengths | None = None,
     per_mode: bool = False,
     by: str | None = None,
     confidence: float = 0.95,
     **selection: Unpack[Selection],
 ) -> Result:
-    """Mean failures per unit by age since install, a trend test and a power-law fit."""
+    """Mean failures per unit by age since install, a trend test and a power-law fit.
+
+    Parameters
+    ----------
+    fleet
+        The fleet to analyse.
+    ages
+        Read the result at these ages: numbers in the time unit, or time spans.
+    per_mode
+        Give each mode's curve too.
+    by
+        Split the result by the values of this tag.
+    confidence
+        Of the bounds: 0.9 or 90.
+    **selection
+        The keywords of `fleetrel.Selection`.
+
+    Examples
+    --------
+    >>> from fleetrel import analyses, demo_fleet
+    >>> compressors = demo_fleet("compressors")
+    >>> analyses.repairs(compressors).summary["units"]
+    40
+    """
     with studying(fleet, selection, by, confidence) as study:
         return present(calculate(study, Options(study.ages(ages), per_mode)))
 
@@ -93,6 +119,7 @@ def calculate(study: Study, options: Options) -> Answers[Options, Repairs]:
 
 def _repairs(study: Study, options: Options, lives: Lives) -> Repairs:
     data, units, confidence = lives.sample, lives.chains, study.confidence
+    assert units is not None
     spans, _ = windows(data, units)
     samples = {ALL_MODES: data}
     if options.per_mode:

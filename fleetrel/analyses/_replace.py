@@ -24,7 +24,7 @@ from fleetrel.output.columns import by_column
 from fleetrel.output.numbers import percent, rounded
 from fleetrel.output.views import View
 from fleetrel.queries.samples import Lives
-from fleetrel.queries.selection import Selection
+from fleetrel.queries.selection import Selection, takes_selection
 from fleetrel.result import Result
 
 
@@ -48,6 +48,7 @@ class Policy:
         return bool(np.isfinite(self.best.age))
 
 
+@takes_selection
 def replace(
     fleet: Fleet,
     *,
@@ -61,6 +62,30 @@ def replace(
     """The replacement age with the least long-run cost, under a Weibull fit of the selected modes.
 
     The one row has no age where running to failure is best.
+
+    Parameters
+    ----------
+    fleet
+        The fleet to analyse.
+    planned_cost
+        Of a planned replacement.
+    failure_cost
+        Of a failure, its replacement included.
+    shape
+        Fix the Weibull shape (Weibayes).
+    by
+        Split the result by the values of this tag.
+    confidence
+        Of the bounds: 0.9 or 90.
+    **selection
+        The keywords of `fleetrel.Selection`.
+
+    Examples
+    --------
+    >>> from fleetrel import analyses, demo_fleet
+    >>> pumps = demo_fleet("pumps")
+    >>> analyses.replace(pumps, mode="seal", planned_cost=1, failure_cost=8).summary["replace"]
+    True
     """
     with studying(fleet, selection, by, confidence) as study:
         return present(calculate(study, Options(planned_cost, failure_cost, shape)))

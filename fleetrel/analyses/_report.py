@@ -3,7 +3,7 @@
 import os
 import shlex
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, TypeVar, Unpack, get_args
 
 import numpy as np
@@ -26,7 +26,7 @@ from fleetrel.analyses.presenting import (
     present_one,
 )
 from fleetrel.analyses.presenting import per as per_unit
-from fleetrel.analyses.study import Answers, Study, studying
+from fleetrel.analyses.study import Answers, Length, Study, studying
 from fleetrel.api import Fleet
 from fleetrel.choices import CurveMethod, Period
 from fleetrel.domain.events import CALENDAR
@@ -37,8 +37,8 @@ from fleetrel.estimators.rates import same_rate_p_value
 from fleetrel.estimators.risk import well_observed
 from fleetrel.output.numbers import percent, rounded
 from fleetrel.output.page import Report, write_page
-from fleetrel.queries.selection import Selection
-from fleetrel.result import Result
+from fleetrel.queries.selection import Selection, takes_selection
+from fleetrel.result import Result, with_findings
 
 T = TypeVar("T")
 
@@ -70,19 +70,37 @@ class Review:
     comparison: _compare.Compared | DataError | None
 
 
+@takes_selection
 def report(
     fleet: Fleet,
     output: str | os.PathLike[str],
     *,
     per: Period = "year",
-    horizon: float | str | None = None,
+    horizon: Length | str | None = None,
     by: str | None = None,
     confidence: float = 0.95,
     **selection: Unpack[Selection],
 ) -> Result:
-    """Write one self-contained HTML page from one snapshot. The rows are its sections.
+    """Write the periodic review as one HTML page, from one snapshot. The rows are its sections.
 
     On the calendar, ages are in years and the forecast is for a year, unless told otherwise.
+
+    Parameters
+    ----------
+    fleet
+        The fleet to review.
+    output
+        The page to write.
+    per
+        The period under review.
+    horizon
+        Of the forecast, as `forecast` takes it.
+    by
+        Also compare the values of this tag.
+    confidence
+        Of the bounds: 0.9 or 90.
+    **selection
+        The keywords of `fleetrel.Selection`.
     """
     choose("--per", per, get_args(Period))
     if (selection.get("clock") or fleet._spec.clock) == CALENDAR:
@@ -91,6 +109,8 @@ def report(
         studying(fleet, selection, None, confidence) as study,
         studying(fleet, selection, by, confidence) as split,  # nested reads share the snapshot
     ):
+        if not isinstance(horizon, str | None):
+            horizon = study.length("--horizon", horizon)  # as the command would take it
         review = _review(study, split if by is not None else study, per, horizon)
     sections, findings = _sections(review, by), list(_findings(review, per))
     reasons = [section if isinstance(section, str) else None for section in sections.values()]
@@ -101,12 +121,12 @@ def report(
     }
     told = Presentation(columns, {"findings": findings}, findings)
     result = present_one(study, told, None, "report", {"per": per, "horizon": horizon, "by": by})
-    quality = [*result.notes, *_quality(study)]
+    quality = [*result.printed.notes, *_quality(study)]
     write_page(Report(result, sections, quality, _command(result.query)), output)
-    return replace(result, findings=[*findings, f"Wrote {output}."])
+    return with_findings(result, [*findings, f"Wrote {output}."])
 
 
-def _review(study: Study, split: Study, per: Period, horizon: float | str | None) -> Review:
+def _review(study: Study, split: Study, per: Period, horizon: Length | str | None) -> Review:
     data = study.groups[0].sample
     ages, length = None, 1.0
     if len(data) and data.oldest:
@@ -142,8 +162,10 @@ def _sections(review: Review, by: str | None) -> dict[str, Result | str]:
     sections: dict[str, Result | str] = {}
 
     def add(heading: str, answers: T | DataError | None, present: Callable[[T], Result]) -> None:
-        if answers is not None:
-            sections[heading] = str(answers) if isinstance(answers, DataError) else present(answers)
+        if isinstance(answers, DataError):
+            sections[heading] = answers.message
+        elif answers is not None:
+            sections[heading] = present(answers)
 
     table = "Annual life table" if review.study.on_calendar else "Life table"
     add("Reliability", review.survival, _survival.present)
@@ -177,7 +199,7 @@ def _findings(review: Review, per: Period) -> Iterator[str]:
     if isinstance(review.forecast, Answers):
         yield _forecast.headline(study, review.forecast.options, review.forecast.only)
     else:
-        yield f"There is no forecast. {review.forecast}"
+        yield f"There is no forecast. {review.forecast.message}"
 
 
 def _wear(review: Review, mode: str) -> str:

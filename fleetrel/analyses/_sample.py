@@ -7,14 +7,19 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from fleetrel.analyses.presenting import Presentation, age_label, present_each
+from fleetrel.analyses.presenting import Presentation, age_label, present_each, tag_column
 from fleetrel.analyses.study import Study, studying
 from fleetrel.api import Fleet
-from fleetrel.estimators.sample import Floats, Sample
+from fleetrel.domain.text import fold
+from fleetrel.domain.times import DAWN, DAY, SECOND
+from fleetrel.estimators.arrays import Floats, Objects
+from fleetrel.estimators.sample import Sample
 from fleetrel.output.charts import Chart, Series
+from fleetrel.output.columns import Columns
 from fleetrel.output.views import View
-from fleetrel.queries.samples import Lives, listed
-from fleetrel.queries.selection import Selection
+from fleetrel.queries.listing import listed
+from fleetrel.queries.samples import Lives
+from fleetrel.queries.selection import Selection, takes_selection
 from fleetrel.result import Result
 
 
@@ -23,12 +28,37 @@ class Options:
     """It has none."""
 
 
+@takes_selection
 def sample(
     fleet: Fleet, *, by: str | None = None, confidence: float = 0.95, **selection: Unpack[Selection]
 ) -> Result:
-    """One row for each life. One ended by a mode not selected is censored, and shows that mode."""
+    """One row for each life, with its dates and tags.
+
+    A life ended by a mode that is not selected is censored, and shows that mode.
+
+    Parameters
+    ----------
+    fleet
+        The fleet to analyse.
+    by
+        Split the result by the values of this tag.
+    confidence
+        Of the bounds: 0.9 or 90.
+    **selection
+        The keywords of `fleetrel.Selection`.
+
+    Examples
+    --------
+    >>> from fleetrel import analyses, demo_fleet
+    >>> engines = demo_fleet("engines")
+    >>> first = analyses.sample(engines).rows[0]
+    >>> first["began_at"], first["entry"]
+    ('1981-01-01', 0.0)
+    """
     with studying(fleet, selection, by, confidence) as study:
-        answers = study.reading(listed).calculate(_lives, Options(), empty_ok=True)
+        answers = study.reading(partial(listed, described=True)).calculate(
+            _lives, Options(), empty_ok=True
+        )
     chart = Chart("bars", "Ages of the lives", age_label(study), "Lives")
     return present_each(answers, _tell, chart, "sample")
 
@@ -39,7 +69,7 @@ def _lives(study: Study, options: Options, lives: Lives) -> Lives:
 
 def _tell(study: Study, options: Options, lives: Lives) -> Presentation:
     data = lives.sample
-    columns = {
+    columns: Columns = {
         "unit": lives.units,
         "entry": data.entries,
         "age": data.exits,
@@ -50,9 +80,39 @@ def _tell(study: Study, options: Options, lives: Lives) -> Presentation:
     }
     headings = {name: name for name in columns if name != "after" or data.inexact.any()}
     headings |= {name: f"{name} ({study.unit})" for name in ("entry", "age")}
+    assert lives.dates is not None
+    dates = {name: _as_text(instants) for name, instants in lives.dates._asdict().items()}
+    columns |= dates
+    columns |= _tag_columns(lives, columns, study.scope.by)
     return Presentation(
-        columns, views=[View(headings, shorten=True)], series=partial(_histogram, data)
+        columns,
+        views=[View(headings, shorten=True)],
+        series=partial(_histogram, data),
+        dates=list(dates),
     )
+
+
+def _as_text(instants: NDArray[np.int64]) -> Objects:
+    """`times.format_time` for an array, with None for no date."""
+    texts = np.full(len(instants), None, object)
+    left = instants > DAWN
+    for unit, size, zone in (("D", DAY, ""), ("s", SECOND, "Z"), ("us", 1, "Z")):
+        rows = left & (instants % size == 0)
+        distinct, where = np.unique(instants[rows] // size, return_inverse=True)
+        written = distinct.astype(f"datetime64[{unit}]").astype(str).astype(object) + zone
+        texts[rows], left = written[where], left & ~rows
+    return texts
+
+
+def _tag_columns(lives: Lives, others: Columns, by: str | None) -> Columns:
+    """Without the tag that the result is split by, which leads each row."""
+    taken = {*others, tag_column(by, others)} if by else set(others)
+    columns = {}
+    for name, values in lives.tags.items():
+        if by is None or name != fold(by):
+            columns[column := tag_column(name, taken)] = values
+            taken.add(column)
+    return columns
 
 
 def _histogram(data: Sample) -> list[Series]:

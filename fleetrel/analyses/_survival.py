@@ -6,7 +6,6 @@ from functools import partial
 from typing import Unpack
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from fleetrel import estimators
 from fleetrel.analyses.arrays import padded, whole
@@ -18,18 +17,19 @@ from fleetrel.analyses.presenting import (
     entries,
     present_each,
 )
-from fleetrel.analyses.study import Answers, Study, studying
+from fleetrel.analyses.study import Answers, Length, Lengths, Study, studying
 from fleetrel.api import Fleet
 from fleetrel.choices import CurveMethod, Ranks
 from fleetrel.errors import UsageError, choose
+from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.bounds import Estimate, t_bounds, tail
 from fleetrel.estimators.curves import Curve
-from fleetrel.estimators.sample import Floats, Sample
+from fleetrel.estimators.sample import Sample
 from fleetrel.output.charts import Chart, Series
 from fleetrel.output.numbers import percent, rounded
 from fleetrel.output.views import View
 from fleetrel.queries.samples import Lives
-from fleetrel.queries.selection import Selection
+from fleetrel.queries.selection import Selection, takes_selection
 from fleetrel.result import Result
 
 _METHODS: dict[str, tuple[str, Callable[..., Curve]]] = {
@@ -62,25 +62,56 @@ class Survival:
     """Only complete lives have one."""
 
 
+@takes_selection
 def survival(
     fleet: Fleet,
     *,
     method: CurveMethod = "km",
-    ages: ArrayLike | None = None,
-    given: float | None = None,
+    ages: Lengths | None = None,
+    given: Length | None = None,
     ranks: Ranks | None = None,
     by: str | None = None,
     confidence: float = 0.95,
     **selection: Unpack[Selection],
 ) -> Result:
-    """Reliability at each failure age, or at `ages`."""
+    """Reliability by age, with bounds.
+
+    Parameters
+    ----------
+    fleet
+        The fleet to analyse.
+    method
+        The estimator: "km" is Kaplan-Meier, and "turnbull" takes failures found at checks.
+    ages
+        Read the result at these ages: numbers in the time unit, or time spans. Default: each
+        failure age.
+    given
+        Make the curve conditional on surviving this age.
+    ranks
+        For "rank-adjust": median ranks by Benard's formula (the default), or exact.
+    by
+        Split the result by the values of this tag.
+    confidence
+        Of the bounds: 0.9 or 90.
+    **selection
+        The keywords of `fleetrel.Selection`.
+
+    Examples
+    --------
+    >>> from fleetrel import analyses, demo_fleet
+    >>> twenty_units = demo_fleet("twenty_units")
+    >>> curve = analyses.survival(twenty_units, ages=[72])
+    >>> round(curve.rows[0]["reliability"], 2)
+    0.65
+    """
     choose("--method", method, _METHODS)
     if method == "rank-adjust":
         ranks = ranks or "benard"
     elif ranks is not None:
         raise UsageError("--ranks goes with --method rank-adjust.")
     with studying(fleet, selection, by, confidence) as study:
-        return present(calculate(study, Options(method, study.ages(ages), given, ranks)))
+        start = None if given is None else study.length("--given", given)
+        return present(calculate(study, Options(method, study.ages(ages), start, ranks)))
 
 
 def calculate(study: Study, options: Options) -> Answers[Options, Survival]:

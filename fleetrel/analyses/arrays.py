@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from fleetrel.estimators.sample import Floats
+from fleetrel.estimators.arrays import Floats
 from fleetrel.output.columns import Columns, length
 
 

@@ -12,10 +12,11 @@ from fleetrel.domain.events import METER
 from fleetrel.domain.text import ALL_MODES
 from fleetrel.domain.times import DAY, Cut, When
 from fleetrel.errors import DataError, EstimationError
+from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.forecasting import Staying, attrition
 from fleetrel.estimators.recurrence import windows
-from fleetrel.estimators.sample import Floats
-from fleetrel.queries.samples import Lives, followed
+from fleetrel.queries.listing import followed
+from fleetrel.queries.samples import Lives
 from fleetrel.queries.selection import Scope, require_dates
 
 

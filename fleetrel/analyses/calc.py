@@ -20,16 +20,26 @@ from fleetrel.result import Result
 
 
 def _result(
-    name: str, query: dict[str, Any], columns: Columns, finding: str, **summary: Any
+    name: str,
+    query: dict[str, object],
+    columns: Columns,
+    finding: str,
+    notes: Sequence[str] = (),
+    **summary: float | None,
 ) -> Result:
     view = View({column: column.replace("_", " ") for column in columns}, shorten=True)
     return Result(
-        {"analysis": f"calc {name}", **query}, summary, columns, findings=[finding], views=[view]
+        {"analysis": f"calc {name}", **query},
+        summary,
+        columns,
+        [*notes],
+        findings=[finding],
+        views=[view],
     )
 
 
 def _quantities(
-    name: str, query: dict[str, Any], values: dict[str, Estimate], finding: str, **more: Any
+    name: str, query: dict[str, object], values: dict[str, Estimate], finding: str, **more: Any
 ) -> Result:
     rows = [
         {"quantity": q, "estimate": v.estimate, "lower": v.lower, "upper": v.upper}
@@ -114,18 +124,15 @@ def mttf(
             narrow=narrow,
         )
     values = _of_rate(found)
-    result = _quantities(
+    note = "The narrow convention's upper bound holds less often than its confidence says."
+    return _quantities(
         "mttf",
         query,
         values,
         _sentence("MTTF", values["mttf"], confidence, one_sided),
+        notes=[note] if narrow else [],
         total_time=time,
     )
-    if narrow:
-        result.notes.append(
-            "The narrow convention's upper bound holds less often than its confidence says."
-        )
-    return result
 
 
 def _time_on_test(

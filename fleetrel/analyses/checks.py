@@ -6,10 +6,11 @@ from fleetrel.analyses.study import Study
 from fleetrel.domain.events import CALENDAR, METER
 from fleetrel.domain.text import ALL_MODES
 from fleetrel.errors import counted, listing
+from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.fitted_models import FittedModel
 from fleetrel.estimators.goodness import Misfit
 from fleetrel.estimators.risk import gaps
-from fleetrel.estimators.sample import Floats, Sample
+from fleetrel.estimators.sample import Sample
 from fleetrel.output.numbers import percent, rounded
 from fleetrel.queries.samples import Lives
 from fleetrel.queries.selection import Scope

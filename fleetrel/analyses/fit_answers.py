@@ -12,11 +12,12 @@ from fleetrel.choices import Bounds, Dist, FitDist, FitMethod, Ranks
 from fleetrel.domain.text import ALL_MODES
 from fleetrel.errors import EstimationError
 from fleetrel.estimators import fitting
+from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.bounds import Estimate
 from fleetrel.estimators.fitted_models import AT_AGES, FittedModel
 from fleetrel.estimators.goodness import Misfit, worst_misfit
 from fleetrel.estimators.polynomial import PolynomialHazard, fit_polynomial
-from fleetrel.estimators.sample import Floats, Sample
+from fleetrel.estimators.sample import Sample
 from fleetrel.estimators.series import series_estimate, series_life
 from fleetrel.queries.samples import Lives
 

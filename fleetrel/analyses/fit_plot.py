@@ -8,10 +8,11 @@ from fleetrel.analyses.fit_answers import Fits
 from fleetrel.analyses.study import Study
 from fleetrel.domain.text import ALL_MODES
 from fleetrel.estimators import kaplan_meier, turnbull
+from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.fitted_models import FittedModel
 from fleetrel.estimators.polynomial import PolynomialHazard
 from fleetrel.estimators.ranks import plotting_positions
-from fleetrel.estimators.sample import Floats, Sample
+from fleetrel.estimators.sample import Sample
 from fleetrel.output.charts import Series
 
 

@@ -13,6 +13,7 @@ from fleetrel.analyses.backtests import FollowUp, Happened
 from fleetrel.analyses.study import Answers, Study
 from fleetrel.domain.text import ALL_MODES
 from fleetrel.errors import EstimationError, UsageError
+from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.fitted import Fit
 from fleetrel.estimators.forecasting import (
     Outlook,
@@ -23,8 +24,9 @@ from fleetrel.estimators.forecasting import (
 )
 from fleetrel.estimators.goodness import Misfit, worst_misfit
 from fleetrel.estimators.hazards import Hazards, fit_mode
-from fleetrel.estimators.sample import Floats, Sample
-from fleetrel.queries.samples import Lives, listed
+from fleetrel.estimators.sample import Sample
+from fleetrel.queries.listing import listed
+from fleetrel.queries.samples import Lives
 
 DRAWS = 4_000
 

@@ -28,6 +28,8 @@ class Presentation:
     notes: Sequence[str] = ()
     views: Sequence[View] = ()
     series: Callable[[], list[Series]] = list
+    dates: Sequence[str] = ()
+    """The columns that hold dates."""
 
 
 Groups = dict[str | None, Presentation]
@@ -49,7 +51,9 @@ def present_each(
             summary = {**totals(lives.sample), **told.summary}
             groups[lives.group] = replace(told, summary=summary, notes=[*told.notes, *checks])
     joined = groups[None] if study.scope.by is None else _joined(study, groups, chart)
-    left_out = [f"{study.name(g)} is left out. {error}" for g, error in answers.errors.items()]
+    left_out = [
+        f"{study.name(g)} is left out. {error.message}" for g, error in answers.errors.items()
+    ]
     query = settled | vars(answers.options)
     return present_one(study, joined, chart, analysis, query, left_out)
 
@@ -80,6 +84,7 @@ def present_one(
         list(told.findings),
         list(told.views),
         chart and replace(chart, series=told.series, modes=study.scope.known_modes),
+        told.dates,
     )
 
 
@@ -111,6 +116,7 @@ def _joined(study: Study, groups: Groups, chart: Chart) -> Presentation:
         _joined_notes(study, groups),
         list(_joined_views(column, tag, groups)),
         partial(_joined_series, study, groups, chart),
+        first.dates,
     )
 
 

@@ -1,22 +1,27 @@
 """What an analysis calculates from: one snapshot of a fleet, split into its --by groups."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from functools import cached_property
-from typing import Generic, TypeVar
+from typing import Generic, TypeVar, cast
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from fleetrel.api import Fleet
 from fleetrel.domain.events import CALENDAR
-from fleetrel.errors import EstimationError, listing
+from fleetrel.domain.times import TIME_UNITS
+from fleetrel.errors import EstimationError, UsageError, listing
+from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.bounds import Estimate, checked_ages, level
-from fleetrel.estimators.sample import Floats
+from fleetrel.inputs import as_list, as_number, is_missing, span_microseconds
 from fleetrel.output.numbers import percent, rounded
 from fleetrel.queries.samples import Lives, grouped
 from fleetrel.queries.selection import Scope, Selection, resolve
+
+Length = float | timedelta
+Lengths = Length | Iterable[Length]
 
 Options = TypeVar("Options")
 Answer = TypeVar("Answer")
@@ -126,9 +131,27 @@ class Study:
             return self._own_clocks[mode][lives.group]
         return replace(lives, sample=lives.sample.select([mode]))
 
-    def ages(self, given: ArrayLike | None) -> Floats | None:
+    def length(self, option: str, given: Length) -> float:
+        """A number in the study's unit, from one or from a time span."""
+        span = span_microseconds(given)
+        if span is None:
+            return as_number(option, given)
+        if self.unit not in TIME_UNITS:
+            raise UsageError(f"{option} is a time span, but ages are in {self.unit}.")
+        return span / TIME_UNITS[self.unit]
+
+    def lengths(self, option: str, given: Lengths) -> list[object]:
+        """Whatever is no time span is left for `checked_ages` to judge."""
+        items = [None if is_missing(item) else item for item in as_list(given)]
+        return [
+            item if span_microseconds(item) is None else self.length(option, cast(timedelta, item))
+            for item in items
+        ]
+
+    def ages(self, given: Lengths | None) -> Floats | None:
         """The ages that a user asks for: each once, rising."""
-        return None if given is None or not np.size(given) else np.unique(checked_ages(given))
+        ages = [] if given is None else self.lengths("--ages", given)
+        return np.unique(checked_ages(ages)) if ages else None
 
     # Its terms, as sentences and headings put them.
 

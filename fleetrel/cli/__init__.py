@@ -48,10 +48,10 @@ class _Main(click.Group):
         except click.UsageError as error:
             raise click.UsageError(_safe(error.format_message()), error.ctx) from None
         except UncertainWrite as error:
-            raise _Uncertain(_safe(str(error))) from None
+            raise _Uncertain(_safe(error.message)) from None
         except FleetrelError as error:
             kind = click.UsageError if isinstance(error, UsageError) else click.ClickException
-            raise kind(_safe(str(error))) from None
+            raise kind(_safe(error.message)) from None
         except MemoryError:
             raise click.ClickException("Out of memory. Nothing was changed.") from None
         except BrokenPipeError:

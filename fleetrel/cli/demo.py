@@ -4,19 +4,6 @@ import shlex
 
 import click
 
-_FLEETS = {
-    "pumps": ("", "--tag batch --tag site"),
-    "compressors": ("--clock meter --repairable", ""),
-    "engines": ("--time-unit years", ""),
-    "vanes": ("--clock meter", ""),
-    "twenty_units": ("--clock meter", ""),
-    "sixteen_units": ("--clock meter", ""),
-    "nineteen_lives": ("--clock meter --time-unit years", ""),
-    "twelve_stopped": ("--clock meter --time-unit years", ""),
-    "series": ("--clock meter", ""),
-    "strength_fatigue": ("--clock meter --time-unit years", ""),
-    "bulbs": ("--clock meter --time-unit days", ""),
-}
 _TOUR = (
     "modes pumps --time-unit years --ages 2,4,6",
     "survival pumps --mode seal --time-unit years --ages 1,2,3,4,5,6",
@@ -40,7 +27,9 @@ def demo(ctx: click.Context, folder: str | None) -> None:
     import os
     import tempfile
 
-    from fleetrel.files import shipped, user_path
+    from fleetrel import api
+    from fleetrel.files import user_path
+    from fleetrel.operations.demo import FLEETS, load
 
     place = user_path(folder or tempfile.mkdtemp(prefix="fleetrel-demo-"))
     place.mkdir(parents=True, exist_ok=True)
@@ -53,9 +42,9 @@ def demo(ctx: click.Context, folder: str | None) -> None:
             ["--db", str(store), *shlex.split(line), *more], standalone_mode=False
         )
 
-    for name, (settings, options) in _FLEETS.items():
-        run(f"fleet create {name} {settings} --output", os.devnull)
-        run(f"import {name} {options} --output", os.devnull, str(shipped("seed") / f"{name}.csv"))
+    with api.open(store, create=True) as opened:
+        for name in FLEETS:
+            load(opened, name)
     click.echo(
         "The fleet `pumps` is simulated. Its events are in a scratch store; yours is untouched."
     )

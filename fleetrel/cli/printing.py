@@ -76,8 +76,9 @@ def _report_anyway(result: "Result", error: Exception) -> None:
     from fleetrel.output import terminal
     from fleetrel.output.text import visible
 
-    cause = str(error)
-    if not isinstance(error, FleetrelError):
+    if isinstance(error, FleetrelError):
+        cause = error.message
+    else:
         cause = f"Cannot write the result: {getattr(error, 'strerror', None) or error}."
     instead = f" The result is in {error.kept} instead." if isinstance(error, NotPlaced) else ""
     with suppress(Exception):  # standard error may be full or closed too
@@ -105,7 +106,7 @@ def show(result: "Result", format: str | None, stream: TextIO) -> None:
         data.write_json(result, as_utf8(stream))
     elif format == "csv":
         data.write_csv(result, as_utf8(stream))
-        terminal.write_notes(result, sys.stderr)
+        terminal.write_notes(result.printed.notes, sys.stderr)
     else:
         terminal.write_table(result, stream)
     stream.flush()

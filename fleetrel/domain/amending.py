@@ -4,16 +4,20 @@ from collections.abc import Mapping
 from typing import Any
 
 from fleetrel import limits
-from fleetrel.domain.events import FAILURE, GIVEN, KIND_BOUND, KINDS, Event, Field, Holds
-from fleetrel.domain.readings import parse_reading
+from fleetrel.domain.events import FAILURE, GIVEN, KIND_BOUND, KINDS, Event, Field, FleetSpec, Holds
+from fleetrel.domain.readings import parse_reading, span_ticks
 from fleetrel.domain.text import clean_mode, clean_name, clean_text, decode_tags, encode_tags, fold
 from fleetrel.domain.times import parse_time
 from fleetrel.errors import DataError, UsageError, choose
+from fleetrel.inputs import as_flag, is_missing, span_microseconds
 
 
-def amend(event: Event, given: Mapping[str, object]) -> Event:
-    """`event` with these values, by their public names. None leaves a field alone; "" clears it."""
-    values = {name: value for name, value in given.items() if value is not None}
+def amend(event: Event, given: Mapping[str, object], fleet: FleetSpec) -> Event:
+    """`event` with these values, by their public names.
+
+    None, or any other missing value, leaves a field alone. "" clears it.
+    """
+    values = {name: value for name, value in given.items() if not is_missing(value)}
     kind = choose("The event", str(values.pop("event", event.kind)), KINDS)
     if kind != event.kind:
         blanks: dict[str, Any] = {field.name: None for field in KIND_BOUND}
@@ -23,30 +27,44 @@ def amend(event: Event, given: Mapping[str, object]) -> Event:
         field = GIVEN[name]
         if not field.suits(kind):
             raise UsageError(f"A {kind} has no {name}; a {' or '.join(field.kinds)} does.")
-        changes[field.name] = _read(field, value, event)
+        changes[field.name] = _read(field, value, event, fleet)
     event = event._replace(**changes)
     return event._replace(mode=clean_mode(event.mode)) if kind == FAILURE else event
 
 
-def _read(field: Field, value: Any, event: Event) -> object:
+def _read(field: Field, value: Any, event: Event, fleet: FleetSpec) -> object:
     match field.holds:
         case Holds.UNIT:
             return clean_name(value, "unit id")
         case Holds.MODE:
             return clean_mode(value)
         case Holds.TAGS:
-            given = {fold(name): text for name, text in value.items()}
-            return encode_tags(decode_tags(event.tags) | given)
+            return encode_tags(decode_tags(event.tags) | _tags(value))
         case Holds.FLAG:
-            return True if value else None
+            return as_flag(f"`{field.public}`", value) or None
         case Holds.TIME:
-            return None if value == "" else parse_time(value)
+            return None if _clears(value) else parse_time(value)
         case Holds.READING:
-            try:
-                return None if value == "" else parse_reading(value)
-            except DataError as error:
-                raise DataError(f"The {field.public} of {event.unit}: {error}") from None
+            return None if _clears(value) else _ticks(field, value, event, fleet)
         case Holds.NAME:
             return clean_text(value, field.public, limits.NAME)
         case _:
             return clean_text(value, field.public)
+
+
+def _clears(value: object) -> bool:
+    return isinstance(value, str) and not value
+
+
+def _tags(value: Any) -> dict[str, object]:
+    if not hasattr(value, "items"):
+        raise UsageError(f"`tags` must map names to values, and is a {type(value).__name__}.")
+    return {fold(clean_name(name, "tag name")): text for name, text in value.items()}
+
+
+def _ticks(field: Field, value: Any, event: Event, fleet: FleetSpec) -> int:
+    try:
+        span = span_microseconds(value)
+        return parse_reading(value) if span is None else span_ticks(span, fleet.unit_of(field.name))
+    except DataError as error:
+        raise DataError(f"The {field.public} of {event.unit}: {error.message}") from None

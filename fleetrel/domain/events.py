@@ -33,6 +33,12 @@ class FleetSpec:
         if self.clock == CALENDAR:
             choose("A calendar fleet's time unit", self.time_unit, TIME_UNITS)
 
+    def unit_of(self, field: str) -> str | None:
+        """Of a number. A calendar fleet does not say what its meters count."""
+        is_age = field in ("age", "entry", "after")
+        is_reading = field.endswith("meter") and self.clock == METER
+        return self.time_unit if is_age or is_reading else None
+
 
 class Holds(Enum):
     """What a field holds, which settles how it is read, stored, shown and exported."""

@@ -1,8 +1,10 @@
 """Meter readings and ages as exact whole numbers of ticks, so that 0.1 + 0.2 is 0.3."""
 
 import re
+from datetime import timedelta
 from decimal import Decimal
 
+from fleetrel.domain.times import TIME_UNITS
 from fleetrel.errors import DataError, quoted
 
 _PLACES = 30
@@ -11,6 +13,7 @@ TICKS: int = 10**_PLACES
 _NUMBER = re.compile(r"([+-]?)(?=\.?\d)(\d*)\.?(\d*)(?:[eE]([+-]?\d{1,4}))?", re.ASCII)
 
 Number = str | int | float | Decimal
+Reading = Number | timedelta
 
 
 def parse_reading(value: Number) -> int:
@@ -30,6 +33,16 @@ def parse_reading(value: Number) -> int:
             f"{quoted(value)} is past the limit of {_DIGITS} digits and {_PLACES} decimal places."
         )
     return int(ticks)
+
+
+def span_ticks(microseconds: int, unit: str | None) -> int:
+    """A time span as a reading in `unit`, which is None where it is not known."""
+    if unit not in TIME_UNITS:
+        counts = "is not known to be in a unit of time" if unit is None else f"is in {unit}"
+        raise DataError(f"It {counts}, so it cannot be a time span. Give a number.")
+    if microseconds < 0:
+        raise DataError("The time span is negative.")
+    return (microseconds * TICKS + TIME_UNITS[unit] // 2) // TIME_UNITS[unit]
 
 
 def format_reading(ticks: int) -> str:

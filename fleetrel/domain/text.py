@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 from fleetrel import limits
 from fleetrel.errors import DataError, quoted
+from fleetrel.inputs import is_missing, is_several
 
 UNKNOWN_MODE = "unknown"
 ALL_MODES = "all"
@@ -13,7 +14,7 @@ ALL_MODES = "all"
 
 def clean_text(value: object, what: str, longest: int = limits.CELL) -> str | None:
     """Trimmed text that both databases can hold, or None if there is none."""
-    text = "" if value is None else str(value).strip()
+    text = value.strip() if isinstance(value, str) else _as_text(value, what)
     if len(text) > longest:
         raise DataError(f"The {what} {quoted(text)} is past the limit of {longest:,} characters.")
     if not text.isascii():
@@ -25,10 +26,16 @@ def clean_text(value: object, what: str, longest: int = limits.CELL) -> str | No
     return text or None
 
 
+def _as_text(value: object, what: str) -> str:
+    if is_several(value) or isinstance(value, bytes):
+        raise DataError(f"The {what} must be text or a number, not {type(value).__name__}.")
+    return "" if is_missing(value) else str(value).strip()
+
+
 def clean_name(value: object, what: str) -> str:
     text = clean_text(value, what, limits.NAME)
     if text is None:
-        raise DataError(f"The {what} is empty.")
+        raise DataError(f"The {what} is {'empty' if isinstance(value, str | None) else 'missing'}.")
     return text
 
 

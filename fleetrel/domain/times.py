@@ -5,6 +5,7 @@ from datetime import UTC, date, datetime, timedelta
 from typing import NamedTuple
 
 from fleetrel.errors import DataError, quoted
+from fleetrel.inputs import is_missing
 
 SECOND = 1_000_000
 HOUR = 3_600 * SECOND
@@ -58,6 +59,8 @@ def to_datetime(instant: int) -> datetime:
 
 def _read(when: When, present: int | None = None) -> tuple[int, bool]:
     """The instant, and whether it was given as a bare date."""
+    if is_missing(when):
+        raise DataError(f"The date is {when}, a missing value.")
     if isinstance(when, datetime):
         return to_instant(when), False
     if isinstance(when, date):

@@ -4,10 +4,9 @@ from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from fleetrel.errors import UsageError
-from fleetrel.estimators.sample import Floats
+from fleetrel.estimators.arrays import Floats, as_floats
 
 
 class Estimate(NamedTuple):
@@ -52,8 +51,8 @@ def t_bounds(mean: float, deviation: float, size: int, tail_area: float) -> tupl
     return float(np.maximum(mean - half, 0.0)), mean + half
 
 
-def checked_ages(ages: ArrayLike, name: str = "Ages") -> Floats:
-    array = np.atleast_1d(np.asarray(ages, float))
+def checked_ages(ages: object, name: str = "Ages") -> Floats:
+    array = np.atleast_1d(as_floats(name, ages))
     if not (np.isfinite(array) & (array >= 0)).all():
         raise UsageError(f"{name} must be finite, and not negative.")
     return array

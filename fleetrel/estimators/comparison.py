@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from fleetrel.errors import EstimationError
+from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.risk import RiskSet, tally
-from fleetrel.estimators.sample import Floats, Sample
+from fleetrel.estimators.sample import Sample
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,13 @@ def _chi_square(observed: Floats, expected: Floats, covariance: Any) -> Comparis
 
 
 def logrank_test(groups: Sequence[Sample]) -> Comparison:
-    """Whether the hazards are equal: observed less expected failures, hypergeometric variance."""
+    """Whether the hazards are equal: observed less expected failures, hypergeometric variance.
+
+    Parameters
+    ----------
+    groups
+        A `Sample` for each group.
+    """
     at_risk, failures, _ = _counts(groups, competing=False)
     n, d = at_risk.sum(1), failures.sum(1)
     shares = at_risk / n[:, None]
@@ -65,6 +72,11 @@ def gray_test(groups: Sequence[Sample]) -> Comparison:
 
     Modes that are not selected compete. Each group's risk set is scaled by (1 − F)/S, so that
     lives lost to them stay in it.
+
+    Parameters
+    ----------
+    groups
+        A `Sample` for each group.
     """
     for group in groups:
         group.require_new("Gray's test", "the log-rank test")

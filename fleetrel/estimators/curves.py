@@ -7,9 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fleetrel.errors import EstimationError
+from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.bounds import Estimate, checked_ages, level, log_log, normal_score
 from fleetrel.estimators.risk import RiskSet, step_values
-from fleetrel.estimators.sample import Floats, Sample
+from fleetrel.estimators.sample import Sample
+from fleetrel.inputs import checked
 
 FOR_INTERVALS = "survival --method turnbull, or fit"
 
@@ -72,7 +74,13 @@ class Curve:
         )
 
     def at(self, ages: ArrayLike) -> "Curve":
-        """The curve read at these ages. `failures` counts those since the age before."""
+        """The curve read at these ages. `failures` counts those since the age before.
+
+        Parameters
+        ----------
+        ages
+            Past the oldest age observed there is no value.
+        """
         at = checked_ages(ages)
 
         def read(values: Floats, start: float) -> Floats:
@@ -102,7 +110,13 @@ class Curve:
         )
 
     def quantile(self, fraction: float) -> Estimate:
-        """The first age by which `fraction` have failed; bounded where the band gets there."""
+        """The first age by which `fraction` have failed; bounded where the band gets there.
+
+        Parameters
+        ----------
+        fraction
+            0.1 gives the B10 life.
+        """
 
         def first(values: Floats) -> float:
             reached = self.ages[values <= 1 - fraction + 1e-12]
@@ -144,11 +158,27 @@ def check_given(sample: Sample, given: float | None) -> None:
         raise EstimationError(f"No life was observed past --given {given:g}.")
 
 
+@checked
 def kaplan_meier(sample: Sample, *, confidence: float = 0.95, given: float | None = None) -> Curve:
     """R(t) = ∏(1 − d/n) over failure ages up to t; at a tie, failures precede censorings.
 
     Errors are Greenwood's, Var(ln R) = Σ d/(n(n − d)), and bounds are log-log.
-    With `given`, the curve is conditional on having survived that age.
+
+    Parameters
+    ----------
+    sample
+        The lives.
+    confidence
+        Of the bounds: 0.9 or 90.
+    given
+        Make the curve conditional on surviving this age.
+
+    Examples
+    --------
+    >>> from fleetrel import Sample
+    >>> from fleetrel.estimators import kaplan_meier
+    >>> kaplan_meier(Sample([1, 2, 3, 4], failed=[1, 0, 1, 0])).reliability
+    array([0.75 , 0.375])
     """
     table = failure_table(sample, "Kaplan-Meier", given)
     n, d = table.at_risk, table.failures
@@ -161,8 +191,19 @@ def kaplan_meier(sample: Sample, *, confidence: float = 0.95, given: float | Non
     return Curve.of("km", table, Estimate(reliability, error, *band), confidence)
 
 
+@checked
 def nelson_aalen(sample: Sample, *, confidence: float = 0.95, given: float | None = None) -> Curve:
-    """H(t) = Σ d/n and R = exp(−H), with Var(H) = Σ d/n² and bounds symmetric in ln H."""
+    """H(t) = Σ d/n and R = exp(−H), with Var(H) = Σ d/n² and bounds symmetric in ln H.
+
+    Parameters
+    ----------
+    sample
+        The lives.
+    confidence
+        Of the bounds: 0.9 or 90.
+    given
+        Make the curve conditional on surviving this age.
+    """
     table = failure_table(sample, "Nelson-Aalen", given)
     n, d = table.at_risk, table.failures
     hazard, error = np.cumsum(d / n), np.sqrt(np.cumsum(d / n**2))

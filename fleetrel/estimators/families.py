@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fleetrel.estimators.arrays import as_floats
 from fleetrel.estimators.life_models import LifeModel
 
 Terms = tuple[Any, Any, Any]
@@ -106,6 +107,11 @@ FAMILIES = {
 }
 
 
+def _is_numeric(ages: object) -> bool:
+    dtype = getattr(ages, "dtype", None)
+    return isinstance(dtype, np.dtype) and dtype.kind in "fiu"
+
+
 @dataclass(frozen=True)
 class Distribution(LifeModel):
     """For the Weibull, R(t) = exp(−(t/scale)^shape)."""
@@ -124,10 +130,12 @@ class Distribution(LifeModel):
 
     @property
     def shape(self) -> float:
+        """1/σ."""
         return 1 / self.sigma
 
     @property
     def scale(self) -> float:
+        """exp(μ), or μ for the normal."""
         return float(self.age_of(self.mu))
 
     @property
@@ -149,17 +157,33 @@ class Distribution(LifeModel):
             return np.exp(location) if self.family.logged else location
 
     def standardised(self, ages: Any) -> Any:
+        if not isinstance(ages, float) and not _is_numeric(ages):
+            ages = as_floats("ages", ages)
         with np.errstate(divide="ignore"):
             return (
                 (np.log(ages) if self.family.logged else np.asarray(ages)) - self.mu
             ) / self.sigma
 
     def cumulative_hazard(self, ages: Any) -> Any:
+        """H(t) = −ln R(t).
+
+        Parameters
+        ----------
+        ages
+            One age, or an array.
+        """
         with np.errstate(invalid="ignore", divide="ignore"):
             return 0 - self.family.standard.log_survival(self.standardised(ages))[0]
 
     def hazard(self, ages: Any) -> Any:
-        ages = np.asarray(ages, float)
+        """h(t), the failure rate among the units that have lasted to t.
+
+        Parameters
+        ----------
+        ages
+            One age, or an array.
+        """
+        ages = as_floats("ages", ages)
         with np.errstate(all="ignore"):
             rate = -self.family.standard.log_survival(self.standardised(ages))[1] / self.sigma
             if not self.family.logged:
@@ -168,8 +192,16 @@ class Distribution(LifeModel):
             return np.where(ages > 0, rate / ages, at_zero if self.family.has_shape else 0)[()]
 
     def quantile(self, fraction: Any) -> Any:
+        """The age by which a fraction has failed.
+
+        Parameters
+        ----------
+        fraction
+            0.1 gives the B10 life.
+        """
         return self.age_of(self.mu + self.sigma * self.family.standard.score(fraction))
 
     @property
     def mean(self) -> float:
+        """The mean life."""
         return float(self.age_of(self.mu + self.family.mean_offset(self.sigma)))

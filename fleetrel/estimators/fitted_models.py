@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fleetrel.errors import UsageError
+from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.bounds import Estimate, checked_ages, normal_score
 from fleetrel.estimators.life_models import Draws, LifeModel, ModelDraws, delta_variance
-from fleetrel.estimators.sample import Floats
 
 AT_AGES = ("reliability", "hazard", "cumulative_hazard")
 

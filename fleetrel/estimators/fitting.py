@@ -8,17 +8,20 @@ import numpy as np
 
 from fleetrel.choices import Bounds, Dist, FitMethod, Ranks
 from fleetrel.errors import EstimationError, UsageError, choose
+from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.bounds import level
 from fleetrel.estimators.families import FAMILIES, Family
 from fleetrel.estimators.fitted import Fit
 from fleetrel.estimators.likelihood import S_RANGE, Likelihood, falling_root
 from fleetrel.estimators.ranks import plotting_positions
-from fleetrel.estimators.sample import Floats, Sample
+from fleetrel.estimators.sample import Sample
+from fleetrel.inputs import checked
 
 _FIX_SHAPE = "Give a Weibull shape from experience with --shape B, or use --dist exponential."
 _NO_COVARIANCE = np.full((2, 2), np.nan)
 
 
+@checked
 def fit(
     sample: Sample,
     dist: Dist = "weibull",
@@ -30,12 +33,37 @@ def fit(
     one_sided: bool = False,
     ranks: Ranks = "benard",
 ) -> Fit:
-    """Fit `weibull`, `exponential`, `lognormal`, `normal` or `loglogistic`.
+    """Fit a life distribution. Raises `EstimationError` where no estimate exists.
 
-    Maximum likelihood takes exact, right-, left- and interval-censored lives with late entry.
-    `rank-x` regresses age on median rank, and `rank-y` the reverse. `shape` fixes a Weibull's
-    shape (Weibayes). Failures at age 0 are set aside where the family gives them no density.
-    Raises `EstimationError` where no estimate exists.
+    For the Weibull, R(t) = exp(−(t/scale)^shape). Failures at age 0 are set aside where the family
+    gives them no density.
+
+    Parameters
+    ----------
+    sample
+        The lives.
+    dist
+        The distribution.
+    method
+        Maximum likelihood takes exact, right-, left- and interval-censored lives with late entry.
+        "rank-x" regresses age on median rank, and "rank-y" the reverse.
+    shape
+        Fix the Weibull shape (Weibayes).
+    bounds
+        Likelihood bounds are better than Wald's with few failures.
+    confidence
+        Of the bounds: 0.9 or 90.
+    one_sided
+        Give one-sided bounds.
+    ranks
+        For rank regression: Benard's formula, or the exact median.
+
+    Examples
+    --------
+    >>> from fleetrel import Sample
+    >>> from fleetrel.estimators import fit
+    >>> round(fit(Sample([10, 20, 30], failed=[1, 1, 0]), "exponential").scale, 6)
+    30.0
     """
     family = FAMILIES[choose("--dist", dist, FAMILIES)]
     choose("--method", method, get_args(FitMethod))

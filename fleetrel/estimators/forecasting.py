@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from fleetrel.errors import EstimationError
+from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.bounds import tail
 from fleetrel.estimators.curves import kaplan_meier
 from fleetrel.estimators.hazards import Hazards
 from fleetrel.estimators.life_models import LifeModel
-from fleetrel.estimators.sample import Floats, Sample
+from fleetrel.estimators.sample import Sample
 
 Staying = Callable[[Floats, Floats], Floats]
 """From ages and a grid of time: the share of such units not yet removed, in each step."""

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from fleetrel.errors import EstimationError
+from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.families import Distribution
 from fleetrel.estimators.fitted import Fit
 from fleetrel.estimators.fitted_models import FittedModel
 from fleetrel.estimators.fitting import fit
 from fleetrel.estimators.life_models import Draws, LifeModel, ModelDraws, WeibullDraws
-from fleetrel.estimators.sample import Floats, Sample
+from fleetrel.estimators.sample import Sample
 
 FEWEST_FAILURES = 5
 """With fewer, a Weibull's shape is mostly noise."""

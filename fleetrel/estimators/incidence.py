@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.bounds import checked_ages, log_log
 from fleetrel.estimators.risk import RiskSet, step_values, tally
-from fleetrel.estimators.sample import Floats, Sample
+from fleetrel.estimators.sample import Sample
+from fleetrel.inputs import checked
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,13 @@ class Incidence:
         return cls(mode, empty, empty, empty, empty, empty, empty, oldest)
 
     def at(self, ages: ArrayLike) -> "Incidence":
+        """The incidence read at these ages.
+
+        Parameters
+        ----------
+        ages
+            Past the oldest age observed there is no value.
+        """
         at = checked_ages(ages)
         starts = {"incidence": 0, "std_error": 0, "lower": np.nan, "upper": np.nan}
         read: dict[str, Any] = {
@@ -43,6 +52,7 @@ class Incidence:
         return replace(self, ages=at, **read)
 
 
+@checked
 def cumulative_incidence(sample: Sample, *, confidence: float = 0.95) -> dict[Any, Incidence]:
     """Aalen-Johansen: F(t) = Σ S(s−) dⱼ/n over s ≤ t, where S is survival of every mode.
 
@@ -50,6 +60,21 @@ def cumulative_incidence(sample: Sample, *, confidence: float = 0.95) -> dict[An
     compete, but get no entry. Bounds are log-log, from the delta-method variance
 
         Σ (F(t) − F(s))² d/(n(n − d)) + S(s−)² dⱼ(n − dⱼ)/n³ − 2 (F(t) − F(s)) S(s−) dⱼ/n².
+
+    Parameters
+    ----------
+    sample
+        The lives.
+    confidence
+        Of the bounds: 0.9 or 90.
+
+    Examples
+    --------
+    >>> from fleetrel import Sample
+    >>> from fleetrel.estimators import cumulative_incidence
+    >>> sample = Sample([1, 2, 3, 4], modes=["a", "b", "a", None])
+    >>> cumulative_incidence(sample)["a"].incidence
+    array([0.25, 0.5 ])
     """
     sample.require_lives()
     every = sample.select(sample.mode_names)

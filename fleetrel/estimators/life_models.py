@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from fleetrel.estimators.sample import Floats
+from fleetrel.estimators.arrays import Floats
 
 
 class LifeModel(Protocol):
@@ -24,6 +24,13 @@ class LifeModel(Protocol):
     def mean(self) -> float: ...
 
     def reliability(self, ages: Any) -> Any:
+        """R(t), the chance of lasting past t.
+
+        Parameters
+        ----------
+        ages
+            One age, or an array.
+        """
         return np.exp(-self.cumulative_hazard(ages))
 
     @property

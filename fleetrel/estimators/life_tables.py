@@ -9,9 +9,11 @@ from numpy.typing import ArrayLike
 
 from fleetrel import limits
 from fleetrel.errors import EstimationError, UsageError, counted
+from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.bounds import checked_ages, log_log
 from fleetrel.estimators.risk import tally
-from fleetrel.estimators.sample import Floats, Sample
+from fleetrel.estimators.sample import Sample
+from fleetrel.inputs import checked
 
 _ROUND = ("1", "1.25", "1.5", "2", "2.5", "3", "3.5", "4", "4.5", "5", "6", "7", "8", "9", "10")
 
@@ -66,7 +68,7 @@ def even_edges(width: float, oldest: float) -> Floats:
     return edges[: np.searchsorted(edges, oldest, "right") + 1]
 
 
-def checked_edges(edges: ArrayLike) -> Floats:
+def checked_edges(edges: object) -> Floats:
     array = checked_ages(edges, "Edges")
     if len(array) < 2 or (np.diff(array) <= 0).any():
         raise UsageError("Edges must be two or more rising ages.")
@@ -75,6 +77,7 @@ def checked_edges(edges: ArrayLike) -> Floats:
     return array
 
 
+@checked
 def life_table(
     sample: Sample, edges: ArrayLike | None = None, *, confidence: float = 0.95
 ) -> LifeTable:
@@ -82,6 +85,22 @@ def life_table(
 
     A life that enters exactly on an edge is at risk from that edge, as a new life is from 0.
     A failure in (after, age] is taken if that lies within one interval.
+
+    Parameters
+    ----------
+    sample
+        The lives.
+    edges
+        Of the intervals, rising.
+    confidence
+        Of the bounds: 0.9 or 90.
+
+    Examples
+    --------
+    >>> from fleetrel import Sample
+    >>> from fleetrel.estimators import life_table
+    >>> life_table(Sample([1, 2, 3, 7]), edges=[0, 5, 10]).reliability
+    array([0.25, 0.  ])
     """
     sample.require_lives()
     if edges is None:

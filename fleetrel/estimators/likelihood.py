@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.families import EXTREME, Family
-from fleetrel.estimators.sample import Floats, Sample
+from fleetrel.estimators.sample import Sample
 
 S_RANGE = (-25.0, 7.0)
 """A maximum with σ outside this range, relative to the spread of the ages, is taken as none."""

@@ -8,9 +8,10 @@ from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike
 
 from fleetrel.errors import EstimationError, UsageError
+from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.bounds import checked_ages
 from fleetrel.estimators.curves import kaplan_meier
-from fleetrel.estimators.sample import Floats, Sample
+from fleetrel.estimators.sample import Sample
 
 
 @dataclass(frozen=True)

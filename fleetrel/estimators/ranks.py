@@ -6,9 +6,11 @@ import numpy as np
 
 from fleetrel.choices import Ranks
 from fleetrel.errors import EstimationError, choose
+from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.bounds import Estimate, tail
 from fleetrel.estimators.curves import Curve, FailureTable, failure_table
-from fleetrel.estimators.sample import Floats, Sample
+from fleetrel.estimators.sample import Sample
+from fleetrel.inputs import checked
 
 
 def rank_quantile(rank: Any, size: int, probability: float) -> Any:
@@ -46,15 +48,39 @@ def plotting_positions(sample: Sample, ranks: str = "benard") -> tuple[Floats, F
     return np.repeat(ages, repeats), median_rank(rank, sample.lives, ranks)
 
 
+@checked
 def product_limit(sample: Sample, *, confidence: float = 0.95, given: None = None) -> Curve:
-    """Mean ranks, R = 1 − rank/(n + 1): a factor (n + 1 − i)/(n + 2 − i) at each failure."""
+    """Mean ranks, R = 1 − rank/(n + 1): a factor (n + 1 − i)/(n + 2 − i) at each failure.
+
+    Parameters
+    ----------
+    sample
+        The lives.
+    confidence
+        Of the bounds: 0.9 or 90.
+    given
+        Refused: ranks count lives from new.
+    """
     return _curve(sample, "product-limit", None, confidence, given)
 
 
+@checked
 def rank_adjust(
     sample: Sample, *, confidence: float = 0.95, ranks: Ranks = "benard", given: None = None
 ) -> Curve:
-    """Median ranks: F = (rank − 0.3)/(n + 0.4), or with `ranks="exact"` the beta median."""
+    """Median ranks: F = (rank − 0.3)/(n + 0.4), or with `ranks="exact"` the beta median.
+
+    Parameters
+    ----------
+    sample
+        The lives.
+    confidence
+        Of the bounds: 0.9 or 90.
+    ranks
+        Benard's formula, or the exact median.
+    given
+        Refused: ranks count lives from new.
+    """
     return _curve(sample, "rank-adjust", ranks, confidence, given)
 
 

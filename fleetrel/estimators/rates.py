@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fleetrel.errors import UsageError
+from fleetrel.estimators.arrays import as_floats
 from fleetrel.estimators.bounds import Estimate, level, tail
+from fleetrel.inputs import checked
 
 
 @dataclass(frozen=True)
@@ -21,14 +23,17 @@ class Rate:
 
     @property
     def mttf(self) -> Any:
+        """The reciprocal of the rate."""
         return _reciprocal(self.rate)
 
     @property
     def mttf_lower(self) -> Any:
+        """From the rate's upper bound."""
         return _reciprocal(self.upper)
 
     @property
     def mttf_upper(self) -> Any:
+        """From the rate's lower bound."""
         return _reciprocal(self.lower)
 
 
@@ -48,6 +53,7 @@ def _gamma_quantile(shape: Any, probability: float) -> Any:
     return np.where(shape > 0, gammaincinv(np.maximum(shape, 1e-300), probability), 0)
 
 
+@checked
 def constant_rate(
     failures: ArrayLike,
     exposure: ArrayLike,
@@ -59,10 +65,28 @@ def constant_rate(
 ) -> Rate:
     """k/T, with exact bounds χ²/2T on 2k degrees of freedom below and 2k + 2 above.
 
-    Both use 2k if the test stopped at a failure, or 2k + 2 by the `narrow` convention.
-    `one_sided` gives the upper bound on the rate, and 0 for the lower.
+    Parameters
+    ----------
+    failures
+        k: a number, or an array.
+    exposure
+        T: the time run by all units together.
+    confidence
+        Of the bounds: 0.9 or 90.
+    one_sided
+        Give the upper bound on the rate, and 0 for the lower.
+    stopped_at_failure
+        The test ended at a failure, so both bounds use 2k.
+    narrow
+        Use 2k + 2 for both, as some handbooks do.
+
+    Examples
+    --------
+    >>> from fleetrel.estimators import constant_rate
+    >>> float(constant_rate(4, 1000).mttf)
+    250.0
     """
-    k, time = np.asarray(failures, float), np.asarray(exposure, float)
+    k, time = as_floats("failures", failures), as_floats("exposure", exposure)
     require(np.isfinite(k) & (k >= 0) & (k == np.floor(k)), "Failures must be a whole number.")
     require(np.isfinite(time) & (time >= 0), "The exposure must be finite, and not negative.")
     require((k > 0) | (not stopped_at_failure), "A test stopped at a failure has at least one.")

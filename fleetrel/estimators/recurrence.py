@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.bounds import checked_ages, normal_score
 from fleetrel.estimators.risk import RiskSet, step_values, tally
-from fleetrel.estimators.sample import Floats, Sample
+from fleetrel.estimators.sample import Sample
 
 
 @dataclass(frozen=True)

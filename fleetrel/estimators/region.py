@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.families import Distribution
 from fleetrel.estimators.likelihood import S_RANGE, Likelihood, falling_root
-from fleetrel.estimators.sample import Floats
 
 
 class Region:

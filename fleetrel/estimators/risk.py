@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from fleetrel.estimators.sample import Floats, Sample
+from fleetrel.estimators.arrays import Floats
+from fleetrel.estimators.sample import Sample
 
 
 class Tally:

@@ -1,25 +1,48 @@
 """The one input of every estimator, validated once."""
 
 import copy
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import compress
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fleetrel.errors import DataError, EstimationError, counted, listing, quoted
-
-Floats = NDArray[np.float64]
-Flags = NDArray[np.bool_]
+from fleetrel.estimators.arrays import Flags, Floats, Objects, as_array, as_floats
+from fleetrel.inputs import as_list, is_missing
 
 
 class Sample:
-    """Lives, each observed from `entries` (0 for a new unit) to `ages`.
+    """Lives, each observed from its entry to its age. A row may stand for several equal ones.
 
-    `failed` defaults to every life that has a mode, or to all if there are no `modes`.
-    `modes` holds names or integer codes; None, "" and 0 mean none, unless `failed` says that
-    the life failed. `counts` gives the number of equal lives in a row. A failure with `after`
-    happened somewhere in (after, age]; NaN or None there means an exact age.
+    Each argument has a value for each row: a list, an array, or a column of a data frame.
+
+    Parameters
+    ----------
+    ages
+        At failure or censoring, as plain numbers.
+    failed
+        Default: each life that has a mode, or all of them if there are no `modes`.
+    modes
+        Names or integer codes. A missing value, "" and 0 mean none, unless `failed` says that the
+        life failed.
+    entries
+        The age at which observation began. Default: 0.
+    counts
+        The number of equal lives in the row. Default: 1.
+    after
+        A failure happened somewhere in (after, age]. A missing value means an exact age.
+    covariates
+        A name for each further column, or a data frame. They are kept in `covariates`: numbers as
+        floats with NaN for none, and text as objects with None.
+
+    Examples
+    --------
+    >>> from fleetrel import Sample
+    >>> sample = Sample([10, 20, 30], modes=["seal", None, "shaft"], counts=[1, 5, 2])
+    >>> sample.lives, sample.failures, sample.select("seal").failures
+    (8, 3, 1)
     """
 
     def __init__(
@@ -31,6 +54,7 @@ class Sample:
         entries: ArrayLike | None = None,
         counts: ArrayLike | None = None,
         after: Sequence[float | None] | ArrayLike | None = None,
+        covariates: Mapping[str, ArrayLike] | None = None,
     ) -> None:
         self.ages = _numbers("ages", ages, None)
         size = len(self.ages)
@@ -43,6 +67,7 @@ class Sample:
         flags = None if failed is None else _flags(failed, size)
         self.failed, self.codes, self.mode_names = _modes(modes, flags, size)
         self.after = np.broadcast_to(np.nan, size)
+        self.covariates = {} if covariates is None else _covariates(covariates, size)
         if entries is not None:
             _require(self.entries <= self.ages, "entries", self.entries, "is after the life's age")
         if after is not None:
@@ -57,7 +82,19 @@ class Sample:
 
     @classmethod
     def coded(cls, ages: ArrayLike, codes: Any, names: Sequence[str], **rest: Any) -> Self:
-        """From indexes into `names`, with -1 for a censored life."""
+        """A sample whose modes are given as indexes.
+
+        Parameters
+        ----------
+        ages
+            As for `Sample`.
+        codes
+            An index into `names` for each row, or -1 if it is censored.
+        names
+            Of the modes.
+        **rest
+            Other arguments of `Sample`.
+        """
         sample = cls(ages, codes >= 0, **rest)
         sample.codes, sample.mode_names = codes, tuple(names)
         return sample
@@ -70,10 +107,12 @@ class Sample:
 
     @property
     def lives(self) -> int:
+        """The number of lives, counts included."""
         return int(self.counts.sum())
 
     @property
     def failures(self) -> int:
+        """The number of failures by the selected modes."""
         return int(self.counts[self.failed].sum())
 
     @property
@@ -84,6 +123,7 @@ class Sample:
 
     @property
     def inexact(self) -> Flags:
+        """Whether each row's failure is known only to lie in an interval."""
         return np.asarray(~np.isnan(self.after))
 
     @property
@@ -94,14 +134,17 @@ class Sample:
 
     @property
     def exposure(self) -> float:
+        """The time under observation, summed over the lives."""
         return float(((self.exits - self.entries) * self.counts).sum())
 
     @property
     def oldest(self) -> float:
+        """The oldest age observed."""
         return float(self.exits.max()) if len(self) else np.nan
 
     @property
     def has_late_entry(self) -> bool:
+        """Whether any life came under observation already aged."""
         return bool(self.entries.any())
 
     @property
@@ -115,28 +158,52 @@ class Sample:
         return {name: int(n) for name, n in zip(self.mode_names, totals, strict=False) if n}
 
     def select(self, modes: Iterable[Any] | None) -> Self:
-        """The same lives with only these modes as failures. The rest censor, or compete."""
+        """The same lives with only these modes as failures. The rest censor, or compete.
+
+        Parameters
+        ----------
+        modes
+            One mode or several. None keeps the sample as it is.
+        """
         if modes is None:
             return self
-        wanted = [modes] if isinstance(modes, str) else list(modes)
+        wanted = as_list(modes)
         for mode in wanted:
-            if mode not in self.mode_names:
+            if is_missing(mode) or mode not in self.mode_names:
                 raise DataError(f"No mode {quoted(mode)}. Known modes: {listing(self.mode_names)}.")
         chosen = copy.copy(self)
         chosen.failed = np.array([name in wanted for name in self.mode_names] + [False])[self.codes]
         return chosen
 
     def subset(self, rows: Any) -> Self:
+        """Some of the rows.
+
+        Parameters
+        ----------
+        rows
+            A mask, indexes or a slice.
+        """
         part = copy.copy(self)
         for name in ("ages", "entries", "counts", "failed", "codes", "after"):
             setattr(part, name, getattr(self, name)[rows])
+        part.covariates = {name: values[rows] for name, values in self.covariates.items()}
         return part
 
     def require_lives(self) -> None:
+        """Raise `EstimationError` if it is empty."""
         if not len(self):
             raise EstimationError("The sample holds no lives.")
 
     def require_exact(self, method: str, instead: str) -> None:
+        """Raise `EstimationError` if a failure's age is not exact.
+
+        Parameters
+        ----------
+        method
+            What needs it, for the message.
+        instead
+            What to use in its place.
+        """
         if found := self.counts[self.failed & self.inexact].sum():
             raise EstimationError(
                 f"{method} needs exact ages, but {counted(found, 'failure')} "
@@ -144,6 +211,15 @@ class Sample:
             )
 
     def require_new(self, method: str, instead: str) -> None:
+        """Raise `EstimationError` if a life entered late.
+
+        Parameters
+        ----------
+        method
+            What needs it, for the message.
+        instead
+            What to use in its place.
+        """
         if late := self.counts[self.entries > 0].sum():
             raise EstimationError(
                 f"{method} cannot take late entry, and {counted(late, 'life', 'lives')} came "
@@ -166,45 +242,55 @@ def _shaped(name: str, array: Any, size: int | None) -> Any:
 
 
 def _numbers(name: str, values: Any, size: int | None, blanks: bool = False) -> Floats:
-    if getattr(getattr(values, "dtype", None), "kind", "f") in "mM":
-        raise DataError(f"{name} must be plain numbers: divide time spans by a unit first.")
-    try:
-        array: Floats = _shaped(name, np.array(values, float), size)
-    except (TypeError, ValueError) as error:
-        raise DataError(f"Cannot take {name} as numbers: {error}") from None
+    array: Floats = _shaped(name, as_floats(name, values), size)
     if len(array) and not (array.min() >= 0 and array.max() < np.inf):
         good = (array >= 0) & (array < np.inf)
-        _require(good | (np.isnan(array) & blanks), name, array, "is negative or not finite")
+        _require(
+            good | (np.isnan(array) & blanks), name, array, "is missing, negative or not finite"
+        )
     return array
 
 
 def _flags(failed: ArrayLike, size: int) -> Flags:
-    array = _shaped("failed", np.array(failed), size)
+    array = _shaped("failed", as_array("failed", failed), size)
     if array.dtype != bool:
         _require((array == 0) | (array == 1), "failed", array, "is neither true nor false")
-    flags: Flags = array.astype(bool, copy=False)
+    flags: Flags = array.astype(bool)
     return flags
+
+
+def _covariates(given: Any, size: int) -> dict[str, Floats | Objects]:
+    """From a mapping, or from the columns of a data frame."""
+    if not isinstance(given, Mapping) and not hasattr(given, "columns"):
+        raise DataError("covariates must map each name to a value for each life.")
+    columns: dict[str, Floats | Objects] = {}
+    for name in getattr(given, "columns", given):
+        label = f"covariates[{quoted(name)}]"
+        values = _shaped(label, as_array(label, given[name]), size)
+        textual = values.dtype == object and any(isinstance(value, str) for value in values)
+        columns[str(name)] = values if textual else as_floats(label, values)
+    return columns
 
 
 def _modes(modes: Any, failed: Flags | None, size: int) -> tuple[Flags, Any, tuple[Any, ...]]:
     if modes is None:
         failed = np.ones(size, bool) if failed is None else failed
         return failed, failed.astype(np.int8) - 1, ("all",)
-    values = np.asarray(modes)
-    if values.dtype.kind in "iub":
-        _shaped("modes", values, size)
-        failed = values != 0 if failed is None else failed
-        labels = np.unique(values[failed])
-        return failed, np.where(failed, np.searchsorted(labels, values), -1), tuple(labels.tolist())
-    items = _shaped("modes", np.asarray(modes, object), size).tolist()
-    # `value != value` catches the NaN that a data frame leaves in an empty cell.
-    blank = {value for value in set(items) if value in (None, "") or value != value}
+    values = _shaped("modes", as_array("modes", modes), size)
+    if values.dtype.kind not in "iub":
+        return _named_modes(values.tolist(), failed)
+    failed = values != 0 if failed is None else failed
+    labels = np.unique(values[failed])
+    return failed, np.where(failed, np.searchsorted(labels, values), -1), tuple(labels.tolist())
+
+
+def _named_modes(items: list[object], failed: Flags | None) -> tuple[Flags, Any, tuple[Any, ...]]:
     if failed is None:
-        failed = np.array([item not in blank and item != 0 for item in items], bool)
-    spelled: dict[Any, Any] = {}
-    present = {item for item, flag in zip(items, failed.tolist(), strict=True) if flag}
-    for item in sorted(present, key=str):
-        name = "unknown" if item in blank else item.strip() if isinstance(item, str) else item
+        failed = np.array([item not in (None, "", 0) for item in items], bool)
+    spelled: dict[object, object] = {}
+    for item in sorted(set(compress(items, failed.tolist())), key=str):
+        name = item.strip() if isinstance(item, str) else item
+        name = "unknown" if item in (None, "") else name
         spelled[item] = next((n for n in spelled.values() if _same(n, name)), name)
     names = sorted(set(spelled.values()), key=str)
     index = {item: names.index(name) for item, name in spelled.items()}

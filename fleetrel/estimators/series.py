@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.bounds import Estimate, normal_score
 from fleetrel.estimators.fitted_models import FittedModel
-from fleetrel.estimators.sample import Floats
 
 
 def _sum(fits: Sequence[FittedModel], quantity: str, ages: Floats | float) -> Estimate:

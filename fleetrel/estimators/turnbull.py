@@ -5,14 +5,17 @@ from typing import Any
 import numpy as np
 
 from fleetrel.errors import EstimationError
+from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.bounds import Estimate, log_log
 from fleetrel.estimators.curves import Curve, FailureTable, check_given
 from fleetrel.estimators.risk import RiskSet
-from fleetrel.estimators.sample import Floats, Sample
+from fleetrel.estimators.sample import Sample
+from fleetrel.inputs import checked
 
 _LARGEST_MATRIX = 2_500
 
 
+@checked
 def turnbull(sample: Sample, *, confidence: float = 0.95, given: float | None = None) -> Curve:
     """Turnbull's estimate. With exact ages it is Kaplan-Meier, errors included.
 
@@ -22,6 +25,15 @@ def turnbull(sample: Sample, *, confidence: float = 0.95, given: float | None = 
         Σ over failures of ln(1 − exp(−Σ λ in its interval))  −  Σ λ × (lives known to outlast it)
 
     Errors come from its curvature in the positive jumps. `failures` is the expected number.
+
+    Parameters
+    ----------
+    sample
+        The lives.
+    confidence
+        Of the bounds: 0.9 or 90.
+    given
+        Make the curve conditional on surviving this age.
     """
     sample.require_lives()
     check_given(sample, given)

@@ -8,13 +8,14 @@ from typing import Any
 
 from fleetrel import limits
 from fleetrel.domain.events import FAILURE, Field, Holds
-from fleetrel.domain.readings import format_reading, parse_reading
+from fleetrel.domain.readings import format_reading, parse_reading, span_ticks
 from fleetrel.domain.text import clean_mode, clean_text, encode_tags
 from fleetrel.domain.times import format_instant, format_time
 from fleetrel.errors import DataError, listing, quoted
+from fleetrel.inputs import FLAGS
 from fleetrel.intake.rows import STRIDE, Rows
 from fleetrel.intake.values import words
-from fleetrel.intake.values.cells import BLANKS, Cell, text_of
+from fleetrel.intake.values.cells import BLANKS, Cell, Span, text_of
 from fleetrel.intake.values.dates import ORDERS, DateReader, Unsettled
 from fleetrel.intake.values.numbers import MARKS, read_number, settle_mark, whole_number
 from fleetrel.intake.values.words import TAG_PREFIX, key
@@ -94,9 +95,9 @@ class FieldReader(Rows):
     def flags(self, name: str) -> list[Any]:
         def read(cell: Cell) -> bool | None:
             text = text_of(cell).lower()
-            if text not in (*words.FLAGS, "", "x", name):
+            if text not in (*FLAGS, "", "x", name):
                 raise DataError(f"{quoted(cell)} is neither yes nor no.")
-            return words.FLAGS.get(text, bool(text)) or None
+            return FLAGS.get(text, bool(text)) or None
 
         return self.convert(name, read, f"unreadable {name}", f"To ignore it: --map {name}=")
 
@@ -105,12 +106,12 @@ class FieldReader(Rows):
         polarity = self.plan.one_means_failed if name == "status" else None
         if polarity is not None:
             texts = {text_of(cell).lower() for cell in set(self.raw(name))} - self.renamed.keys()
-            if any(text.lstrip("-").isdigit() and text not in words.FLAGS for text in texts):
+            if any(text.lstrip("-").isdigit() and text not in FLAGS for text in texts):
                 polarity = None  # with codes 1 and 2, the 1 often means censored
 
         def read(cell: Cell) -> str | None:
             text = self.rename(text_of(cell))
-            flag = words.FLAGS.get(text.lower())
+            flag = FLAGS.get(text.lower())
             if flag is not None and polarity is not None:
                 self.read_as[self.title(name)] = f"1 means {'failed' if polarity else 'censored'}"
                 return FAILURE if flag == polarity else words.CENSORED
@@ -237,7 +238,13 @@ class FieldReader(Rows):
         mark = {"point": ".", "comma": ","}.get(self.options.decimal or "", self.options.decimal)
         from_text = self._typed(lambda text: read_number(text.rstrip("+ ") if plus else text, mark))
 
+        unit = self.fleet.unit_of(name) if self.fleet else None
+
         def read(cell: Cell) -> int | None:
+            if isinstance(cell, Span):
+                self.read_as[self.title(name)] = f"time spans, in {unit}"
+                self.plain_forms[self.plan.columns[name]] = plain
+                return span_ticks(cell.microseconds, unit)
             ticks = parse_reading(cell) if isinstance(cell, Decimal) else from_text(cell)
             if whole and ticks is not None:
                 ticks = whole_number(ticks, text_of(cell))

@@ -1,7 +1,5 @@
 """Finding the table in a file: its sheet or delimiter, and its header."""
 
-import os
-import sys
 from collections.abc import Iterator
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field, replace
@@ -10,12 +8,10 @@ from typing import NamedTuple
 
 from fleetrel import limits
 from fleetrel.errors import DataError, Problem, counted, listing, quoted
-from fleetrel.files import user_path
 from fleetrel.intake.formats.quotes import part_cells
 from fleetrel.intake.formats.sheet import PAGE_ROWS, Sheet
-from fleetrel.intake.formats.text import text_sheets
-from fleetrel.intake.formats.workbooks import is_workbook, workbook_sheets
 from fleetrel.intake.options import Options
+from fleetrel.intake.source import Source, open_sheets
 from fleetrel.intake.values.cells import (
     Cell,
     Page,
@@ -26,7 +22,6 @@ from fleetrel.intake.values.cells import (
 )
 from fleetrel.intake.values.dates import looks_like_month
 from fleetrel.intake.values.words import KNOWN, TAG_PREFIX, bare_key, key
-from fleetrel.live_files import belongs_to_database
 
 _TOP_ROWS = 100
 
@@ -103,12 +98,8 @@ class Grid:
                 yield lines[skip:], rows[skip:]
 
 
-def open_grid(file: str | os.PathLike[str], options: Options) -> Grid:
-    source, data = _read(os.fspath(file))
-    if is_workbook(data):
-        sheets = workbook_sheets(data, source, options.sheet)
-    else:
-        sheets = text_sheets(data, source, options)
+def open_grid(file: Source, options: Options) -> Grid:
+    source, sheets = open_sheets(file, options)
     grids = _tables(source, sheets, {key(name) for name in options.named_columns})
     best = max(grids, key=attrgetter("score"))
     if best.sheet.name:
@@ -150,25 +141,6 @@ def _require_one_sheet(best: Grid, grids: list[Grid]) -> None:
         )
     if others := [grid.sheet.name for grid in grids if grid is not best]:
         best.notes.append(f"Only sheet {best.sheet.name} was read, not {listing(others)}.")
-
-
-def _read(file: str) -> tuple[str, bytes]:
-    path = user_path(file)
-    try:
-        if file == "-":
-            source, data = "standard input", sys.stdin.buffer.read()
-        elif belongs_to_database(path):
-            raise DataError(
-                f"{file} is a database, or part of one, and cannot be imported. To move a fleet, "
-                "use `fleetrel export`; to move a store, `fleetrel db copy`."
-            )
-        elif path.stat().st_size > limits.FILE_BYTES:
-            raise DataError(f"{file} is past the limit of {limits.FILE_BYTES:,} bytes. Split it.")
-        else:
-            source, data = path.name, path.read_bytes()
-    except OSError as error:
-        raise DataError(f"Cannot read {file}: {error.strerror}.") from None
-    return source.encode(errors="replace").decode(), data
 
 
 def _top_rows(sheet: Sheet) -> list[tuple[int, list[Cell]]]:

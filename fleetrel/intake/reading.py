@@ -1,6 +1,5 @@
 """A file read whole: its events, its bad rows, and an account of how it was read."""
 
-import os
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -19,6 +18,7 @@ from fleetrel.intake.notes import file_notes
 from fleetrel.intake.options import Options
 from fleetrel.intake.planning import make_plan
 from fleetrel.intake.rejects import Origin, origin_of
+from fleetrel.intake.source import Source
 
 
 @dataclass
@@ -60,7 +60,7 @@ class ParsedFile:
 
 
 def read_file(
-    file: str | os.PathLike[str],
+    file: Source,
     fleet: FleetSpec,
     options: Options,
     units_of: Callable[[Origin], set[str]],
@@ -69,7 +69,7 @@ def read_file(
     assumed = _assumed(options.assume_install, fleet)
     grid = open_grid(file, options)
     plan = make_plan(grid, fleet, options)
-    fields, origin = FieldReader(grid, plan, options), origin_of(grid)
+    fields, origin = FieldReader(grid, plan, options, fleet), origin_of(grid)
     if fields.filtered and not len(fields):
         column = next(iter(plan.only))
         raise DataError(

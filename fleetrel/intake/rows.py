@@ -5,14 +5,14 @@ from functools import partial
 from typing import Any, TypeVar, get_args
 
 from fleetrel.choices import DecimalMark
-from fleetrel.domain.events import Event
+from fleetrel.domain.events import Event, FleetSpec
 from fleetrel.errors import DataError, Problem, choose
 from fleetrel.intake.columns import load
 from fleetrel.intake.grid import Grid
 from fleetrel.intake.options import Options
 from fleetrel.intake.plan import Plan
 from fleetrel.intake.values import words
-from fleetrel.intake.values.cells import Cell, is_valueless, text_of
+from fleetrel.intake.values.cells import Cell, Unclear, is_valueless, text_of
 
 STRIDE = 50_000
 Row = TypeVar("Row")
@@ -25,8 +25,10 @@ class BadRow(Exception):
 class Rows:
     """The cells of the columns that the plan uses, and what has been learnt of them."""
 
-    def __init__(self, grid: Grid, plan: Plan, options: Options) -> None:
-        self.grid, self.plan, self.options = grid, plan, options
+    def __init__(
+        self, grid: Grid, plan: Plan, options: Options, fleet: FleetSpec | None = None
+    ) -> None:
+        self.grid, self.plan, self.options, self.fleet = grid, plan, options, fleet
         loaded = load(grid, {*plan.columns.values(), *plan.returns}, plan.only)
         self.cells, self.lines, self.problems = loaded.cells, loaded.lines, loaded.problems
         self.filtered, self.short = loaded.filtered, loaded.short
@@ -112,6 +114,8 @@ class Rows:
             distinct = set(page)
             for cell in distinct.difference(known):
                 try:
+                    if isinstance(cell, Unclear):
+                        raise DataError(f"A {cell.strip('<>')} is not one value.")
                     if column is None or not is_valueless(cell):
                         known[cell] = read(cell)
                     elif text_of(cell).casefold() in self.renamed:
@@ -119,7 +123,7 @@ class Rows:
                     else:
                         known[cell], errors[cell] = None, partial(self.grid.valueless, column, cell)
                 except DataError as error:
-                    detail = f"{self.title(name)}: {error}"
+                    detail = f"{self.title(name)}: {error.message}"
                     known[cell] = None
                     errors[cell] = partial(Problem, cause=cause, detail=detail, advice=advice)
             values += map(known.__getitem__, page)

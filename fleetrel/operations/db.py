@@ -1,14 +1,13 @@
 """The `db` commands."""
 
-from dataclasses import replace
-from typing import Any
+from collections.abc import Sequence
 
 from sqlalchemy import Connection
 
 from fleetrel.errors import StoreError, counted
 from fleetrel.output.columns import by_column
 from fleetrel.output.views import View
-from fleetrel.result import Result
+from fleetrel.result import Result, with_findings
 from fleetrel.store import citus, copying, migrate
 from fleetrel.store import verify as verifying
 from fleetrel.store.address import Target, locate
@@ -20,12 +19,18 @@ _HEAD = REVISIONS[-1]
 
 
 def _result(
-    database: Database, finding: str, positions: dict[str, int] | None = None, **summary: Any
+    database: Database,
+    finding: str,
+    positions: dict[str, int] | None = None,
+    notes: Sequence[str] = (),
+    **summary: object,
 ) -> Result:
     rows = [{"fleet": name, "position": position} for name, position in (positions or {}).items()]
     views = [View({"fleet": "fleet", "position": "events"})]
     columns = by_column(rows, ("fleet", "position"))
-    return Result({"store": database.name}, summary, columns, findings=[finding], views=views)
+    return Result(
+        {"store": database.name}, summary, columns, list(notes), findings=[finding], views=views
+    )
 
 
 def init(target: Target) -> Result:
@@ -136,6 +141,6 @@ def distribute(target: Target, shards: int | None) -> Result:
         done = citus.distribute(database, shards)
         finding = "The store is now sharded by fleet." if done else "The store was sharded already."
         try:
-            return replace(status(target), findings=[finding])
+            return with_findings(status(target), [finding])
         except StoreError as error:  # the work is done, so the command has not failed
-            return replace(_result(database, finding), notes=[str(error)])
+            return _result(database, finding, notes=[error.message])

@@ -17,6 +17,7 @@ from fleetrel.domain.text import decode_tags
 from fleetrel.domain.times import When, format_time
 from fleetrel.errors import UsageError, choose, counted
 from fleetrel.files import replacing
+from fleetrel.inputs import checked
 from fleetrel.intake.values.cells import Cell
 from fleetrel.intake.values.words import TAG_PREFIX
 from fleetrel.operations.event_rows import log_row
@@ -32,6 +33,7 @@ _AS_CELL: dict[Holds, Callable[[int], Cell]] = {
 _WRITERS = [(field.name, _AS_CELL.get(field.holds, str)) for field in FILE_FIELDS]
 
 
+@checked
 def export(
     fleet: Fleet,
     output: str | os.PathLike[str] | TextIO,
@@ -40,7 +42,21 @@ def export(
     log: bool = False,
     known_at: int | When | None = None,
 ) -> Result:
-    """Write the events in force, in a form that imports back; or with `log`, the whole log."""
+    """Write the events in force, in a form that imports back.
+
+    Parameters
+    ----------
+    fleet
+        The fleet to export.
+    output
+        A path, or an open text file.
+    format
+        Default: by the ending of the path, else CSV.
+    log
+        Write the whole log as JSON Lines, retractions included.
+    known_at
+        Use only what had been recorded by this position or time.
+    """
     path = output if isinstance(output, str | os.PathLike) else None
     kind = _format(path, format, log)
     with (

@@ -9,6 +9,7 @@ from fleetrel.domain.readings import TICKS
 from fleetrel.domain.text import clean_name, decode_tags
 from fleetrel.domain.times import When, format_time
 from fleetrel.errors import DataError, counted, quoted
+from fleetrel.inputs import checked
 from fleetrel.operations.event_rows import LOG_COLUMNS, log_row
 from fleetrel.output.columns import by_column
 from fleetrel.output.views import View
@@ -22,6 +23,7 @@ _DETAILS = [
 ]
 
 
+@checked
 def history(
     fleet: Fleet,
     unit: str | None = None,
@@ -29,7 +31,25 @@ def history(
     last: int | None = None,
     known_at: int | When | None = None,
 ) -> Result:
-    """The log of a fleet or of one unit, in the order recorded, retractions included."""
+    """The log of a fleet or of one unit, in the order recorded, retractions included.
+
+    Parameters
+    ----------
+    fleet
+        The fleet whose log is shown.
+    unit
+        Show only this unit's events.
+    last
+        Show only this many, the latest.
+    known_at
+        Use only what had been recorded by this position or time.
+
+    Examples
+    --------
+    >>> from fleetrel import analyses, demo_fleet
+    >>> analyses.history(demo_fleet("vanes"), last=1).rows[0]["position"]
+    20
+    """
     unit = None if unit is None else clean_name(unit, "unit id")
     with fleet._database.reading() as connection:
         scope = resolve(connection, fleet._spec, {"known_at": known_at}, windowed=False)
@@ -47,6 +67,7 @@ def history(
         notes,
         title=" · ".join(filter(None, [fleet.name, unit, counted(total, "event")])),
         views=[_view(events, rows, retractions, with_unit=unit is None)],
+        dates=["at", "recorded_at"],
     )
 
 

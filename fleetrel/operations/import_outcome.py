@@ -135,7 +135,7 @@ def _match_notes(matches: Matches, nameless: bool) -> Iterator[str]:
 
 def _reject_notes(imported: Imported) -> Iterator[str]:
     if error := imported.misplaced:
-        yield f"{error} It was left as it was; see {error.kept}."
+        yield f"{error.message} It was left as it was; see {error.kept}."
     if imported.problems:
         where = f"are in {imported.rejects}, to mend and import"
         if imported.dry_run:

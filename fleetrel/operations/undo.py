@@ -2,13 +2,27 @@
 
 from fleetrel.api import Fleet
 from fleetrel.errors import counted, listing
+from fleetrel.inputs import checked
 from fleetrel.output.columns import by_column
 from fleetrel.result import Result
 from fleetrel.store import edits
 
 
+@checked
 def undo(fleet: Fleet, batch: int, *, reason: str | None = None, by: str | None = None) -> Result:
-    """Retract a whole import, and put back any event that it corrected."""
+    """Retract a whole import, and put back any event that it corrected.
+
+    Parameters
+    ----------
+    fleet
+        The fleet that it went into.
+    batch
+        The import's number, which is `summary["batch"]` in its result.
+    reason
+        Why the import was wrong.
+    by
+        Who records this. Default: $FLEETREL_USER, then the login name.
+    """
     undone = edits.undo(fleet._database, fleet._spec, batch, reason or f"undo of batch {batch}", by)
     summary = {"batch": batch, "retracted": undone.retracted, "restored": undone.restored}
     finding = f"Retracted {counted(undone.retracted, 'event')} of batch {batch}"

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
-    from fleetrel.estimators.sample import Floats
+    from fleetrel.estimators.arrays import Floats
 
 ChartKind = Literal["curve", "reliability", "stack", "paper", "bars"]
 """`reliability` is a curve that falls from 100%, and `paper` is probability paper."""

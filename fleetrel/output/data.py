@@ -20,7 +20,7 @@ def write_json(result: "Result", stream: TextIO) -> None:
     for i, row in enumerate(tuples(result.columns)):
         record = encode(dict(zip(result.columns, row, strict=True)))
         stream.write(f",\n  {record}" if i else f"\n  {record}")
-    stream.write(f'],\n "notes": {encode(result.notes)}}}\n')
+    stream.write(f'],\n "notes": {encode(result.printed.notes)}}}\n')
 
 
 def write_csv(result: "Result", stream: TextIO) -> None:

@@ -9,6 +9,8 @@ import os
 import textwrap
 import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -31,7 +33,8 @@ if TYPE_CHECKING:
 FORMATS = ("png", "svg", "pdf")
 _MOST_PANELS = 12
 _FONT_SIZE = 10
-_drawing = threading.Lock()  # Matplotlib's own caches are not made for threads
+_WIDTH = 8
+_one_at_a_time = threading.Lock()  # Matplotlib's own caches are not made for threads
 _UNDATED: dict[str, Any] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 Panels = dict[str, list[Series]]
@@ -44,24 +47,50 @@ def plot_format(path: str | os.PathLike[str]) -> str:
     return kind
 
 
+class NotebookFigure(Figure):
+    """A figure that pyplot does not manage is shown in a notebook only if it can show itself."""
+
+    def _repr_png_(self) -> bytes:
+        return _image(self, "png", dpi=100)
+
+
+def figure_of(result: "Result") -> Figure:
+    with _drawing():
+        return _figure(_chart_of(result), result.title, _WIDTH)
+
+
 def write_plot(result: "Result", path: str | os.PathLike[str]) -> None:
-    if result.chart is None:
-        raise UsageError("This result has no plot.")
-    image = render(result.chart, plot_format(path), result.title)
+    image = render(_chart_of(result), plot_format(path), result.title)
     with replacing(path) as draft:
         draft.write_bytes(image)
 
 
-def render(chart: Chart, kind: str, subtitle: str = "", width: float = 8) -> bytes:
+def render(chart: Chart, kind: str, subtitle: str = "", width: float = _WIDTH) -> bytes:
+    with _drawing():
+        figure = _figure(chart, subtitle, width)
+    return _image(figure, kind, dpi=130)
+
+
+def _chart_of(result: "Result") -> Chart:
+    if result.chart is None:
+        raise UsageError("This result has no plot.")
+    return result.chart
+
+
+@contextmanager
+def _drawing() -> Iterator[None]:
     # Only for this package's own calls. `catch_warnings` would swap the whole process's filters.
     warnings.filterwarnings("ignore", "Glyph .* missing", module=r"fleetrel\.output\.")
-    with _drawing, np.errstate(all="ignore"):
-        figure, buffer = _figure(chart, subtitle, width), io.BytesIO()
-        for text in figure.findobj(Text):
-            text.set(parse_math=False, usetex=False)  # a mode named $x^$ is text
+    with _one_at_a_time, np.errstate(all="ignore"):
+        yield
+
+
+def _image(figure: Figure, kind: str, dpi: int) -> bytes:
+    buffer = io.BytesIO()
+    with _drawing():
         if kind == "svg":
             SvgCanvas(figure)
-        figure.savefig(buffer, format=kind, dpi=130, metadata=_UNDATED[kind])
+        figure.savefig(buffer, format=kind, dpi=dpi, metadata=_UNDATED[kind])
     return buffer.getvalue()
 
 
@@ -98,6 +127,8 @@ def _figure(chart: Chart, subtitle: str, width: float) -> Figure:
     heading = [visible(chart.title), *textwrap.wrap(visible(subtitle), int(width * 12))]
     if subtitle:
         figure.suptitle("\n".join(heading), x=0.01, ha="left", fontsize=_FONT_SIZE)
+    for text in figure.findobj(Text):
+        text.set(parse_math=False, usetex=False)  # a mode named $x^$ is text
     return figure
 
 
@@ -118,7 +149,7 @@ def _one_panel(
     if counted:
         heights.append(0.24 * len(counted))
         below += 0.3 + 0.2 * len(counted)
-    figure = Figure((width, heights[0] + below), layout="constrained")
+    figure = NotebookFigure((width, heights[0] + below), layout="constrained")
     grid = figure.add_gridspec(len(heights), 1, height_ratios=heights)
     axes = figure.add_subplot(grid[0, 0])
     _panel(axes, chart, name, own, palette, leftmost=True)
@@ -133,7 +164,7 @@ def _many_panels(
     shown = list(panels.items())[:_MOST_PANELS]
     down = -(-len(shown) // 2)
     height = 1 + 2.6 * down
-    figure = Figure((width, height + below), layout="constrained")
+    figure = NotebookFigure((width, height + below), layout="constrained")
     grid = figure.add_gridspec(down, 2, height_ratios=[height] * down)
     first = None
     for i, (name, own) in enumerate(shown):

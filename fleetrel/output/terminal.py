@@ -2,10 +2,12 @@
 
 import shutil
 import textwrap
+from dataclasses import replace
 from typing import TYPE_CHECKING, TextIO
 
 from fleetrel.output.text import visible
-from fleetrel.output.views import Table, tabulate
+from fleetrel.output.views import MOST_IN_PYTHON, Table, tabulate
+from fleetrel.python_wording import in_python
 
 if TYPE_CHECKING:
     from fleetrel.result import Result
@@ -13,16 +15,20 @@ if TYPE_CHECKING:
 _GAP = 2
 
 
-def write_table(result: "Result", stream: TextIO) -> None:
+def write_table(result: "Result", stream: TextIO, *, for_python: bool = False) -> None:
     width = min(shutil.get_terminal_size().columns, 140) if stream.isatty() else 80
     width = max(width, 40)
-    for line in filter(None, [result.title, *result.findings]):
+    findings, notes = (result.findings, result.notes) if for_python else result.printed
+    for line in filter(None, [result.title, *findings]):
         stream.write(wrapped(line, width))
     for view in result.views:
-        _table(tabulate(view, result.columns), list(view.headings), stream, width)
-    if result.notes and result.views:
+        table = tabulate(view, result.columns, MOST_IN_PYTHON if for_python else None)
+        if for_python:
+            table = replace(table, left_out=in_python(table.left_out))
+        _table(table, list(view.headings), stream, width)
+    if notes and result.views:
         stream.write("\n")
-    write_notes(result, stream, width)
+    write_notes(notes, stream, width)
 
 
 def wrapped(line: str, width: int) -> str:
@@ -32,8 +38,8 @@ def wrapped(line: str, width: int) -> str:
     )
 
 
-def write_notes(result: "Result", stream: TextIO, width: int = 1_000_000) -> None:
-    for note in result.notes:
+def write_notes(notes: list[str], stream: TextIO, width: int = 1_000_000) -> None:
+    for note in notes:
         stream.writelines(wrapped(line, width) for line in f"Note: {note}".split("\n"))
 
 
@@ -55,7 +61,9 @@ def _table(table: Table, names: list[str], stream: TextIO, width: int) -> None:
         )
     for row in table.rows:
         drawn.add_row(*map(Text, row[: len(widths)]))
-    console = Console(file=stream, width=width, highlight=False, emoji=False, markup=False)
+    console = Console(
+        file=stream, width=width, highlight=False, emoji=False, markup=False, force_jupyter=False
+    )
     with console.capture() as capture:
         console.print(drawn)
     stream.write("\n" + (wrapped(table.caption + ":", width) if table.caption else ""))

@@ -10,6 +10,8 @@ from fleetrel.output.numbers import rounded
 from fleetrel.output.text import visible
 
 _SHOWN = 20
+MOST_IN_PYTHON = 60
+"""Rows. A result that is merely displayed must not flood a notebook."""
 
 
 @dataclass(frozen=True)
@@ -39,10 +41,13 @@ class Table:
         return list(zip(*self.columns, strict=True))
 
 
-def tabulate(view: View, result_columns: Columns) -> Table:
+def tabulate(view: View, result_columns: Columns, most: int | None = None) -> Table:
+    """With more than `most` rows, the first and the last are shown."""
     data = result_columns if view.columns is None else view.columns
     size = length(data)
     rows = _spread(view, data) if view.shorten and size > _SHOWN + 5 else range(size)
+    if most and len(rows) > most:
+        rows = [*rows[: most // 2], *rows[-most // 2 :]]
     values = [[plain(data[name][row]) for row in rows] for name in view.headings]
     left_out = f"{len(rows):,} of {size:,} rows shown; --format csv gives all."
     return Table(

@@ -77,7 +77,7 @@ def _queries(scope: Scope, source: Source) -> list[Executable]:
         if scope.as_of:
             query = query.where(at < scope.as_of.limit)
         query = query.where(*source.conditions, *conditions)
-        return query.group_by(*(key.name for key in keys[: 3 if scope.by else 2]))
+        return query.group_by(*(key.name for key in (keys if scope.by else keys[:-1])))
 
     began = case((lives.c.repeat == 0, _INSTALLED), else_=_REPAIRED)
     ended = lives.c.marked == 0

@@ -1,22 +1,24 @@
 """The lives that a scope selects, as a `Sample`."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from sqlalchemy import Text, case, cast, func, literal, select
 
 from fleetrel.domain.text import fold
-from fleetrel.estimators.sample import Floats, Sample
+from fleetrel.estimators.arrays import Flags, Floats, Objects
+from fleetrel.estimators.sample import Sample
 from fleetrel.queries.selection import Scope
 from fleetrel.queries.sources import Source, sources
 from fleetrel.queries.window import Window
 from fleetrel.store.bulk import fetch, without_collection
 from fleetrel.store.schema import EXACT, REMOVED, RUNNING, lives, marks
 
-_COLUMNS = np.dtype(
+COLUMNS = np.dtype(
     [
         ("outcome", "i8"),
         ("age", "f8"),
@@ -26,6 +28,14 @@ _COLUMNS = np.dtype(
         ("n", "i8"),
     ]
 )
+_ALIKE = ("entry", "after", "age", "outcome")
+
+
+class Dates(NamedTuple):
+    """Of the events that began and ended each life. DAWN stands where there is none."""
+
+    began_at: NDArray[np.int64]
+    ended_at: NDArray[np.int64]
 
 
 @dataclass(frozen=True)
@@ -33,13 +43,16 @@ class Lives:
     """A sample, and what else the store knows of each of its rows."""
 
     sample: Sample
-    running: Any
+    running: Flags
     """In service at the end of the window."""
     group: str | None = None
     """The value of the --by tag."""
-    units: Any = None
-    chains: Any = None
+    units: Objects = field(default_factory=lambda: np.empty(0, object))
+    """Where the lives are listed one by one."""
+    chains: NDArray[np.int64] | None = None
     """A number for each install, shared by the lives that repairs began after it."""
+    dates: Dates | None = None
+    tags: dict[str, Objects] = field(default_factory=dict)
 
     @property
     def ages_now(self) -> tuple[Floats, Floats]:
@@ -49,7 +62,7 @@ class Lives:
 def grouped(scope: Scope, *, running_at_start: bool = False) -> list[Lives]:
     """Equal lives come as one row with a count. One result for each value of the --by tag."""
     window = Window(scope)
-    parts = [np.empty(0, _COLUMNS)]
+    parts = [np.empty(0, COLUMNS)]
     with sources(scope) as found, without_collection():
         for source in found:
             if not running_at_start:
@@ -57,8 +70,30 @@ def grouped(scope: Scope, *, running_at_start: bool = False) -> list[Lives]:
             if running_at_start or _has_unsettled(scope, window, source):
                 cut = window.running_at_start() if running_at_start else ~window.settled()
                 parts.append(_counted(scope, source, window.columns(), cut & window.seen()))
-    rows = _recoded(scope, np.concatenate(parts))
-    return [_lives(scope, _merged(rows[mine]), group) for group, mine in split(scope, rows["tags"])]
+    rows = recoded(scope, np.concatenate(parts))
+    groups = split(scope, rows["tags"])
+    if scope.covariates:
+        return [_with_covariates(scope, rows[mine], group) for group, mine in groups]
+    return [lives_of(scope, _merged(rows[mine], _ALIKE), group) for group, mine in groups]
+
+
+def _with_covariates(scope: Scope, rows: Any, group: str | None) -> Lives:
+    """Lives are equal only if they also agree on these tags."""
+    sets, inverse = np.unique(rows["tags"], return_inverse=True)
+    held = zip(*(values_of_tag(scope, fold(name), sets) for name in scope.covariates), strict=True)
+    first_with: dict[tuple[object, ...], int] = {}
+    stand_ins = [first_with.setdefault(values, s) for values, s in zip(held, sets, strict=True)]
+    rows["tags"] = np.array(stand_ins, np.int64)[inverse]
+    rows = _merged(rows, ("tags", *_ALIKE))
+    covariates = {name: values_of_tag(scope, fold(name), rows["tags"]) for name in scope.covariates}
+    return lives_of(scope, rows, group, covariates)
+
+
+def values_of_tag(scope: Scope, name: str, tag_sets: NDArray[np.int64]) -> Objects:
+    """The value of a tag in each of these sets, or None."""
+    sets, inverse = np.unique(tag_sets, return_inverse=True)
+    values: Objects = np.array(list(map(scope.tag_values(name).get, sets.tolist())), object)
+    return values[inverse]
 
 
 def _has_unsettled(scope: Scope, window: Window, source: Source) -> bool:
@@ -70,15 +105,15 @@ def _has_unsettled(scope: Scope, window: Window, source: Source) -> bool:
 
 
 def _counting(scope: Scope, source: Source, columns: list[Any], *more: Any) -> Any:
-    tag = lives.c.tag_set if scope.by else literal(0)
+    tag = lives.c.tag_set if scope.needs_tags else literal(0)
     keys = [column.label(f"key{i}") for i, column in enumerate([*columns, tag])]
     query = select(*keys, func.count(), *more).where(*source.conditions)
-    return query.group_by(*(key.name for key in keys[: 5 if scope.by else 4]))
+    return query.group_by(*(key.name for key in (keys if scope.needs_tags else keys[:-1])))
 
 
 def _counted(scope: Scope, source: Source, columns: list[Any], condition: Any) -> Any:
     query = _counting(scope, source, columns).where(condition)
-    return np.fromiter(chain.from_iterable(fetch(source.connection, query)), _COLUMNS)
+    return np.fromiter(chain.from_iterable(fetch(source.connection, query)), COLUMNS)
 
 
 def _settled(scope: Scope, window: Window, source: Source) -> list[Any]:
@@ -93,7 +128,7 @@ def _settled(scope: Scope, window: Window, source: Source) -> list[Any]:
         starts = case((lives.c.began_at < since.limit, cast(lives.c.began_at, Text)))
         query = _counting(scope, source, stored, func.aggregate_strings(starts, ","))
         found = list(chain.from_iterable(fetch(source.connection, query.where(condition))))
-        groups = np.fromiter((row[:-1] for row in found), _COLUMNS)
+        groups = np.fromiter((row[:-1] for row in found), COLUMNS)
         sizes = np.array([row[-1].count(",") + 1 if row[-1] else 0 for row in found], int)
         late = np.repeat(groups, sizes)
         began = np.fromstring(",".join(row[-1] for row in found if row[-1]), np.int64, sep=",")
@@ -107,11 +142,11 @@ def _settled(scope: Scope, window: Window, source: Source) -> list[Any]:
     return parts
 
 
-def _merged(rows: Any) -> Any:
+def _merged(rows: Any, alike: Sequence[str]) -> Any:
     """Rows in one canonical order, so that every sum is the same on every database."""
     if not len(rows):
         return rows
-    keys = [np.ascontiguousarray(rows[name]) for name in ("entry", "after", "age", "outcome")]
+    keys = [np.ascontiguousarray(rows[name]) for name in alike]
     keys = [key for key in keys if key.min() < key.max()] or keys
     order = np.lexsort(keys)
     fresh = np.zeros(len(rows), bool)
@@ -123,41 +158,6 @@ def _merged(rows: Any) -> Any:
     merged = rows.take(order[starts])
     merged["n"] = np.add.reduceat(rows["n"][order], starts)
     return merged
-
-
-def listed(scope: Scope, *, as_old: bool = False, running_at_start: bool = False) -> list[Lives]:
-    """One row for each life, with its unit, in order of unit and then of life."""
-    window = Window(scope)
-    wanted = window.running_at_start() if running_at_start else literal(True)
-    place = (lives.c.unit, lives.c.life, lives.c.life - lives.c.repeat, wanted)
-    query = select(*place, *window.columns(), lives.c.tag_set, literal(1)).where(window.seen())
-    with sources(scope, as_old) as found, without_collection():
-        records = sorted(
-            row
-            for source in found
-            for rows in fetch(source.connection, query.where(*source.conditions))
-            for row in rows
-        )
-        if running_at_start:
-            kept = {(unit, first) for unit, _, first, flag, *_ in records if flag}
-            records = [record for record in records if (record[0], record[2]) in kept]
-        rows = _recoded(scope, np.fromiter((record[4:] for record in records), _COLUMNS))
-        units = np.array([record[0] for record in records], object)
-        firsts = np.array([record[2] for record in records], int)
-    fresh = np.ones(len(rows), bool)
-    fresh[1:] = (units[1:] != units[:-1]) | (firsts[1:] != firsts[:-1])
-    chains = np.cumsum(fresh)
-    return [
-        replace(_lives(scope, rows[mine], group), units=units[mine], chains=chains[mine])
-        for group, mine in split(scope, rows["tags"])
-    ]
-
-
-def followed(scope: Scope) -> list[Lives]:
-    """What the window saw of the units in service at its start. Repaired units are followed on."""
-    if not scope.fleet.repairable or scope.renewal == "none":
-        return grouped(scope, running_at_start=True)
-    return listed(scope, as_old=True, running_at_start=True)
 
 
 def split(scope: Scope, tag_sets: Any) -> Iterator[tuple[str | None, Any]]:
@@ -180,7 +180,7 @@ def _naturally(value: str | None) -> tuple[int, float, str]:
     return (0, float(value), value) if value.replace(".", "", 1).isdecimal() else (1, 0, value)
 
 
-def _recoded(scope: Scope, rows: Any) -> Any:
+def recoded(scope: Scope, rows: Any) -> Any:
     """Number the modes 1, 2, ... by name. Their ids depend on how the store was written."""
     codes = np.zeros(max(scope.mode_ids.values(), default=0) + 2, int)
     codes[REMOVED] = REMOVED
@@ -190,7 +190,9 @@ def _recoded(scope: Scope, rows: Any) -> Any:
     return rows
 
 
-def _lives(scope: Scope, rows: Any, group: str | None) -> Lives:
+def lives_of(
+    scope: Scope, rows: Any, group: str | None, covariates: dict[str, Objects] | None = None
+) -> Lives:
     after = np.where(rows["after"] == EXACT, np.nan, np.maximum(rows["after"], rows["entry"]))
     sample = Sample.coded(
         scope.scale(rows["age"]),
@@ -200,4 +202,5 @@ def _lives(scope: Scope, rows: Any, group: str | None) -> Lives:
         counts=rows["n"],
         after=scope.scale(after),
     )
+    sample.covariates.update(covariates or {})
     return Lives(sample.select(scope.modes), rows["outcome"] == RUNNING, group)

@@ -1,6 +1,8 @@
 """The options that choose a sample, and what they come to in one snapshot of one fleet."""
 
-from collections.abc import Iterable, Mapping
+import inspect
+import re
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypedDict, get_args
 
@@ -13,6 +15,7 @@ from fleetrel.domain.events import CALENDAR, CLOCKS, INSTALL, METER, FleetSpec
 from fleetrel.domain.text import ALL_MODES, clean_name, fold
 from fleetrel.domain.times import DAY, TIME_UNITS, Cut, When
 from fleetrel.errors import DataError, UsageError, choose, listing, quoted
+from fleetrel.inputs import P, T, as_list, checked, is_missing
 from fleetrel.store import names
 from fleetrel.store.fleets import Head, read_head
 from fleetrel.store.log import Log
@@ -20,13 +23,34 @@ from fleetrel.store.schema import batches, events, tags
 
 
 class Selection(TypedDict, total=False):
-    """The keyword arguments that every analysis takes. docs/rules.md explains them."""
+    """The keyword arguments that choose the lives. Every analysis takes them.
+
+    Parameters
+    ----------
+    mode
+        Count only this mode, or these, as failure. The others censor, or compete.
+    as_of
+        Ignore what happened later. Default: the day of the latest event.
+    since
+        Observe from here. Older units enter late.
+    known_at
+        Use only what had been recorded by this position or time.
+    where
+        Keep the lives with these tags, as in {"batch": "A", "site": ["north", "south"]}.
+    clock
+        Measure age on this clock. Default: the fleet's.
+    time_unit
+        Of ages: "seconds", "hours", "days", "months" or "years". Default: the fleet's.
+    renewal
+        What a repair makes new: the whole "unit" (the default), only the failed "mode", or
+        "none", which keeps first lives only.
+    """
 
     mode: str | Iterable[str] | None
     as_of: When | None
     since: When | None
     known_at: int | When | None
-    where: Mapping[str, Any] | None
+    where: Mapping[str, object] | None
     clock: Clock | None
     time_unit: str | None
     renewal: Renewal | None
@@ -49,6 +73,8 @@ class Scope:
     modes: list[str] | None = None
     where: dict[str, list[str]] = field(default_factory=dict)
     by: str | None = None
+    covariates: tuple[str, ...] = ()
+    """The tags that samples are to carry."""
     clock: str = CALENDAR
     time_unit: str = "days"
     renewal: str = "unit"
@@ -60,8 +86,23 @@ class Scope:
     def log(self) -> Log:
         return Log(self.connection, self.fleet)
 
+    @property
+    def needs_tags(self) -> bool:
+        return bool(self.by or self.covariates)
+
     def scale(self, stored: Any) -> Any:
         return stored * self.ratio[0] / self.ratio[1]
+
+    def tag(self, given: object) -> tuple[str, list[str]]:
+        """The stored name of a tag that a user names, and its values."""
+        name = fold(clean_name(given, "tag name"))
+        values = self.distinct("value", tags.c.name == name)
+        if not values:
+            raise DataError(
+                f"Fleet {self.fleet.name} has no tag {quoted(given)}. "
+                f"Known tags: {listing(self.distinct('name'))}."
+            )
+        return name, values
 
     def tag_values(self, name: str) -> dict[int, str]:
         """The value of a tag in each set of tags that has it."""
@@ -91,6 +132,22 @@ class Scope:
         }
 
 
+def takes_selection(function: Callable[P, T]) -> Callable[P, T]:
+    """Spell out `**selection` for help() and notebooks. Editors read it from `Unpack`."""
+    signature = inspect.signature(function)
+    *own, _ = signature.parameters.values()
+    keywords = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+        for name, kind in Selection.__annotations__.items()
+    ]
+    public = checked(function)
+    public.__signature__ = signature.replace(parameters=[*own, *keywords])  # type: ignore[attr-defined]
+    _, _, described = inspect.cleandoc(Selection.__doc__ or "").partition("----------\n")
+    text = inspect.cleandoc(function.__doc__ or "")
+    public.__doc__ = re.sub(r"\*\*selection\n.*", lambda _: described, text)
+    return public
+
+
 def resolve(
     connection: Connection,
     fleet: FleetSpec,
@@ -107,7 +164,7 @@ def resolve(
     if windowed:
         _set_window(scope, selection.get("since"), selection.get("as_of"))
     _set_modes(scope, selection.get("mode"))
-    _set_tags(scope, selection.get("where") or {}, by)
+    _set_tags(scope, selection.get("where"), by)
     _set_clock(scope, selection.get("clock"), selection.get("time_unit"))
     scope.renewal = choose("--renewal", selection.get("renewal") or "unit", get_args(Renewal))
     if not fleet.repairable and scope.renewal != "unit":
@@ -205,7 +262,7 @@ def _set_modes(scope: Scope, mode: str | Iterable[str] | None) -> None:
     firsts = names.mode_positions(scope.connection, scope.fleet)
     scope.known_modes = [name for name, at in firsts.items() if at <= scope.position]
     known = {fold(name): name for name in scope.known_modes}
-    asked = [mode] if isinstance(mode, str) else list(mode or ())
+    asked = [] if mode is None else [_text("--mode", each) for each in as_list(mode)]
     for name in asked:
         if fold(name) not in known and fold(name) != ALL_MODES:
             raise DataError(
@@ -216,38 +273,44 @@ def _set_modes(scope: Scope, mode: str | Iterable[str] | None) -> None:
         scope.modes = sorted({known[fold(name)] for name in asked})
 
 
-def _set_tags(scope: Scope, where: Mapping[str, Any], by: str | None) -> None:
-    def values_of(given: str) -> tuple[str, list[str]]:
-        name = fold(clean_name(given, "tag name"))
-        values = scope.distinct("value", tags.c.name == name)
-        if not values:
-            raise DataError(
-                f"Fleet {scope.fleet.name} has no tag {quoted(given)}. "
-                f"Known tags: {listing(scope.distinct('name'))}."
-            )
-        return name, values
+def _text(option: str, value: object) -> str:
+    if is_missing(value):
+        raise UsageError(f"{option} holds {value}, a missing value, which selects nothing.")
+    return str(value)
 
-    for given, wanted in where.items():
-        name, values = values_of(given)
-        for value in wanted if isinstance(wanted, list | tuple | set) else [wanted]:
-            text = str(value).strip()
-            alike = [text] if text in values else [v for v in values if fold(v) == fold(text)]
-            if len(alike) != 1:
-                raise DataError(
-                    f"No unit of {scope.fleet.name} has {name}={quoted(text)}. "
-                    f"Known values: {listing(values)}."
-                )
-            scope.where[name] = sorted({*scope.where.get(name, ()), alike[0]})
-            if others := [v for v in values if fold(v) == fold(text) and v != alike[0]]:
-                scope.notes.append(f"Tag values keep their case: {name} is also {listing(others)}.")
+
+def _set_tags(scope: Scope, where: Mapping[str, object] | None, by: str | None) -> None:
+    if where is not None and not hasattr(where, "items"):
+        raise UsageError("--where must map each tag to a value, or to a list of them.")
+    for given, wanted in () if where is None else where.items():
+        name, values = scope.tag(given)
+        for value in as_list(wanted):
+            spelt = _spelling(scope, name, values, _text("--where", value).strip())
+            scope.where[name] = sorted({*scope.where.get(name, ()), spelt})
+        if name not in scope.where:
+            raise UsageError(f"--where has no value for the tag {quoted(given)}.")
     if by is not None:
-        name, values = values_of(by)
+        name, values = scope.tag(by)
         if len(scope.where.get(name, values)) > limits.GROUPS:
             raise DataError(
                 f"Tag {name} has {len(values):,} values, past the limit of {limits.GROUPS:,} for "
                 "--by."
             )
-        scope.by = by.strip()
+        scope.by = str(by).strip()
+
+
+def _spelling(scope: Scope, name: str, values: list[str], text: str) -> str:
+    """The tag's value that is this text, or else the only one that differs from it in case."""
+    alike = [value for value in values if fold(value) == fold(text)]
+    if text not in alike and len(alike) != 1:
+        raise DataError(
+            f"No unit of {scope.fleet.name} has {name}={quoted(text)}. "
+            f"Known values: {listing(values)}."
+        )
+    spelt = text if text in alike else alike[0]
+    if others := [value for value in alike if value != spelt]:
+        scope.notes.append(f"Tag values keep their case: {name} is also {listing(others)}.")
+    return spelt
 
 
 def _set_clock(scope: Scope, clock: str | None, time_unit: str | None) -> None:

@@ -59,7 +59,7 @@ def sources(scope: Scope, as_old: bool = False) -> Iterator[list[Source]]:
         with without_collection():
             for page in pages:
                 for unit, history in page:
-                    projector.add(unit, _lives(scope, rules, history))
+                    projector.add(unit, replayed_lives(scope, rules, history))
                 projector.write(scratch)
         yield [*kept, Source(scratch, common)]
 
@@ -84,14 +84,15 @@ def _scratch() -> Iterator[Connection]:
         engine.dispose()
 
 
-def _lives(scope: Scope, rules: Rules, history: list[Event]) -> list[Life]:
+def replayed_lives(scope: Scope, rules: Rules, history: list[Event]) -> list[Life]:
     """One unit's selected lives, from what had been recorded by the scope's position."""
     try:
         ordered = replay(history, scope.fleet, scope.position)
     except DataError as error:
         raise DataError(
             f"Position {scope.position} splits a batch, and up to there a history is impossible: "
-            f"{error} Take the last position of a batch, as `fleetrel fleet show` lists them."
+            f"{error.message} Take the last position of a batch, as `fleetrel fleet show` lists "
+            "them."
         ) from None
     if scope.as_of:
         limit = scope.as_of.limit

@@ -58,6 +58,16 @@ class Window:
             else_=self._at_mark(cut, case((_STOPPED, REMOVED), else_=RUNNING)),
         )
 
+    def last_date(self) -> Expression:
+        """Of the life's last point before the end of the window."""
+        if self.as_of is None:
+            return lives.c.last_at
+        return case(
+            (self._over(self.as_of), lives.c.last_at),
+            (lives.c.marked == 0, lives.c.began_at),
+            else_=self._at_mark(self.as_of, marks.c.at),
+        )
+
     def settled(self) -> ColumnElement[bool]:
         """Lives that need no look at their marks, nor cutting short. Usually that is nearly all."""
         conditions: list[ColumnElement[bool]] = [true()]

@@ -97,7 +97,7 @@ def correct(
 ) -> Logged:
     with writer(database, fleet) as out:
         old = _standing(out, position)
-        new = amend(old, changes)._replace(line=None)
+        new = amend(old, changes, fleet)._replace(line=None)
         if new.content == old.content:
             raise UsageError(f"That changes nothing in event {position}. Say what to correct.")
         table = EventTable.of([_retraction(old, reason), new])

@@ -144,7 +144,7 @@ def _project(log: Log, projector: Projector, low: str, high: str | None) -> list
         try:
             projector.add(unit, derive(replay(history, log.fleet), rules))
         except DataError as error:
-            impossible.append(str(error))
+            impossible.append(error.message)
     return impossible
 
 

@@ -18,6 +18,7 @@ from fleetrel.domain.readings import format_reading
 from fleetrel.domain.table import EventTable
 from fleetrel.domain.text import UNKNOWN_MODE, fold
 from fleetrel.errors import DataError, quoted
+from fleetrel.inputs import FLAGS
 from fleetrel.intake.fields import FieldReader
 from fleetrel.intake.grid import Grid
 from fleetrel.intake.layouts.layout import Destination, Layout
@@ -170,7 +171,7 @@ def _require_no_status(fields: FieldReader) -> None:
         values = fields.grid.examples(column)
         kinds = {value.lower() for value in values}
         telling = re.search("fail|susp|cens|remov|surviv", key(fields.grid.header[column]))
-        few = kinds <= words.FLAGS.keys() or 2 <= len(kinds) <= min(3, len(values) - 1)
+        few = kinds <= FLAGS.keys() or 2 <= len(kinds) <= min(3, len(values) - 1)
         if kinds and (telling or few):
             raise DataError(
                 f"{fields.grid.source} has no status column, but "

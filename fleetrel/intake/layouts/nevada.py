@@ -110,8 +110,8 @@ def _months(fields: FieldReader) -> tuple[list[int | None], list[int]]:
             returned = list(map(month, headers))
         except DataError as error:
             raise DataError(
-                f"{grid.source} line {grid.header_line}: {error} Each column of returns must name "
-                "its month."
+                f"{grid.source} line {grid.header_line}: {error.message} Each column of returns "
+                "must name its month."
             ) from None
         return fields.convert("month", month, "unreadable month"), returned
 

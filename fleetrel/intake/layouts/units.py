@@ -19,13 +19,13 @@ from fleetrel.domain.table import EventTable
 from fleetrel.domain.text import UNKNOWN_MODE
 from fleetrel.domain.times import DAY
 from fleetrel.errors import quoted
+from fleetrel.inputs import FLAGS
 from fleetrel.intake.fields import FieldReader
 from fleetrel.intake.grid import Grid
 from fleetrel.intake.layouts.layout import Destination, Layout, Moment
 from fleetrel.intake.options import Options
 from fleetrel.intake.plan import Plan, one_of, take_by_header, usual_headers
 from fleetrel.intake.rows import BadRow
-from fleetrel.intake.values import words
 from fleetrel.intake.values.cells import is_valueless, text_of
 from fleetrel.intake.values.words import FAILING, HEADERS, NO_MODE, key
 
@@ -65,7 +65,7 @@ def _recognise(grid: Grid, fleet: FleetSpec, plan: Plan) -> None:
 def _recognise_status(grid: Grid, plan: Plan) -> None:
     """A spell may have one end date, and a word or a flag that says how it ended."""
     examples = grid.examples(plan.columns["failed"]) if "failed" in plan.columns else []
-    if examples and all(text.lower() in words.FLAGS for text in examples):
+    if examples and all(text.lower() in FLAGS for text in examples):
         plan.columns["status"], plan.one_means_failed = plan.columns.pop("failed"), True
     elif found := plan.ignored_named(grid, HEADERS["status"]):
         ends = any(map(plan.has, ("removed", "removed_meter", "meter")))

@@ -8,6 +8,16 @@ Cell = str | Decimal
 """Text, or a number that the file itself marks as one."""
 
 
+class Span(str):
+    """A time span from a data frame. It is a number only once its column's unit is known."""
+
+    microseconds: int
+
+
+class Unclear(str):
+    """Stands for something that no cell can hold, such as a list. It refuses a row that uses it."""
+
+
 Page = tuple[Sequence[int], list[list[Cell]]]
 """Some rows, and the line on which each starts."""
 

@@ -41,7 +41,7 @@ def read_number(text: str, mark: str | None) -> int:
     try:
         return parse_reading(plain)
     except DataError as error:
-        raise DataError(str(error).replace(quoted(plain), quoted(text))) from None
+        raise DataError(error.message.replace(quoted(plain), quoted(text))) from None
 
 
 def settle_mark(texts: Iterable[str], whole: bool = False) -> dict[str, str | None]:

@@ -124,11 +124,6 @@ NO_MODE = {"none": CHECK} | {
 }
 """In a mode column, these say that the unit did not fail."""
 
-FLAGS = {
-    **dict.fromkeys(("1", "1.0", "1,0", "true", "yes", "y"), True),
-    **dict.fromkeys(("0", "0.0", "0,0", "false", "no", "n"), False),
-}
-
 
 def one_means_failed(header: str) -> bool | None:
     """What a 1 says in a column of this name, if the name settles it."""
