@@ -4,10 +4,11 @@ Nothing here imports NumPy or pandas, as a command that logs one event must star
 """
 
 import inspect
+import re
 from collections.abc import Callable, Iterable
 from datetime import date, timedelta
 from decimal import Decimal
-from functools import wraps
+from functools import partial, wraps
 from numbers import Real
 from typing import Any, ParamSpec, TypeVar
 
@@ -45,6 +46,19 @@ def as_list(value: Any) -> list[Any]:
     return list(value) if isinstance(value, Iterable) and not single else [value]
 
 
+def spellings(value: Any) -> list[str]:
+    """The texts that a value may be stored as, Python's own first.
+
+    A column of whole numbers turns to floats once it has a gap, and a file has no capital in true.
+    """
+    texts = [str(value).strip()]
+    if texts[0] in ("True", "False") and not isinstance(value, str):
+        texts.append(texts[0].lower())
+    elif isinstance(value, Real) and (whole := re.fullmatch(r"(-?\d+)(\.0)?", texts[0])):
+        texts.append(whole[1] if whole[2] else f"{whole[1]}.0")
+    return texts
+
+
 def span_microseconds(value: Any) -> int | None:
     """The length of a time span of Python, pandas or NumPy, and None for anything else."""
     if isinstance(value, timedelta):
@@ -74,9 +88,15 @@ def as_number(name: str, value: Any) -> float:
 
 def as_whole(name: str, value: object) -> int:
     number = as_number(name, value)
-    if number % 1 != 0:
+    if number % 1 != 0 or isinstance(number, bool):
         raise UsageError(f"{name} is {quoted(value)}, but must be a whole number.")
     return int(number)
+
+
+def as_instance(kind: type[T], name: str, value: object) -> T:
+    if not isinstance(value, kind):
+        raise UsageError(f"{name} must be a fleetrel.{kind.__name__}, not {type(value).__name__}.")
+    return value
 
 
 _BY_TYPE: dict[object, Callable[[str, Any], object]] = {
@@ -89,14 +109,20 @@ _BY_TYPE: dict[object, Callable[[str, Any], object]] = {
 }
 
 
+def _reader(annotation: object) -> Callable[[str, Any], object] | None:
+    if isinstance(annotation, type) and annotation.__module__.startswith("fleetrel."):
+        return partial(as_instance, annotation)
+    return _BY_TYPE.get(annotation)
+
+
 def checked(function: Callable[P, T]) -> Callable[P, T]:
-    """For a public function: hold its flags and numbers to their types, and refuse NaN and NA.
+    """For a public function: hold its arguments to their types, and refuse NaN and NA.
 
     None means "not given". A missing value in its place, such as a NaT for a date, is more likely
     a slip than a wish for the default.
     """
     parameters = inspect.signature(function).parameters
-    readers = {name: _BY_TYPE.get(parameter.annotation) for name, parameter in parameters.items()}
+    readers = {name: _reader(parameter.annotation) for name, parameter in parameters.items()}
 
     def read(name: str, value: object) -> Any:
         if value is None:

@@ -88,7 +88,10 @@ class Result:
         return to_frame(self.columns, self.dates)
 
     def plot(self) -> "Figure":
-        """A new Matplotlib figure of the result, to show, change or save."""
+        """A new Matplotlib figure of the result, to change or to save with `savefig`.
+
+        A notebook shows it as a cell's last value, or with `display`. pyplot does not manage it.
+        """
         from fleetrel.output.plots import figure_of
 
         return figure_of(self)

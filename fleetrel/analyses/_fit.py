@@ -138,7 +138,7 @@ def _tell(study: Study, options: Options, fits: Fits) -> Presentation:
 
 
 def _rows(mode: str, figures: Figures, ages: Floats | None) -> Iterator[dict[str, object]]:
-    def row(quantity: str, value: Estimate, age: float | None = None) -> dict[str, object]:
+    def row(quantity: str, value: Estimate, age: float = np.nan) -> dict[str, object]:
         place = {"mode": mode, "dist": figures.dist, "quantity": quantity, "age": age}
         return {**place, **value._asdict()}
 

@@ -7,7 +7,6 @@ from itertools import compress
 from typing import Unpack, get_args
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fleetrel.analyses.checks import few_failures_notes, record_notes
 from fleetrel.analyses.presenting import (
@@ -22,7 +21,7 @@ from fleetrel.choices import Period
 from fleetrel.domain.text import ALL_MODES
 from fleetrel.domain.times import HOUR, TIME_UNITS, YEAR
 from fleetrel.errors import UsageError, choose, counted
-from fleetrel.estimators.arrays import Floats
+from fleetrel.estimators.arrays import Floats, Integers
 from fleetrel.estimators.bounds import Estimate
 from fleetrel.estimators.rates import Rate, constant_rate, rate_posterior
 from fleetrel.inputs import as_list, as_number
@@ -51,7 +50,7 @@ class Options:
 class ModeRates:
     """Arrays with a value for each period."""
 
-    failures: NDArray[np.int64]
+    failures: Integers
     exposure: Floats
     estimate: Rate
     afr: Floats
@@ -112,12 +111,15 @@ def rate(
     if per is not None:
         choose("--per", per, get_args(Period))
     if prior is not None:
-        prior = [as_number("--prior", each) for each in as_list(prior)]
+        prior = as_list(prior)
     if prior is not None and (len(prior) != 2 or per_mode):
         raise UsageError(
             "A prior is two figures, failures and exposure, for one rate: not --per-mode."
         )
     with studying(fleet, selection, by, confidence) as study:
+        if prior is not None:
+            failures, exposure = prior
+            prior = [as_number("--prior", failures), study.length("--prior", exposure)]
         return present(calculate(study, Options(per, per_mode, one_sided, prior)))
 
 
@@ -149,16 +151,14 @@ def _periodic(
 
 
 def _by_mode(
-    study: Study, options: Options, failures: dict[str, NDArray[np.int64]], exposure: Floats
+    study: Study, options: Options, failures: dict[str, Integers], exposure: Floats
 ) -> dict[str, ModeRates]:
     together = sum(failures.values(), np.zeros(len(exposure), np.int64))
     counts = {**(failures if options.per_mode else {}), ALL_MODES: together}
     return {mode: _rates(study, options, own, exposure) for mode, own in counts.items()}
 
 
-def _rates(
-    study: Study, options: Options, failures: NDArray[np.int64], exposure: Floats
-) -> ModeRates:
+def _rates(study: Study, options: Options, failures: Integers, exposure: Floats) -> ModeRates:
     confidence, one_sided = study.confidence, options.one_sided
     if options.prior:
         worth, over = options.prior

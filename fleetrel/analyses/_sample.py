@@ -12,7 +12,7 @@ from fleetrel.analyses.study import Study, studying
 from fleetrel.api import Fleet
 from fleetrel.domain.text import fold
 from fleetrel.domain.times import DAWN, DAY, SECOND
-from fleetrel.estimators.arrays import Floats, Objects
+from fleetrel.estimators.arrays import Floats, Integers, Objects
 from fleetrel.estimators.sample import Sample
 from fleetrel.output.charts import Chart, Series
 from fleetrel.output.columns import Columns
@@ -92,7 +92,7 @@ def _tell(study: Study, options: Options, lives: Lives) -> Presentation:
     )
 
 
-def _as_text(instants: NDArray[np.int64]) -> Objects:
+def _as_text(instants: Integers) -> Objects:
     """`times.format_time` for an array, with None for no date."""
     texts = np.full(len(instants), None, object)
     left = instants > DAWN

@@ -1,10 +1,8 @@
 """`forecast --backtest`: what happened to the units that were running on a past date."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fleetrel.analyses.study import Study
 from fleetrel.domain import times
@@ -12,7 +10,7 @@ from fleetrel.domain.events import METER
 from fleetrel.domain.text import ALL_MODES
 from fleetrel.domain.times import DAY, Cut, When
 from fleetrel.errors import DataError, EstimationError
-from fleetrel.estimators.arrays import Floats
+from fleetrel.estimators.arrays import Flags, Floats, Integers
 from fleetrel.estimators.forecasting import Staying, attrition
 from fleetrel.estimators.recurrence import windows
 from fleetrel.queries.listing import followed
@@ -27,7 +25,7 @@ class Happened:
     lives: Lives
     times: Floats
     """When each row ended."""
-    units: tuple[Floats, Floats, Any, Floats]
+    units: tuple[Floats, Floats, Flags, Floats]
     """Of each unit or row of equal units: age then, time followed, whether it failed, count."""
 
     @property
@@ -36,10 +34,10 @@ class Happened:
         return int(data.counts[~self.lives.running & (data.codes < 0)].sum())
 
     def staying(self, pooled: bool) -> Staying:
-        ages, *rest = self.units
-        return attrition(np.zeros_like(ages) if pooled else ages, *rest)
+        ages, followed, failed, counts = self.units
+        return attrition(np.zeros_like(ages) if pooled else ages, followed, failed, counts)
 
-    def failures(self, mode: str, edges: Floats) -> NDArray[np.int64]:
+    def failures(self, mode: str, edges: Floats) -> Integers:
         data = self.lives.sample if mode == ALL_MODES else self.lives.sample.select([mode])
         # A calendar day that starts on an edge belongs to the next period, whatever the rounding.
         times = self.times[data.failed]

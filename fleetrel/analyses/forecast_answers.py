@@ -7,13 +7,12 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fleetrel.analyses.backtests import FollowUp, Happened
 from fleetrel.analyses.study import Answers, Study
 from fleetrel.domain.text import ALL_MODES
 from fleetrel.errors import EstimationError, UsageError
-from fleetrel.estimators.arrays import Floats
+from fleetrel.estimators.arrays import Floats, Integers
 from fleetrel.estimators.fitted import Fit
 from fleetrel.estimators.forecasting import (
     Outlook,
@@ -29,8 +28,6 @@ from fleetrel.queries.listing import listed
 from fleetrel.queries.samples import Lives
 
 DRAWS = 4_000
-
-Counts = NDArray[np.int64]
 
 
 @dataclass(frozen=True)
@@ -120,7 +117,7 @@ class Likeliest:
 class _Failures(NamedTuple):
     expected: Floats
     """By period."""
-    simulated: Counts
+    simulated: Integers
     """By draw and period."""
 
 
@@ -212,12 +209,12 @@ def _periods(
             )
 
 
-def _prediction(study: Study, options: Options, expected: float, counts: Counts) -> Prediction:
+def _prediction(study: Study, options: Options, expected: float, counts: Integers) -> Prediction:
     lower, upper = prediction_bounds(expected, counts, study.confidence)
     return Prediction(float(expected), lower, upper, _spares(options, counts))
 
 
-def _spares(options: Options, counts: Counts) -> int:
+def _spares(options: Options, counts: Integers) -> int:
     return int(np.quantile(counts, options.service_level, method="inverted_cdf"))
 
 

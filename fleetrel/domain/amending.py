@@ -41,7 +41,8 @@ def _read(field: Field, value: Any, event: Event, fleet: FleetSpec) -> object:
         case Holds.TAGS:
             return encode_tags(decode_tags(event.tags) | _tags(value))
         case Holds.FLAG:
-            return as_flag(f"`{field.public}`", value) or None
+            ticked = isinstance(value, str) and value.strip().lower() in ("x", field.public)
+            return ticked or as_flag(f"`{field.public}`", value) or None
         case Holds.TIME:
             return None if _clears(value) else parse_time(value)
         case Holds.READING:

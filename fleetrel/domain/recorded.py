@@ -46,16 +46,16 @@ def position_before(stamps: Sequence[Stamp], limit: int, now: int) -> tuple[int,
         known = max((i + 1 for i, at in trusted if at < limit), default=0)
         possible = min((i for i, at in trusted if at >= limit), default=len(stamps))
     position = stamps[known - 1].last_position if known else 0
-    doubted = [
+    mistimed = [
         stamp
         for i, stamp in enumerate(stamps)
         if not sound[i] and (known <= i < possible or (stamp.recorded_at < limit) != (i < known))
     ]
-    if not doubted:
+    if not mistimed:
         return position, []
     note = (
-        f"A wrong clock seems to have timed batch {listing((s.batch for s in doubted), 5)} "
-        f"({format_second(doubted[0].recorded_at)}). By the order of the log, --known-at is taken "
+        f"A wrong clock seems to have timed batch {listing((s.batch for s in mistimed), 5)} "
+        f"({format_second(mistimed[0].recorded_at)}). By the order of the log, --known-at is taken "
         f"as position {position}."
     )
     if possible > known:

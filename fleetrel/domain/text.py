@@ -14,7 +14,7 @@ ALL_MODES = "all"
 
 def clean_text(value: object, what: str, longest: int = limits.CELL) -> str | None:
     """Trimmed text that both databases can hold, or None if there is none."""
-    text = value.strip() if isinstance(value, str) else _as_text(value, what)
+    text = value.strip() if type(value) is str else _as_text(value, what, longest)
     if len(text) > longest:
         raise DataError(f"The {what} {quoted(text)} is past the limit of {longest:,} characters.")
     if not text.isascii():
@@ -26,8 +26,10 @@ def clean_text(value: object, what: str, longest: int = limits.CELL) -> str | No
     return text or None
 
 
-def _as_text(value: object, what: str) -> str:
-    if is_several(value) or isinstance(value, bytes):
+def _as_text(value: object, what: str, longest: int) -> str:
+    """Free text may hold a list or a dict as Python prints it, but a name may not."""
+    is_array = bool(getattr(value, "shape", ()))
+    if is_array or isinstance(value, bytes) or (is_several(value) and longest <= limits.NAME):
         raise DataError(f"The {what} must be text or a number, not {type(value).__name__}.")
     return "" if is_missing(value) else str(value).strip()
 

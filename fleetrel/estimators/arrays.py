@@ -11,6 +11,7 @@ from fleetrel.inputs import is_missing, is_several
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
+Integers = NDArray[np.int64]
 Objects = NDArray[np.object_]
 
 _TIMES = (date, timedelta, np.datetime64, np.timedelta64)

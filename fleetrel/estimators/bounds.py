@@ -52,7 +52,7 @@ def t_bounds(mean: float, deviation: float, size: int, tail_area: float) -> tupl
 
 
 def checked_ages(ages: object, name: str = "Ages") -> Floats:
-    array = np.atleast_1d(as_floats(name, ages))
+    array = np.atleast_1d(as_floats(name.lower(), ages))
     if not (np.isfinite(array) & (array >= 0)).all():
         raise UsageError(f"{name} must be finite, and not negative.")
     return array

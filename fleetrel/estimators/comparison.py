@@ -1,8 +1,7 @@
 """Tests of whether groups differ."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from fleetrel.errors import EstimationError
 from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.risk import RiskSet, tally
 from fleetrel.estimators.sample import Sample
+from fleetrel.inputs import as_instance, as_list
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,10 @@ class Comparison:
     p_value: float
     observed: Floats
     expected: Floats
+
+
+def _samples(groups: Iterable[Sample]) -> list[Sample]:
+    return [as_instance(Sample, "Each of `groups`", group) for group in as_list(groups)]
 
 
 def _counts(groups: Sequence[Sample], competing: bool) -> tuple[Floats, Floats, Floats]:
@@ -39,7 +43,7 @@ def _counts(groups: Sequence[Sample], competing: bool) -> tuple[Floats, Floats, 
     return np.column_stack([RiskSet(group).at(ages) for group in groups]), failing, lost
 
 
-def _chi_square(observed: Floats, expected: Floats, covariance: Any) -> Comparison:
+def _chi_square(observed: Floats, expected: Floats, covariance: Floats) -> Comparison:
     from scipy.special import chdtrc
 
     values, vectors = np.linalg.eigh(covariance)
@@ -51,7 +55,7 @@ def _chi_square(observed: Floats, expected: Floats, covariance: Any) -> Comparis
     return Comparison(statistic, df, float(chdtrc(df, statistic)), observed, expected)
 
 
-def logrank_test(groups: Sequence[Sample]) -> Comparison:
+def logrank_test(groups: Iterable[Sample]) -> Comparison:
     """Whether the hazards are equal: observed less expected failures, hypergeometric variance.
 
     Parameters
@@ -59,7 +63,7 @@ def logrank_test(groups: Sequence[Sample]) -> Comparison:
     groups
         A `Sample` for each group.
     """
-    at_risk, failures, _ = _counts(groups, competing=False)
+    at_risk, failures, _ = _counts(_samples(groups), competing=False)
     n, d = at_risk.sum(1), failures.sum(1)
     shares = at_risk / n[:, None]
     weights = d * (n - d) / np.maximum(n - 1, 1)
@@ -67,7 +71,7 @@ def logrank_test(groups: Sequence[Sample]) -> Comparison:
     return _chi_square(failures.sum(0), d @ shares, covariance)
 
 
-def gray_test(groups: Sequence[Sample]) -> Comparison:
+def gray_test(groups: Iterable[Sample]) -> Comparison:
     """Whether the selected modes' cumulative incidence is equal (Gray 1988, ρ = 0).
 
     Modes that are not selected compete. Each group's risk set is scaled by (1 − F)/S, so that
@@ -78,6 +82,7 @@ def gray_test(groups: Sequence[Sample]) -> Comparison:
     groups
         A `Sample` for each group.
     """
+    groups = _samples(groups)
     for group in groups:
         group.require_new("Gray's test", "the log-rank test")
     n, d, lost = _counts(groups, competing=True)

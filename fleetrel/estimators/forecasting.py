@@ -1,14 +1,13 @@
 """Failures to come among running units, each from its present age, with the modes competing."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from math import ceil
-from typing import Any
 
 import numpy as np
 
 from fleetrel.errors import EstimationError
-from fleetrel.estimators.arrays import Floats
+from fleetrel.estimators.arrays import Flags, Floats, Integers
 from fleetrel.estimators.bounds import tail
 from fleetrel.estimators.curves import kaplan_meier
 from fleetrel.estimators.hazards import Hazards
@@ -50,7 +49,7 @@ def simulate(
     outlook: Outlook,
     expected: Floats,
     random: np.random.Generator,
-) -> Any:
+) -> Integers:
     """Failures by draw, period and mode: the fit's uncertainty and chance together.
 
     Ages are binned and steps are coarse, for speed. The error that this makes at the fitted
@@ -74,10 +73,11 @@ def simulate(
         if outlook.staying:
             failures = random.binomial(failures, _overall(staying, counts)[:, None])
     error = np.rint(expected - _expected(Hazards.of(models), outlook, 24, steps)).astype(int)
-    return np.maximum(failures.reshape(draws, outlook.periods, -1, modes).sum(2) + error, 0)
+    by_period: Integers = failures.reshape(draws, outlook.periods, -1, modes).sum(2) + error
+    return np.maximum(by_period, 0)
 
 
-def prediction_bounds(expected: float, counts: Any, confidence: float) -> tuple[int, int]:
+def prediction_bounds(expected: float, counts: Integers, confidence: float) -> tuple[int, int]:
     """Quantiles of the simulated counts, widened if need be to hold the expected number."""
     area = tail(confidence)
     lower, upper = np.quantile(counts, [area, 1 - area], method="inverted_cdf").tolist()
@@ -122,17 +122,17 @@ def _overall(staying: Floats, counts: Floats) -> Floats:
     return np.asarray(np.minimum(counts @ staying / max(counts.sum(), 1), 1))
 
 
-def _first_failures(hazards: Hazards, ages: Floats, grid: Floats) -> Any:
+def _first_failures(hazards: Hazards, ages: Floats, grid: Floats) -> Iterator[Floats]:
     """For each step, the chance that the first failure falls in it, by mode and age."""
     # A new unit's modes change share fastest at the start, so the first step is cut finer.
     cuts = grid[1] * 0.5 ** np.arange(30.0, 0, -1)
-    alive, chances = np.ones(len(ages)), 0.0
+    alive, chances = np.ones(len(ages)), np.zeros(1)
     for step, (chance, shares) in enumerate(hazards.steps(ages, np.insert(grid, 1, cuts))):
         chances = chances + alive * chance[0] * shares[0]
         alive = alive * (1 - chance[0])
         if step >= len(cuts):
             yield chances
-            chances = 0.0
+            chances = np.zeros(1)
 
 
 def _replacement_ages(grid: Floats) -> Floats:
@@ -159,14 +159,14 @@ def _expected(hazards: Hazards, outlook: Outlook, bins: int, steps: int) -> Floa
     return np.asarray(failures.reshape(outlook.periods, -1, failures.shape[1]).sum(1))
 
 
-def _split(failing: Any, shares: Floats, random: np.random.Generator) -> Any:
+def _split(failing: Integers, shares: Floats, random: np.random.Generator) -> Integers:
     """Deal each draw's failures out among the modes."""
     weights = np.einsum("dg,dmg->dm", failing, shares) + 1e-300
     return random.multinomial(failing.sum(1), weights / weights.sum(1, keepdims=True))
 
 
 def _renew_at_random(
-    failures: Any, drawn: Hazards, grid: Floats, random: np.random.Generator
+    failures: Integers, drawn: Hazards, grid: Floats, random: np.random.Generator
 ) -> None:
     """Add the failures of the replacements, following each step's new units as a cohort."""
     by_age = list(drawn.steps(np.zeros(1), _replacement_ages(grid)))
@@ -184,7 +184,7 @@ def _renew_at_random(
         cohorts = cohorts[:, : np.flatnonzero(cohorts.any(0)).max(initial=-1) + 1]
 
 
-def attrition(ages: Floats, followed: Floats, failed: Any, counts: Floats) -> Staying:
+def attrition(ages: Floats, followed: Floats, failed: Flags, counts: Floats) -> Staying:
     """How units left observation other than by failing, for a forecast checked after the fact.
 
     It is Kaplan-Meier with removal as the event. Old and young units are removed differently,
@@ -195,7 +195,7 @@ def attrition(ages: Floats, followed: Floats, failed: Any, counts: Floats) -> St
     shares = np.cumsum(counts[order]) / counts.sum()
     starts = np.unique(ages[order][np.searchsorted(shares, np.arange(bands) / bands)])
 
-    def band_of(values: Floats) -> Any:
+    def band_of(values: Floats) -> Integers:
         return np.maximum(np.searchsorted(starts, values, "right") - 1, 0)
 
     members = (band_of(ages) == band for band in range(len(starts)))

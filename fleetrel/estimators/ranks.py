@@ -84,7 +84,9 @@ def rank_adjust(
     return _curve(sample, "rank-adjust", ranks, confidence, given)
 
 
-def _curve(sample: Sample, method: str, ranks: str | None, confidence: float, given: Any) -> Curve:
+def _curve(
+    sample: Sample, method: str, ranks: str | None, confidence: float, given: float | None
+) -> Curve:
     if given is not None:
         raise EstimationError(
             f"The {method} method ranks lives from new, so it cannot take --given. Use --method km."

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fleetrel.errors import UsageError
-from fleetrel.estimators.arrays import as_floats
+from fleetrel.estimators.arrays import Floats, Integers, as_floats
 from fleetrel.estimators.bounds import Estimate, level, tail
 from fleetrel.inputs import checked
 
@@ -41,7 +41,7 @@ def _reciprocal(value: Any) -> Any:
     return (1 / np.where(np.asarray(value) > 0, value, np.nan))[()]
 
 
-def require(condition: Any, message: str) -> None:
+def require(condition: ArrayLike, message: str) -> None:
     if not np.all(condition):
         raise UsageError(message)
 
@@ -105,7 +105,11 @@ def same_rate_p_value(failures: int, exposure: float, others: int, other_exposur
 
 
 def rate_posterior(
-    failures: Any, exposure: Any, prior: tuple[float, float], confidence: float, one_sided: bool
+    failures: ArrayLike,
+    exposure: ArrayLike,
+    prior: tuple[float, float],
+    confidence: float,
+    one_sided: bool,
 ) -> Rate:
     """Gamma(a + k, b + T) from a prior worth a failures in b time: its mean and credible bounds."""
     require(0 < min(prior) <= max(prior) < np.inf, "A prior's two figures must be positive.")
@@ -153,7 +157,7 @@ def static_posterior(
     return Estimate(mean, (mean * (1 - mean) / (a + b + 1)) ** 0.5, lower, upper)
 
 
-def bayes_rule(shares: ArrayLike, chances: ArrayLike) -> tuple[float, Any]:
+def bayes_rule(shares: ArrayLike, chances: ArrayLike) -> tuple[float, Floats]:
     """The overall chance of a defect, and the chance that a defect came from each source."""
     share, chance = np.asarray(shares, float), np.asarray(chances, float)
     require(share.shape == chance.shape, "Give as many defect rates as shares.")
@@ -163,7 +167,7 @@ def bayes_rule(shares: ArrayLike, chances: ArrayLike) -> tuple[float, Any]:
     return overall, share * chance * _reciprocal(overall)
 
 
-def more_failures_than(counts: Any, units: int, exposure: float) -> tuple[Any, Any]:
+def more_failures_than(counts: Integers, units: int, exposure: float) -> tuple[Floats, Floats]:
     """P(X > k) with replacement (Poisson) and without (binomial). `exposure` is time over MTTF."""
     from scipy.special import bdtrc, pdtrc
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fleetrel.estimators.arrays import Floats
+from fleetrel.estimators.arrays import Floats, Integers
 from fleetrel.estimators.bounds import checked_ages, normal_score
 from fleetrel.estimators.risk import RiskSet, step_values, tally
 from fleetrel.estimators.sample import Sample
@@ -37,7 +37,7 @@ class MeanCumulative:
         return replace(self, ages=at, at_risk=self.risk.at(at), **read)
 
 
-def windows(sample: Sample, units: ArrayLike) -> tuple[Sample, Any]:
+def windows(sample: Sample, units: ArrayLike) -> tuple[Sample, Integers]:
     """Each unit's span of observation, and the index of each row's unit."""
     sample.require_lives()
     sample.select(sample.mode_names).require_exact("Repair analysis", "rate --per year")
@@ -74,7 +74,9 @@ def mean_cumulative(
     return MeanCumulative(ages, n, mcf, error, mcf / spread, mcf * spread, spans.oldest, risk)
 
 
-def _variance(n: Floats, d: Floats, first: Any, stop: Any, owner: Any, index: Any) -> Floats:
+def _variance(
+    n: Floats, d: Floats, first: Integers, stop: Integers, owner: Integers, index: Integers
+) -> Floats:
     """Σr² at each failure age, in linear time.
 
     While a unit is observed r = c − A, where A = Σ d/n² is common to all and c moves only at
@@ -90,8 +92,8 @@ def _variance(n: Floats, d: Floats, first: Any, stop: Any, owner: Any, index: An
     after = start[owner] + np.cumsum(jumps) - (np.cumsum(totals) - totals)[owner]
     end = start + totals
 
-    def running(where: Any, weights: Any) -> Any:
-        return np.cumsum(np.bincount(where, weights, size + 1))[:size]
+    def running(where: Integers, weights: Floats) -> Floats:
+        return np.cumsum(np.bincount(where, weights, size + 1)[:size], dtype=float)
 
     linear, square = (
         running(first, start**p)

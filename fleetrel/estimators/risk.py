@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fleetrel.estimators.arrays import Floats
+from fleetrel.estimators.arrays import Flags, Floats, Integers
 from fleetrel.estimators.sample import Sample
 
 
@@ -25,7 +25,7 @@ class Tally:
             values.sort()  # several times faster than an argsort
             self.values = values
 
-    def _count(self, index: Any) -> Floats:
+    def _count(self, index: Integers | int) -> Floats:
         counts: Floats = np.asarray(index, float) if self.before is None else self.before[index]
         return counts
 
@@ -50,7 +50,7 @@ class Tally:
         return values[runs[:-1]], self._count(starts + np.diff(runs)) - below, below
 
 
-def tally(sample: Sample, rows: Any, values: Floats | None = None) -> Tally:
+def tally(sample: Sample, rows: Flags, values: Floats | None = None) -> Tally:
     index = np.flatnonzero(rows)
     return Tally((sample.ages if values is None else values)[index], sample.counts[index])
 

@@ -1,15 +1,17 @@
 """The one input of every estimator, validated once."""
 
+from __future__ import annotations  # or help() would spell out each ArrayLike
+
 import copy
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import compress
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fleetrel.errors import DataError, EstimationError, counted, listing, quoted
-from fleetrel.estimators.arrays import Flags, Floats, Objects, as_array, as_floats
+from fleetrel.estimators.arrays import Flags, Floats, Integers, Objects, as_array, as_floats
 from fleetrel.inputs import as_list, is_missing
 
 
@@ -50,7 +52,7 @@ class Sample:
         ages: ArrayLike,
         failed: ArrayLike | None = None,
         *,
-        modes: Sequence[Any] | ArrayLike | None = None,
+        modes: Sequence[object] | ArrayLike | None = None,
         entries: ArrayLike | None = None,
         counts: ArrayLike | None = None,
         after: Sequence[float | None] | ArrayLike | None = None,
@@ -81,7 +83,7 @@ class Sample:
                 vars(self).update(vars(self.subset(self.counts > 0)))
 
     @classmethod
-    def coded(cls, ages: ArrayLike, codes: Any, names: Sequence[str], **rest: Any) -> Self:
+    def coded(cls, ages: ArrayLike, codes: Integers, names: Sequence[str], **rest: Any) -> Self:
         """A sample whose modes are given as indexes.
 
         Parameters
@@ -157,7 +159,7 @@ class Sample:
         totals = np.bincount(self.codes[self.failed], self.counts[self.failed])
         return {name: int(n) for name, n in zip(self.mode_names, totals, strict=False) if n}
 
-    def select(self, modes: Iterable[Any] | None) -> Self:
+    def select(self, modes: Iterable[object] | int | None) -> Self:
         """The same lives with only these modes as failures. The rest censor, or compete.
 
         Parameters
@@ -175,7 +177,7 @@ class Sample:
         chosen.failed = np.array([name in wanted for name in self.mode_names] + [False])[self.codes]
         return chosen
 
-    def subset(self, rows: Any) -> Self:
+    def subset(self, rows: ArrayLike | slice) -> Self:
         """Some of the rows.
 
         Parameters
@@ -183,11 +185,21 @@ class Sample:
         rows
             A mask, indexes or a slice.
         """
-        part = copy.copy(self)
+        chosen = rows if isinstance(rows, slice) else self._indexes(rows)
+        subset = copy.copy(self)
         for name in ("ages", "entries", "counts", "failed", "codes", "after"):
-            setattr(part, name, getattr(self, name)[rows])
-        part.covariates = {name: values[rows] for name, values in self.covariates.items()}
-        return part
+            setattr(subset, name, getattr(self, name)[chosen])
+        subset.covariates = {name: values[chosen] for name, values in self.covariates.items()}
+        return subset
+
+    def _indexes(self, rows: ArrayLike) -> Integers:
+        given = as_array("rows", rows)
+        if given.dtype == object:
+            given = np.array(given.tolist())
+        try:
+            return np.arange(len(self))[given if given.size else []]
+        except IndexError as error:
+            raise DataError(f"rows must be a mask with no gaps, or indexes: {error}") from None
 
     def require_lives(self) -> None:
         """Raise `EstimationError` if it is empty."""
@@ -227,7 +239,7 @@ class Sample:
             )
 
 
-def _require(good: Any, name: str, values: Any, complaint: str) -> None:
+def _require(good: Flags, name: str, values: Any, complaint: str) -> None:
     if not good.all():
         row = int(np.argmin(good))
         raise DataError(f"{name}[{row}] = {values[row]} {complaint}.")
@@ -241,7 +253,7 @@ def _shaped(name: str, array: Any, size: int | None) -> Any:
     return array
 
 
-def _numbers(name: str, values: Any, size: int | None, blanks: bool = False) -> Floats:
+def _numbers(name: str, values: object, size: int | None, blanks: bool = False) -> Floats:
     array: Floats = _shaped(name, as_floats(name, values), size)
     if len(array) and not (array.min() >= 0 and array.max() < np.inf):
         good = (array >= 0) & (array < np.inf)
@@ -272,19 +284,26 @@ def _covariates(given: Any, size: int) -> dict[str, Floats | Objects]:
     return columns
 
 
-def _modes(modes: Any, failed: Flags | None, size: int) -> tuple[Flags, Any, tuple[Any, ...]]:
+class _Modes(NamedTuple):
+    failed: Flags
+    codes: NDArray[np.signedinteger]
+    names: tuple[Any, ...]
+
+
+def _modes(modes: object, failed: Flags | None, size: int) -> _Modes:
     if modes is None:
         failed = np.ones(size, bool) if failed is None else failed
-        return failed, failed.astype(np.int8) - 1, ("all",)
+        return _Modes(failed, failed.astype(np.int8) - 1, ("all",))
     values = _shaped("modes", as_array("modes", modes), size)
     if values.dtype.kind not in "iub":
         return _named_modes(values.tolist(), failed)
     failed = values != 0 if failed is None else failed
     labels = np.unique(values[failed])
-    return failed, np.where(failed, np.searchsorted(labels, values), -1), tuple(labels.tolist())
+    codes = np.where(failed, np.searchsorted(labels, values), -1)
+    return _Modes(failed, codes, tuple(labels.tolist()))
 
 
-def _named_modes(items: list[object], failed: Flags | None) -> tuple[Flags, Any, tuple[Any, ...]]:
+def _named_modes(items: list[object], failed: Flags | None) -> _Modes:
     if failed is None:
         failed = np.array([item not in (None, "", 0) for item in items], bool)
     spelled: dict[object, object] = {}
@@ -295,7 +314,7 @@ def _named_modes(items: list[object], failed: Flags | None) -> tuple[Flags, Any,
     names = sorted(set(spelled.values()), key=str)
     index = {item: names.index(name) for item, name in spelled.items()}
     codes = np.array([index.get(item, -1) for item in items], int)
-    return failed, np.where(failed, codes, -1), tuple(names)
+    return _Modes(failed, np.where(failed, codes, -1), tuple(names))
 
 
 def _same(one: object, other: object) -> bool:

@@ -11,8 +11,8 @@ from fleetrel.estimators.fitted_models import FittedModel
 
 def _sum(fits: Sequence[FittedModel], quantity: str, ages: Floats | float) -> Estimate:
     """Hazards add, and so do their variances. Bounds are Wald's, on the log scale."""
-    parts = [fit.wald(lambda d: getattr(d, quantity)(ages)) for fit in fits]
-    total, error = sum(part[0] for part in parts), np.sqrt(sum(part[1] for part in parts))
+    each = [fit.wald(lambda model: getattr(model, quantity)(ages)) for fit in fits]
+    total, error = sum(value for value, _ in each), np.sqrt(sum(variance for _, variance in each))
     with np.errstate(all="ignore"):
         spread = np.exp(normal_score(fits[0].confidence, fits[0].one_sided) * error / total)
         return Estimate(total, error, total / spread, total * spread)

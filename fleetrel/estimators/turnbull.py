@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from fleetrel.errors import EstimationError
-from fleetrel.estimators.arrays import Floats
+from fleetrel.estimators.arrays import Flags, Floats, Integers
 from fleetrel.estimators.bounds import Estimate, log_log
 from fleetrel.estimators.curves import Curve, FailureTable, check_given
 from fleetrel.estimators.risk import RiskSet
@@ -56,13 +56,13 @@ def turnbull(sample: Sample, *, confidence: float = 0.95, given: float | None = 
     return Curve.of("turnbull", table, estimate, confidence, after=starts[drops])
 
 
-def _covering(first: Any, last: Any, weights: Any, size: int) -> Floats:
+def _covering(first: Integers, last: Integers, weights: Floats, size: int) -> Floats:
     """For each cell, the weight of the ranges [first, last] that hold it."""
     steps = np.bincount(first, weights, size + 1) - np.bincount(last + 1, weights, size + 1)
     return np.cumsum(steps[:size], dtype=float)
 
 
-def _spans(sample: Sample) -> tuple[Floats, Floats, Floats, tuple[Any, Any, Floats]]:
+def _spans(sample: Sample) -> tuple[Floats, Floats, Floats, tuple[Integers, Integers, Floats]]:
     """The spans that can hold a drop, the lives outlasting each, and those each failure covers."""
     failed, exits = sample.failed, sample.exits
     inexact = failed & sample.inexact
@@ -91,7 +91,7 @@ def _spans(sample: Sample) -> tuple[Floats, Floats, Floats, tuple[Any, Any, Floa
 
 
 def _solve(
-    outlasting: Floats, first: Any, last: Any, counts: Floats, wanted: Any
+    outlasting: Floats, first: Integers, last: Integers, counts: Floats, wanted: Flags
 ) -> tuple[Floats, Floats, Floats]:
     """The jumps, the expected failures at each, and the variance of the sum of wanted jumps."""
     size = len(outlasting)
@@ -111,7 +111,7 @@ def _solve(
     return jumps, _expected_failures(jumps, first, last, counts), variance
 
 
-def _expected_failures(jumps: Floats, first: Any, last: Any, counts: Floats) -> Floats:
+def _expected_failures(jumps: Floats, first: Integers, last: Integers, counts: Floats) -> Floats:
     """Share each failure among the spans that it covers, in proportion to their probability."""
     single = first == last
     failures = np.bincount(first[single], counts[single], len(jumps)).astype(float)
@@ -126,7 +126,7 @@ def _expected_failures(jumps: Floats, first: Any, last: Any, counts: Floats) -> 
 
 
 class _Problem:
-    def __init__(self, outlasting: Floats, first: Any, last: Any, counts: Floats) -> None:
+    def __init__(self, outlasting: Floats, first: Integers, last: Integers, counts: Floats) -> None:
         self.outlasting, self.first, self.last, self.counts = outlasting, first, last, counts
         # No jump can exceed what it would be if every failure that might lie there did.
         self.most = np.log1p(self._spread(counts) / outlasting)
@@ -151,7 +151,7 @@ class _Problem:
         odds = 1 / np.expm1(self._sums(jumps))
         return self._spread(self.counts * odds) - self.outlasting, self.counts * odds * (1 + odds)
 
-    def maximise(self, wanted: Any) -> tuple[Floats, Floats]:
+    def maximise(self, wanted: Flags) -> tuple[Floats, Floats]:
         """Alternate EM, which is sure, with the convex minorant step, which is quick."""
         jumps = self._spread(self.counts / (self.last - self.first + 1)) / self.outlasting
         jumps = np.minimum(jumps, self.most)
@@ -209,7 +209,7 @@ class _Problem:
         short = step / max(1, 1.01 * (-step[support] / jumps[support]).max())
         return max((self._climb(jumps, jumps + each) for each in (step, short)), key=self._loglik)
 
-    def _variance(self, jumps: Floats, wanted: Any) -> Floats:
+    def _variance(self, jumps: Floats, wanted: Flags) -> Floats:
         support, matrix = self._information(jumps)
         variance = np.full(len(jumps), np.nan)
         if matrix is not None:

@@ -57,10 +57,10 @@ class FieldReader(Rows):
             case _:
                 return self.texts(field.public)
 
-    def statuses(self) -> list[Any]:
+    def statuses(self) -> list[str | None]:
         return self.words("status", words.STATUS_WORDS, "failed, censored, removed, left")
 
-    def texts(self, name: str, longest: int = limits.CELL) -> list[Any]:
+    def texts(self, name: str, longest: int = limits.CELL) -> list[str | None]:
         def read(cell: Cell) -> str | None:
             return clean_text(text_of(cell), name, longest)
 
@@ -72,6 +72,7 @@ class FieldReader(Rows):
             return list(cells) if not isinstance(cells, list) else cells
 
         def read(cell: Cell) -> str:
+            self.numeric_ids |= isinstance(cell, Decimal)
             text = clean_text(text_of(cell), "unit id", limits.NAME)
             if text is None:
                 raise DataError("The unit id is empty.")
@@ -81,7 +82,7 @@ class FieldReader(Rows):
 
         return self.convert("unit", read, "no usable unit id")
 
-    def modes(self) -> list[Any]:
+    def modes(self) -> list[str | None]:
         def read(cell: Cell) -> str | None:
             text = text_of(cell)
             # `--value 1=failed` is meant for the status column, not for a mode coded 1.
@@ -92,7 +93,7 @@ class FieldReader(Rows):
 
         return self.convert("mode", read, "unusable mode")
 
-    def flags(self, name: str) -> list[Any]:
+    def flags(self, name: str) -> list[bool | None]:
         def read(cell: Cell) -> bool | None:
             text = text_of(cell).lower()
             if text not in (*FLAGS, "", "x", name):
@@ -101,7 +102,7 @@ class FieldReader(Rows):
 
         return self.convert(name, read, f"unreadable {name}", f"To ignore it: --map {name}=")
 
-    def words(self, name: str, vocabulary: dict[str, str], examples: str) -> list[Any]:
+    def words(self, name: str, vocabulary: dict[str, str], examples: str) -> list[str | None]:
         """Event or status words. A column of 0 and 1 is read by what its name says."""
         polarity = self.plan.one_means_failed if name == "status" else None
         if polarity is not None:
@@ -124,7 +125,7 @@ class FieldReader(Rows):
         advice = f"Say what it means with --value WORD=MEANING ({examples}, or skip)."
         return self.convert(name, read, f"unknown {name}", advice)
 
-    def tags(self) -> list[Any]:
+    def tags(self) -> list[str | None]:
         names = self.plan.tags
         if not names:
             return [None] * len(self)
@@ -138,8 +139,8 @@ class FieldReader(Rows):
         text = text_of(cell).translate(_FULL_WIDTH)
         return self.rename(text) if len(text) > 2 or not text.isdigit() else text
 
-    def _typed(self, read: Callable[[str], Any]) -> Callable[[Cell], Any]:
-        def typed(cell: Cell) -> Any:
+    def _typed(self, read: Callable[[str], int]) -> Callable[[Cell], int | None]:
+        def typed(cell: Cell) -> int | None:
             text = self._typed_text(cell)
             return None if text.lower() in ("", "na", "none", "nat") else read(text)
 
@@ -180,7 +181,7 @@ class FieldReader(Rows):
             "Give the order with --date-format dmy, mdy or ymd."
         )
 
-    def dates(self, name: str, cells: Sequence[Cell] | None = None) -> list[Any]:
+    def dates(self, name: str, cells: Sequence[Cell] | None = None) -> list[int | None]:
         reader = DateReader(self.options.date_format, self.options.timezone)
         read = self._typed(reader.read)
         advice = "Mend it, or describe it with --date-format."
@@ -197,9 +198,9 @@ class FieldReader(Rows):
                 return format_time(
                     DateReader(reader.order or self.options.date_format).read(text_of(cell))
                 )
-            return (
-                (format_instant if reader.zone else format_time)(read(cell)) if read(cell) else cell
-            )
+            if (instant := read(cell)) is None:
+                return cell
+            return format_instant(instant) if reader.zone else format_time(instant)
 
         if name in self.plan.columns and (reader.order or reader.pattern):
             self.plain_forms[self.plan.columns[name]] = plain
@@ -210,15 +211,13 @@ class FieldReader(Rows):
         left = _remaining(against)
         if len(left) > 1:
             left = _remaining(settle_mark(self._distinct([name, *_NUMBER_FIELDS]))) or left
-        doubtful = next(text for text in self._distinct([name]) if "." in text or "," in text)
-        if len(left) > 1 and "," not in doubtful and self._takes_a_point(name):
+        marked = next(text for text in self._distinct([name]) if "." in text or "," in text)
+        if len(left) > 1 and "," not in marked and self._takes_a_point(name):
             left = ["."]
         if len(left) == 1:
             return left[0]
         if left:
-            story = (
-                f"in {self._cite(name, doubtful)} the mark could be for decimals or for thousands"
-            )
+            story = f"in {self._cite(name, marked)} the mark could be for decimals or for thousands"
         else:
             point, comma = (self._cite(name, against[mark]) for mark in ",.")
             story = f"{point} has a decimal point, but {comma} a decimal comma"
@@ -242,6 +241,7 @@ class FieldReader(Rows):
 
         def read(cell: Cell) -> int | None:
             if isinstance(cell, Span):
+                self.spans.add(name)
                 self.read_as[self.title(name)] = f"time spans, in {unit}"
                 self.plain_forms[self.plan.columns[name]] = plain
                 return span_ticks(cell.microseconds, unit)

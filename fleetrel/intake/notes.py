@@ -69,7 +69,7 @@ def _says_failed(text: str) -> bool:
 def _other_units(fields: FieldReader, fleet: FleetSpec) -> Iterator[str]:
     ages = ["age", "entry", "after"]
     for name in [*ages, "meter"] if fleet.clock == METER else ages:
-        if name in fields.plan.columns:
+        if name in fields.plan.columns and name not in fields.spans:
             header = fields.grid.header[fields.plan.columns[name]]
             units = words.USAGE_UNITS & set(
                 re.findall("[a-z]+", header.lower().replace("hrs", "hours"))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from typing import Any, TypeVar, get_args
+from typing import TypeVar, get_args
 
 from fleetrel.choices import DecimalMark
 from fleetrel.domain.events import Event, FleetSpec
@@ -16,6 +16,7 @@ from fleetrel.intake.values.cells import Cell, Unclear, is_valueless, text_of
 
 STRIDE = 50_000
 Row = TypeVar("Row")
+Value = TypeVar("Value")
 
 
 class BadRow(Exception):
@@ -38,6 +39,9 @@ class Rows:
         self.read_as: dict[str, str] = {}
         self.plain_forms: dict[int, Callable[[Cell], Cell]] = {}
         """For a column, how to rewrite a cell so that it reads the same in any company."""
+        self.spans: set[str] = set()
+        """The fields that were given as time spans."""
+        self.numeric_ids = False
         self.decimal_comma = False
         self.stray_modes = 0
         self.unit_tags: dict[str, str | None] = {}
@@ -79,7 +83,7 @@ class Rows:
     def expand(
         self,
         rows: Iterable[Row],
-        statuses: list[Any],
+        statuses: list[str | None],
         events: Callable[[Row, int], Iterable[Event]],
     ) -> Iterator[Event]:
         """The events of each readable row, given its line. A `BadRow` refuses the row."""
@@ -94,18 +98,18 @@ class Rows:
     def convert(
         self,
         name: str,
-        read: Callable[[Cell], Any],
+        read: Callable[[Cell], Value],
         cause: str,
         advice: str = "",
-        cells: Any = None,
-    ) -> list[Any]:
+        cells: Sequence[Cell] | None = None,
+    ) -> list[Value | None]:
         """Read each distinct cell once. A `DataError` refuses the rows that hold it."""
         if cells is None and not self.plan.has(name):
             return [None] * len(self)
         cells = self.raw(name) if cells is None else cells
         column = None if name == "note" else self.plan.columns.get(name)  # a note may say anything
-        values: list[Any] = []
-        known: dict[Cell, Any] = {}
+        values: list[Value | None] = []
+        known: dict[Cell, Value | None] = {}
         errors: dict[Cell, Callable[[int], Problem]] = {}  # each given its line
         for start in range(0, len(cells), STRIDE):
             page = cells[start : start + STRIDE]

@@ -29,7 +29,7 @@ def path_of(file: Source) -> str | None:
 def open_sheets(file: Source, options: Options) -> tuple[str, list[Sheet]]:
     """Its name for messages and the log, and each way to read it."""
     if frames.frame_library(file):
-        return frames.SOURCE, [frames.frame_sheet(file)]
+        return frames.SOURCE, [frames.frame_sheet(file, zoned=options.timezone is not None)]
     if isinstance(file, str | os.PathLike):
         name, data = _read_path(os.fspath(file))
     elif hasattr(file, "read"):

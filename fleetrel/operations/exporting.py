@@ -1,5 +1,6 @@
 """`export`."""
 
+import io
 import json
 import os
 from collections import Counter
@@ -58,6 +59,8 @@ def export(
         Use only what had been recorded by this position or time.
     """
     path = output if isinstance(output, str | os.PathLike) else None
+    if isinstance(output, io.RawIOBase | io.BufferedIOBase):
+        raise UsageError("--output must be a path, or a file that is open as text.")
     kind = _format(path, format, log)
     with (
         replacing(output)

@@ -33,7 +33,7 @@ def _settings(fleet: Fleet, head: Head) -> dict[str, Any]:
     }
 
 
-def _describe(settings: Mapping[str, Any]) -> str:
+def _describe(settings: Mapping[str, object]) -> str:
     words = [f"{settings['clock']} clock", f"in {settings['time_unit']}"]
     if settings["repairable"]:
         words.append("repairable")

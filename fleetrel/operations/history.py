@@ -15,6 +15,7 @@ from fleetrel.output.columns import by_column
 from fleetrel.output.views import View
 from fleetrel.queries.selection import Scope, resolve
 from fleetrel.result import Result
+from fleetrel.store.respelling import respelt
 
 _DETAILS = [
     GIVEN[name]
@@ -50,9 +51,10 @@ def history(
     >>> analyses.history(demo_fleet("vanes"), last=1).rows[0]["position"]
     20
     """
-    unit = None if unit is None else clean_name(unit, "unit id")
     with fleet._database.reading() as connection:
         scope = resolve(connection, fleet._spec, {"known_at": known_at}, windowed=False)
+        if unit is not None:
+            unit = clean_name(respelt(scope.log, {"unit": unit})["unit"], "unit id")
         events, total = _of_fleet(scope, last) if unit is None else _of_unit(scope, unit, last)
         batch_of = scope.log.batches_of(event.position for event in events)
     retractions = retracted_by(events)

@@ -23,6 +23,8 @@ class Imported:
     """The rows that the file's reader or the store refused."""
     assumed: int
     """The installs added by --assume-install."""
+    unpadded: dict[str, str]
+    """New unit ids that are known ones without their leading zeros."""
     update: bool
     dry_run: bool
     rejects: str | None
@@ -86,6 +88,13 @@ def _notes(imported: Imported) -> Iterator[str]:
     parsed, matches, assumed = imported.parsed, imported.decision.matches, imported.assumed
     yield from parsed.fields.notes
     yield from imported.receipt.notes
+    if imported.unpadded:
+        pairs = listing((f"{new} for {old}" for new, old in imported.unpadded.items()), 3)
+        yield (
+            f"{counted(len(imported.unpadded), 'numeric id')} may have lost leading zeros "
+            f"({pairs}), and would then count as other units. If so, undo this import and read "
+            "the ids as text."
+        )
     if assumed:
         yield f"An install was assumed for {counted(assumed, 'unit')}."
     if matches.changed and not imported.update:

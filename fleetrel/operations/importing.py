@@ -179,6 +179,7 @@ def _record(
     try:
         # The rejects are on disk before the commit, and take their name only after it.
         with ExitStack() as drafts, writing as out:
+            unpadded = _unpadded(parsed, out.log)
             assumed = _assume_installs(parsed, out.log)
             siblings = _positions(out.log, parsed.origin)
             decision = out.check(parsed.table, Matching(update, parsed.absent, siblings))
@@ -194,7 +195,7 @@ def _record(
     except NotPlaced as error:
         misplaced, rejects = error, os.fspath(error.kept)
     return Imported(
-        parsed, decision, receipt, problems, assumed, update, dry_run, rejects, misplaced
+        parsed, decision, receipt, problems, assumed, unpadded, update, dry_run, rejects, misplaced
     )
 
 
@@ -220,6 +221,15 @@ def _units_of(fleet: Fleet, origin: Origin) -> set[str]:
         log = Log(connection, fleet._spec)
         taken = _positions(log, origin)
         return {event.unit for page in log.between(taken.start, taken.stop - 1) for event in page}
+
+
+def _unpadded(parsed: ParsedFile, log: Log) -> dict[str, str]:
+    """Ids given as numbers that the fleet lacks, each with one that it has with leading zeros."""
+    if not parsed.fields.numeric_ids:
+        return {}
+    padded = {unit.lstrip("0"): unit for unit in log.zero_padded_units()}
+    alike = padded.keys() & parsed.table.columns["unit"]
+    return {unit: padded[unit] for unit in sorted(alike - log.by_unit(alike).keys())}
 
 
 def _assume_installs(parsed: ParsedFile, log: Log) -> int:

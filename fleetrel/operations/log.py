@@ -1,7 +1,6 @@
 """`log`: recording, retracting and correcting one event."""
 
 from collections.abc import Mapping
-from typing import Any
 
 from fleetrel.api import Fleet
 from fleetrel.domain.events import RETRACTION
@@ -12,7 +11,7 @@ from fleetrel.result import Result
 from fleetrel.store import edits
 
 
-def log(fleet: Fleet, kind: str, unit: str, fields: Mapping[str, Any], by: str | None) -> Result:
+def log(fleet: Fleet, kind: str, unit: str, fields: Mapping[str, object], by: str | None) -> Result:
     return _logged(fleet, fleet._log(kind, unit, fields, by))
 
 
@@ -21,7 +20,7 @@ def retract(fleet: Fleet, position: int, reason: str, by: str | None) -> Result:
 
 
 def correct(
-    fleet: Fleet, position: int, reason: str, changes: Mapping[str, Any], by: str | None
+    fleet: Fleet, position: int, reason: str, changes: Mapping[str, object], by: str | None
 ) -> Result:
     return _logged(
         fleet, fleet._correct(position, reason, changes, by), f", in place of event {position}"

@@ -23,12 +23,12 @@ def length(columns: Columns) -> int:
     return len(next(iter(columns.values()), ()))
 
 
-def tuples(columns: Columns) -> Iterator[tuple[Any, ...]]:
+def tuples(columns: Columns) -> Iterator[tuple[object, ...]]:
     for start in range(0, length(columns), 20_000):
         yield from zip(*(plain(c[start : start + 20_000]) for c in columns.values()), strict=True)
 
 
-def by_column(rows: Sequence[Mapping[str, Any]], names: Sequence[str] = ()) -> Columns:
+def by_column(rows: Sequence[Mapping[str, object]], names: Sequence[str] = ()) -> Columns:
     """Rows as columns: `names` first, then any others that the rows have."""
     every = dict.fromkeys([*names, *(name for row in rows for name in row)])
     return {name: [row.get(name) for row in rows] for name in every}

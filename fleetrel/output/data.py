@@ -2,7 +2,7 @@
 
 import csv
 import json
-from typing import TYPE_CHECKING, Any, TextIO
+from typing import TYPE_CHECKING, TextIO
 
 from fleetrel.output.columns import tuples
 from fleetrel.output.sheets import as_text
@@ -26,7 +26,7 @@ def write_json(result: "Result", stream: TextIO) -> None:
 def write_csv(result: "Result", stream: TextIO) -> None:
     terminal = stream.isatty()
 
-    def cell(value: Any) -> Any:
+    def cell(value: object) -> object:
         if isinstance(value, bool | dict):
             value = json.dumps(value, ensure_ascii=False) if value != {} else ""
         return as_text(value, terminal) if isinstance(value, str) else value

@@ -24,8 +24,9 @@ def to_frame(columns: Columns, dates: Sequence[str]) -> "pandas.DataFrame":
             texts = pandas.Series(values, dtype=object)
             series[name] = pandas.to_datetime(texts, utc=True, format="ISO8601")
         elif all(value is None for value in values):
-            # With no value to go by, an array's own type decides, and otherwise NaN stands in.
-            series[name] = pandas.Series(values, dtype=getattr(column, "dtype", float))
+            numeric = any(isinstance(value, float) for value in column)
+            kind = getattr(column, "dtype", float if numeric else object)
+            series[name] = pandas.Series(values, dtype=kind)
         else:
             series[name] = pandas.Series(values)
     return pandas.DataFrame(series)

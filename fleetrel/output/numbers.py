@@ -6,9 +6,9 @@ from typing import Any
 from fleetrel.output.columns import plain
 
 
-def rounded(value: Any, digits: int = 4, probability: bool = True) -> str:
+def rounded(number: object, digits: int = 4, probability: bool = True) -> str:
     """A number rounded for reading. A probability near 1 keeps the digits that part it from 1."""
-    value = plain(value)
+    value = plain(number)
     if value is None:
         return "–"
     if isinstance(value, int) or value == 0:

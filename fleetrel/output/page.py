@@ -3,7 +3,7 @@
 import os
 import re
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
@@ -45,7 +45,7 @@ def write_page(report: Report, path: str | os.PathLike[str]) -> None:
         draft.write_text(page, encoding="utf-8")
 
 
-def _section(number: int, heading: str, result: "Result | str") -> dict[str, Any]:
+def _section(number: int, heading: str, result: "Result | str") -> dict[str, object]:
     if isinstance(result, str):
         return {"heading": heading, "reason": result}
     tables = [tabulate(view, result.columns) for view in result.views]

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from matplotlib.artist import Artist
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
@@ -50,11 +51,11 @@ class Palette:
     def _is_alone(self) -> bool:
         return sum(s.label == self.series[0].label for s in self.series) == 1
 
-    def legend(self) -> dict[str, Any]:
-        handles: dict[str, Any] = {}
+    def legend(self) -> dict[str, Artist]:
+        handles: dict[str, Artist] = {}
         for each in sorted(self.series, key=lambda s: s.style in ("points", "ticks"))[:60]:
             colour, turn = self.of(each)
-            handle: Any = Patch(facecolor=colour, hatch=HATCHES[turn], edgecolor="white")
+            handle: Artist = Patch(facecolor=colour, hatch=HATCHES[turn], edgecolor="white")
             if each.style == "points":
                 handle = Line2D([], [], color=colour, marker="o", linestyle="")
             elif turn and each.style in ("line", "step"):

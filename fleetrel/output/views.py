@@ -75,7 +75,7 @@ def _spread(view: View, data: Columns) -> Sequence[int]:
     return rows
 
 
-def cell(value: Any) -> str:
+def cell(value: object) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     return visible(value) if isinstance(value, str) else rounded(value)

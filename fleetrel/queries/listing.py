@@ -2,10 +2,8 @@
 
 from collections import Counter
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from sqlalchemy import func, literal, select
 
 from fleetrel.domain.events import METER, Event
@@ -14,6 +12,7 @@ from fleetrel.queries.samples import (
     COLUMNS,
     Dates,
     Lives,
+    Records,
     grouped,
     lives_of,
     recoded,
@@ -73,7 +72,7 @@ def followed(scope: Scope) -> list[Lives]:
     return listed(scope, as_old=True, running_at_start=True)
 
 
-def _rows(scope: Scope, as_old: bool, running_at_start: bool, dated: bool) -> NDArray[Any]:
+def _rows(scope: Scope, as_old: bool, running_at_start: bool, dated: bool) -> Records:
     window = Window(scope)
     place = (lives.c.unit, lives.c.life, lives.c.life - lives.c.repeat)
     wanted = window.running_at_start() if running_at_start else literal(True)
@@ -89,7 +88,7 @@ def _rows(scope: Scope, as_old: bool, running_at_start: bool, dated: bool) -> ND
         return np.array(records, _ROW)
 
 
-def _keep_true_dates(scope: Scope, rows: NDArray[Any]) -> None:
+def _keep_true_dates(scope: Scope, rows: Records) -> None:
     """In the projection an undated event has the date of the one before it, which it must not
     be shown with. The units where that can have happened are replayed."""
     rows["ended_at"][rows["outcome"] == RUNNING] = DAWN
@@ -99,14 +98,12 @@ def _keep_true_dates(scope: Scope, rows: NDArray[Any]) -> None:
     undated = _undated_events(scope) if len(dated) else Counter()
     # A unit's first event has none before it.
     undated.subtract(rows["unit"][(rows["life"] == 0) & (rows["began_at"] == DAWN)])
-    doubtful = {
-        (rows["unit"][i], rows["life"][i]): i for i in dated if undated[rows["unit"][i]] > 0
-    }
+    suspect = {(rows["unit"][i], rows["life"][i]): i for i in dated if undated[rows["unit"][i]] > 0}
     rules = rules_for(scope)
-    for units in chunks({unit for unit, _ in doubtful}):
+    for units in chunks({unit for unit, _ in suspect}):
         for unit, history in scope.log.by_unit(units).items():
             for life in replayed_lives(scope, rules, history):
-                if (i := doubtful.get((unit, life.number))) is not None:
+                if (i := suspect.get((unit, life.number))) is not None:
                     rows["began_at"][i] = _date_of(life.began_by)
                     rows["ended_at"][i] = _date_of(life.ended_by)
 

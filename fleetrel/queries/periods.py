@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from itertools import chain
-from typing import Any
 
 import numpy as np
 from sqlalchemy import Executable, and_, case, func, literal, select
@@ -14,10 +13,11 @@ from fleetrel.domain.events import CALENDAR, CHECK, FAILURE, INSTALL, METER, REM
 from fleetrel.domain.lives import REPAIR
 from fleetrel.domain.times import DAWN, Cut
 from fleetrel.errors import DataError
-from fleetrel.queries.samples import split
+from fleetrel.estimators.arrays import Floats, Integers
+from fleetrel.queries.samples import Records, split
 from fleetrel.queries.selection import Scope, require_dates
 from fleetrel.queries.sources import Source, sources
-from fleetrel.queries.window import OWN_MARKS
+from fleetrel.queries.window import OWN_MARKS, Expression
 from fleetrel.store.bulk import fetch, without_collection
 from fleetrel.store.schema import REMOVED, RUNNING, lives, marks
 
@@ -35,12 +35,12 @@ class Periods:
     edges: list[Cut]
     partial: list[bool]
     """The window covers only part of the period."""
-    in_service: Any
+    in_service: Integers
     """At the end of each period."""
-    installs: Any
-    removals: Any
-    exposure: Any
-    failures: dict[str, Any]
+    installs: Integers
+    removals: Integers
+    exposure: Floats
+    failures: dict[str, Integers]
 
 
 def by_period(scope: Scope, per: str) -> list[Periods]:
@@ -70,7 +70,9 @@ def _queries(scope: Scope, source: Source) -> list[Executable]:
     """Beginnings, ends, and the marks between them, each grouped by time."""
     metered = scope.clock == METER
 
-    def moves(at: Any, move: Any, gain: Any, *conditions: Any) -> Executable:
+    def moves(
+        at: Expression, move: Expression, gain: Expression, *conditions: Expression
+    ) -> Executable:
         tag = lives.c.tag_set if scope.by else literal(0)
         keys = [at.label("time"), move.label("move"), tag.label("tag")]
         query = select(*keys, func.count(), func.sum(gain * 1.0) if metered else literal(0))
@@ -114,17 +116,17 @@ def _calendar(start: Cut, end: Cut, per: str) -> tuple[list[str], list[Cut], lis
 
 
 def _totals(
-    scope: Scope, moves: Any, edges: list[Cut]
-) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+    scope: Scope, moves: Records, edges: list[Cut]
+) -> tuple[Integers, Integers, Integers, Floats, dict[str, Integers]]:
     size = len(edges) - 1
     ends = np.array([edge.at for edge in edges])
     # Slot 0 is everything before the window; slot k is period k.
     slot = np.searchsorted([edge.limit for edge in edges], moves["at"], side="right")
 
-    def total(weights: Any) -> Any:
-        return np.bincount(slot, weights, size + 1)[: size + 1]
+    def total(weights: Floats) -> Floats:
+        return np.bincount(slot, weights, size + 1)[: size + 1].astype(float)
 
-    def count(move: int) -> Any:
+    def count(move: int) -> Integers:
         return total(moves["n"] * (moves["move"] == move))[1:].astype(int)
 
     move = moves["move"]

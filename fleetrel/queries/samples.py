@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from sqlalchemy import Text, case, cast, func, literal, select
+from sqlalchemy import ColumnElement, Text, case, cast, func, literal, select
 
 from fleetrel.domain.text import fold
-from fleetrel.estimators.arrays import Flags, Floats, Objects
+from fleetrel.estimators.arrays import Flags, Floats, Integers, Objects
 from fleetrel.estimators.sample import Sample
 from fleetrel.queries.selection import Scope
 from fleetrel.queries.sources import Source, sources
-from fleetrel.queries.window import Window
+from fleetrel.queries.window import Expression, Window
 from fleetrel.store.bulk import fetch, without_collection
 from fleetrel.store.schema import EXACT, REMOVED, RUNNING, lives, marks
 
@@ -28,14 +28,16 @@ COLUMNS = np.dtype(
         ("n", "i8"),
     ]
 )
+Records = NDArray[np.void]
+"""A structured array that has those columns."""
 _ALIKE = ("entry", "after", "age", "outcome")
 
 
 class Dates(NamedTuple):
     """Of the events that began and ended each life. DAWN stands where there is none."""
 
-    began_at: NDArray[np.int64]
-    ended_at: NDArray[np.int64]
+    began_at: Integers
+    ended_at: Integers
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ class Lives:
     """The value of the --by tag."""
     units: Objects = field(default_factory=lambda: np.empty(0, object))
     """Where the lives are listed one by one."""
-    chains: NDArray[np.int64] | None = None
+    chains: Integers | None = None
     """A number for each install, shared by the lives that repairs began after it."""
     dates: Dates | None = None
     tags: dict[str, Objects] = field(default_factory=dict)
@@ -77,7 +79,7 @@ def grouped(scope: Scope, *, running_at_start: bool = False) -> list[Lives]:
     return [lives_of(scope, _merged(rows[mine], _ALIKE), group) for group, mine in groups]
 
 
-def _with_covariates(scope: Scope, rows: Any, group: str | None) -> Lives:
+def _with_covariates(scope: Scope, rows: Records, group: str | None) -> Lives:
     """Lives are equal only if they also agree on these tags."""
     sets, inverse = np.unique(rows["tags"], return_inverse=True)
     held = zip(*(values_of_tag(scope, fold(name), sets) for name in scope.covariates), strict=True)
@@ -89,7 +91,7 @@ def _with_covariates(scope: Scope, rows: Any, group: str | None) -> Lives:
     return lives_of(scope, rows, group, covariates)
 
 
-def values_of_tag(scope: Scope, name: str, tag_sets: NDArray[np.int64]) -> Objects:
+def values_of_tag(scope: Scope, name: str, tag_sets: Integers) -> Objects:
     """The value of a tag in each of these sets, or None."""
     sets, inverse = np.unique(tag_sets, return_inverse=True)
     values: Objects = np.array(list(map(scope.tag_values(name).get, sets.tolist())), object)
@@ -104,21 +106,23 @@ def _has_unsettled(scope: Scope, window: Window, source: Source) -> bool:
     return bool(window.since) and source.connection.scalar(any_mark) is not None
 
 
-def _counting(scope: Scope, source: Source, columns: list[Any], *more: Any) -> Any:
+def _counting(scope: Scope, source: Source, columns: list[Expression], *more: Expression) -> Any:
     tag = lives.c.tag_set if scope.needs_tags else literal(0)
     keys = [column.label(f"key{i}") for i, column in enumerate([*columns, tag])]
     query = select(*keys, func.count(), *more).where(*source.conditions)
     return query.group_by(*(key.name for key in (keys if scope.needs_tags else keys[:-1])))
 
 
-def _counted(scope: Scope, source: Source, columns: list[Any], condition: Any) -> Any:
+def _counted(
+    scope: Scope, source: Source, columns: list[Expression], condition: ColumnElement[bool]
+) -> Records:
     query = _counting(scope, source, columns).where(condition)
     return np.fromiter(chain.from_iterable(fetch(source.connection, query)), COLUMNS)
 
 
-def _settled(scope: Scope, window: Window, source: Source) -> list[Any]:
+def _settled(scope: Scope, window: Window, source: Source) -> list[Records]:
     """The lives whose stored ends the window leaves alone, grouped in the order of the index."""
-    stored = [lives.c.outcome, lives.c.age, lives.c.entry, lives.c.after]
+    stored: list[Expression] = [lives.c.outcome, lives.c.age, lives.c.entry, lives.c.after]
     condition, since = window.settled() & window.not_over(), window.since
     if not (since and window.calendar):
         parts = [_counted(scope, source, stored, condition)]
@@ -128,10 +132,11 @@ def _settled(scope: Scope, window: Window, source: Source) -> list[Any]:
         starts = case((lives.c.began_at < since.limit, cast(lives.c.began_at, Text)))
         query = _counting(scope, source, stored, func.aggregate_strings(starts, ","))
         found = list(chain.from_iterable(fetch(source.connection, query.where(condition))))
-        groups = np.fromiter((row[:-1] for row in found), COLUMNS)
-        sizes = np.array([row[-1].count(",") + 1 if row[-1] else 0 for row in found], int)
+        groups = np.fromiter((tuple(group) for *group, _ in found), COLUMNS)
+        packed = [starts or "" for *_, starts in found]
+        sizes = np.array([text.count(",") + 1 if text else 0 for text in packed], int)
         late = np.repeat(groups, sizes)
-        began = np.fromstring(",".join(row[-1] for row in found if row[-1]), np.int64, sep=",")
+        began = np.fromstring(",".join(filter(None, packed)), np.int64, sep=",")
         late["entry"] += since.at - began
         late["n"] = 1
         groups["n"] -= sizes
@@ -142,7 +147,7 @@ def _settled(scope: Scope, window: Window, source: Source) -> list[Any]:
     return parts
 
 
-def _merged(rows: Any, alike: Sequence[str]) -> Any:
+def _merged(rows: Records, alike: Sequence[str]) -> Records:
     """Rows in one canonical order, so that every sum is the same on every database."""
     if not len(rows):
         return rows
@@ -160,7 +165,7 @@ def _merged(rows: Any, alike: Sequence[str]) -> Any:
     return merged
 
 
-def split(scope: Scope, tag_sets: Any) -> Iterator[tuple[str | None, Any]]:
+def split(scope: Scope, tag_sets: Integers) -> Iterator[tuple[str | None, Integers | slice]]:
     """Each value of the --by tag, with the rows that have it. Untagged rows come last."""
     if scope.by is None or not len(tag_sets):
         yield None, slice(None)
@@ -180,7 +185,7 @@ def _naturally(value: str | None) -> tuple[int, float, str]:
     return (0, float(value), value) if value.replace(".", "", 1).isdecimal() else (1, 0, value)
 
 
-def recoded(scope: Scope, rows: Any) -> Any:
+def recoded(scope: Scope, rows: Records) -> Records:
     """Number the modes 1, 2, ... by name. Their ids depend on how the store was written."""
     codes = np.zeros(max(scope.mode_ids.values(), default=0) + 2, int)
     codes[REMOVED] = REMOVED
@@ -191,7 +196,7 @@ def recoded(scope: Scope, rows: Any) -> Any:
 
 
 def lives_of(
-    scope: Scope, rows: Any, group: str | None, covariates: dict[str, Objects] | None = None
+    scope: Scope, rows: Records, group: str | None, covariates: dict[str, Objects] | None = None
 ) -> Lives:
     after = np.where(rows["after"] == EXACT, np.nan, np.maximum(rows["after"], rows["entry"]))
     sample = Sample.coded(

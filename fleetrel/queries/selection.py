@@ -2,11 +2,11 @@
 
 import inspect
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypedDict, get_args
 
-from sqlalchemy import Connection, select
+from sqlalchemy import ColumnElement, Connection, select
 
 from fleetrel import limits
 from fleetrel.choices import Clock, Renewal
@@ -15,7 +15,7 @@ from fleetrel.domain.events import CALENDAR, CLOCKS, INSTALL, METER, FleetSpec
 from fleetrel.domain.text import ALL_MODES, clean_name, fold
 from fleetrel.domain.times import DAY, TIME_UNITS, Cut, When
 from fleetrel.errors import DataError, UsageError, choose, listing, quoted
-from fleetrel.inputs import P, T, as_list, checked, is_missing
+from fleetrel.inputs import P, T, as_list, checked, is_missing, is_several, spellings
 from fleetrel.store import names
 from fleetrel.store.fleets import Head, read_head
 from fleetrel.store.log import Log
@@ -30,7 +30,8 @@ class Selection(TypedDict, total=False):
     mode
         Count only this mode, or these, as failure. The others censor, or compete.
     as_of
-        Ignore what happened later. Default: the day of the latest event.
+        Ignore what happened later. A date runs to the end of its day, whereas a datetime, even at
+        midnight, is an instant. Default: the day of the latest event.
     since
         Observe from here. Older units enter late.
     known_at
@@ -109,14 +110,14 @@ class Scope:
         query = select(tags.c.tag_set, tags.c.value).where(*self._tagged(), tags.c.name == name)
         return {tag_set: value for tag_set, value in self.connection.execute(query)}
 
-    def distinct(self, column: str, *conditions: Any) -> list[str]:
+    def distinct(self, column: str, *conditions: ColumnElement[bool]) -> list[str]:
         query = select(tags.c[column]).distinct().where(*self._tagged(), *conditions)
         return sorted(self.connection.scalars(query))
 
-    def _tagged(self) -> list[Any]:
+    def _tagged(self) -> list[ColumnElement[bool]]:
         return [tags.c.fleet_id == self.fleet.id, tags.c.position <= self.position]
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> dict[str, object]:
         """Enough to ask the same question again, with `position` as --known-at."""
         return {
             "fleet": self.fleet.name,
@@ -176,7 +177,7 @@ def resolve(
 def _set_position(scope: Scope, known_at: int | When | None) -> None:
     if known_at is None:
         return
-    text = str(known_at).strip()
+    text = min(spellings(known_at), key=len)  # a position may come as 100.0
     if text.removeprefix("-").isdecimal() and len(text) < 20:
         position = int(text)
         if not 0 <= position <= scope.head.position:
@@ -262,7 +263,11 @@ def _set_modes(scope: Scope, mode: str | Iterable[str] | None) -> None:
     firsts = names.mode_positions(scope.connection, scope.fleet)
     scope.known_modes = [name for name, at in firsts.items() if at <= scope.position]
     known = {fold(name): name for name in scope.known_modes}
-    asked = [] if mode is None else [_text("--mode", each) for each in as_list(mode)]
+    asked = (
+        []
+        if mode is None
+        else [text for each in as_list(mode) for text in _texts("--mode", each, known)]
+    )
     for name in asked:
         if fold(name) not in known and fold(name) != ALL_MODES:
             raise DataError(
@@ -273,10 +278,12 @@ def _set_modes(scope: Scope, mode: str | Iterable[str] | None) -> None:
         scope.modes = sorted({known[fold(name)] for name in asked})
 
 
-def _text(option: str, value: object) -> str:
+def _texts(option: str, value: object, known: Container[str]) -> list[str]:
+    """A number stands for each way that the fleet has it written, such as 17 and 17.0."""
     if is_missing(value):
         raise UsageError(f"{option} holds {value}, a missing value, which selects nothing.")
-    return str(value)
+    texts = spellings(value)
+    return [text for text in texts if text in known] or texts[:1]
 
 
 def _set_tags(scope: Scope, where: Mapping[str, object] | None, by: str | None) -> None:
@@ -285,10 +292,16 @@ def _set_tags(scope: Scope, where: Mapping[str, object] | None, by: str | None) 
     for given, wanted in () if where is None else where.items():
         name, values = scope.tag(given)
         for value in as_list(wanted):
-            spelt = _spelling(scope, name, values, _text("--where", value).strip())
-            scope.where[name] = sorted({*scope.where.get(name, ()), spelt})
+            spelt = [_spelling(scope, name, values, t) for t in _texts("--where", value, values)]
+            scope.where[name] = sorted({*scope.where.get(name, ()), *spelt})
         if name not in scope.where:
             raise UsageError(f"--where has no value for the tag {quoted(given)}.")
+    _set_split(scope, by)
+
+
+def _set_split(scope: Scope, by: str | None) -> None:
+    if is_several(by):
+        raise UsageError("--by takes one tag.")
     if by is not None:
         name, values = scope.tag(by)
         if len(scope.where.get(name, values)) > limits.GROUPS:

@@ -28,7 +28,7 @@ def insert_rows(
     table: Table,
     fixed: dict[str, int],
     names: Sequence[str],
-    rows: Iterable[Sequence[Any]],
+    rows: Iterable[Sequence[object]],
 ) -> None:
     """Insert `rows` of the columns `names`, each also taking the `fixed` values.
 

@@ -1,16 +1,17 @@
 """The writes made by hand: log an event, retract one, correct one, undo a batch."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 
 from fleetrel.domain.amending import amend
 from fleetrel.domain.events import RETRACTION, Event, FleetSpec
 from fleetrel.domain.history import in_force, moment
 from fleetrel.domain.table import EventTable
-from fleetrel.domain.text import clean_text, fold
+from fleetrel.domain.text import clean_name, clean_text, fold
 from fleetrel.errors import DataError, UsageError, quoted, refusal
 from fleetrel.store.database import Database
 from fleetrel.store.log import Batch
+from fleetrel.store.respelling import respelt
 from fleetrel.store.schema import batches
 from fleetrel.store.writer import Receipt, Writer, writer
 
@@ -36,23 +37,29 @@ class Undone:
     """Of the batch's events. They stay."""
 
 
-def log_event(database: Database, fleet: FleetSpec, event: Event, by: str | None) -> Logged:
+def log_event(
+    database: Database, fleet: FleetSpec, kind: str, given: Mapping[str, object], by: str | None
+) -> Logged:
     with writer(database, fleet) as out:
+        given = respelt(out.log, given)
+        event = amend(Event(clean_name(given["unit"], "unit id"), kind), given, fleet)
         if event.ref is not None and (earlier := _logged_before(out, event)):
             return earlier
         receipt = _record(out, EventTable.of([event]), "log", by)
         history = in_force(out.log.having("unit", [event.unit]))
         event = next(e for e in history if e.position == receipt.position)
-        twin = next((e for e in history if e.identity == event.identity and e != event), None)
-        notes = list(receipt.notes)
-        if twin:
-            notes.append(
-                f"Event {twin.position} is an equal {event.kind}. If this one repeats it by "
-                "mistake, retract it; --id makes a retry safe."
-            )
-        if event.mode and out.known_modes and event.mode not in out.known_modes:
-            notes.append(f"This is the fleet's first failure of mode {quoted(event.mode)}.")
-        return Logged(event, notes=tuple(notes))
+        return Logged(event, notes=(*receipt.notes, *_slips(event, history, out.known_modes)))
+
+
+def _slips(event: Event, history: list[Event], known_modes: Collection[str]) -> Iterator[str]:
+    """Notes on what may be a mistake in an event that was accepted."""
+    if twin := next((e for e in history if e.identity == event.identity and e != event), None):
+        yield (
+            f"Event {twin.position} is an equal {event.kind}. If this one repeats it by mistake, "
+            "retract it; --id makes a retry safe."
+        )
+    if event.mode and known_modes and event.mode not in known_modes:
+        yield f"This is the fleet's first failure of mode {quoted(event.mode)}."
 
 
 def _logged_before(out: Writer, event: Event) -> Logged | None:
@@ -97,7 +104,7 @@ def correct(
 ) -> Logged:
     with writer(database, fleet) as out:
         old = _standing(out, position)
-        new = amend(old, changes, fleet)._replace(line=None)
+        new = amend(old, respelt(out.log, changes), fleet)._replace(line=None)
         if new.content == old.content:
             raise UsageError(f"That changes nothing in event {position}. Say what to correct.")
         table = EventTable.of([_retraction(old, reason), new])

@@ -61,6 +61,10 @@ class Log:
     def by_unit(self, units: Iterable[str]) -> dict[str, list[Event]]:
         return dict(_by_unit(self.having("unit", units)))
 
+    def zero_padded_units(self) -> list[str]:
+        query = select(events.c.unit).distinct().where(self.mine, events.c.unit.like("0%"))
+        return list(self.connection.scalars(query))
+
     def retracting(self, first: int, last: int) -> list[Event]:
         """The retractions of the events at these positions."""
         return self.where(events.c.retracts.between(first, last))

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from functools import lru_cache
 from hashlib import blake2b
+from operator import attrgetter
 
 from sqlalchemy import Connection, func, select
 
@@ -42,9 +43,9 @@ def spellings(known: Iterable[str], counts: dict[str, int]) -> dict[str, str]:
 def first_positions(connection: Connection, fleet: FleetSpec, column: str) -> dict[str, int]:
     """Where in the log each mode, or each set of tags, first appears."""
     field = events.c[column]
-    query = select(field, func.min(events.c.position)).group_by(field)
+    query = select(field, func.min(events.c.position).label("first")).group_by(field)
     rows = connection.execute(query.where(events.c.fleet_id == fleet.id, field.is_not(None)))
-    return {value: position for value, position in sorted(rows, key=lambda row: row[1])}
+    return {value: position for value, position in sorted(rows, key=attrgetter("first"))}
 
 
 def add_modes(connection: Connection, fleet: FleetSpec, rows: list[tuple[int, str, int]]) -> None:

@@ -1,7 +1,6 @@
 """Lives as rows of the `lives` and `marks` tables."""
 
 from collections.abc import Iterable
-from typing import Any
 
 from sqlalchemy import Connection, delete
 
@@ -23,8 +22,8 @@ class Projector:
         self.fleet = rules.fleet
         self.metered = rules.clock == METER
         self.mode_ids = mode_ids
-        self.lives: list[tuple[Any, ...]] = []
-        self.marks: list[tuple[Any, ...]] = []
+        self.lives: list[tuple[object, ...]] = []
+        self.marks: list[tuple[object, ...]] = []
 
     def add(self, unit: str, unit_lives: Iterable[Life]) -> None:
         metered = self.metered
@@ -62,7 +61,7 @@ class Projector:
             self.marks.append((unit, life.number, step, kind, at, age / scale, gain))
             previous = age
 
-    def drain(self) -> tuple[list[tuple[Any, ...]], list[tuple[Any, ...]]]:
+    def drain(self) -> tuple[list[tuple[object, ...]], list[tuple[object, ...]]]:
         rows, self.lives, self.marks = (self.lives, self.marks), [], []
         return rows
 

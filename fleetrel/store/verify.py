@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from sqlalchemy import Connection, Table, delete, func, insert, select
+from sqlalchemy import ColumnElement, Connection, Table, delete, func, insert, select
 
 from fleetrel.domain.events import RETRACTION, FleetSpec
 from fleetrel.domain.history import replay
@@ -131,7 +131,7 @@ def _projection_faults(log: Log, head: Head) -> Iterator[str]:
             yield f"impossible history: {story}"
         for table, rows in zip((lives, marks), projector.drain(), strict=True):
             held = _rows(log, table, *unit_range(table.c.unit, low, high))
-            differing.update(unit for unit, *_ in held ^ set(rows))
+            differing.update(str(unit) for unit, *_ in held ^ set(rows))
     if differing:
         units = listing(sorted(differing), 5)
         yield f"the lives of {counted(len(differing), 'unit')} differ from the log: {units} {mend}"
@@ -148,6 +148,6 @@ def _project(log: Log, projector: Projector, low: str, high: str | None) -> list
     return impossible
 
 
-def _rows(log: Log, table: Table, *conditions: Any) -> set[tuple[Any, ...]]:
+def _rows(log: Log, table: Table, *conditions: ColumnElement[bool]) -> set[tuple[Any, ...]]:
     query = select(*list(table.c)[1:]).where(table.c.fleet_id == log.fleet.id, *conditions)
     return {row for rows in fetch(log.connection, query) for row in rows}

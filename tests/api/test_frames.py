@@ -110,19 +110,36 @@ def test_a_rejected_time_span_imports_again_as_its_number(make):
     assert lives(fleet, "age", "status") == [(1.5, "failed")]
 
 
-def test_zones_are_honoured_and_a_column_of_midnights_is_dates(make):
-    frame = pd.DataFrame(
-        {
-            "unit": ["a"],
-            "installed": pd.to_datetime(["2020-01-01"]),
-            "failed": pd.to_datetime(["2020-01-02 09:00"]),
-            "removed": pd.to_datetime(["2020-01-03"]).tz_localize("America/New_York"),
-        }
-    )
-    fleet = make()
-    analyses.import_file(fleet, frame, timezone="Asia/Tokyo")
-    times = [row["at"] for row in analyses.history(fleet).rows]
-    assert times == ["2020-01-01", "2020-01-02", "2020-01-03T05:00:00Z"]
+def test_a_time_is_the_same_instant_whatever_rows_are_beside_it(make):
+    fleet, zone = make(repairable=True), {"timezone": "Asia/Tokyo"}
+    fleet.install("a", at="2020-01-01")
+    times = pd.to_datetime(["2020-02-01 00:00", "2020-03-01 09:00"])
+    frame = pd.DataFrame({"unit": "a", "event": "failure", "at": times})
+    analyses.import_file(fleet, frame[:1], **zone)
+    analyses.import_file(fleet, frame, **zone)
+    analyses.import_file(fleet, frame[:1].assign(time="18:00"), **zone)
+    analyses.import_file(fleet, frame[:1].assign(at=times[:1].tz_localize("America/Lima")), **zone)
+    assert [row["at"] for row in analyses.history(fleet).rows[1:]] == [
+        "2020-01-31T15:00:00Z",
+        "2020-03-01",
+        "2020-02-01T09:00:00Z",
+        "2020-02-01T05:00:00Z",
+    ]
+
+
+def test_ids_that_have_lost_their_zeros_are_pointed_out(store):
+    fleet, text = store.create_fleet("x"), "unit,installed\n007,2020-01-01\n8,2020-01-01\n"
+    analyses.import_file(fleet, io.StringIO(text))
+    again = analyses.import_file(fleet, pd.read_csv(io.StringIO(text)), dry_run=True)
+    assert "1 numeric id may have lost leading zeros (7 for 007)" in again.notes[0]
+
+
+def test_an_index_of_names_is_not_dropped_in_silence(make):
+    frame = pd.DataFrame({"days": pd.to_timedelta(["1D", "2D"]), "failed": [1, 0]}, ["S1", "S2"])
+    fleet = make(clock="meter")
+    assert analyses.import_file(fleet, frame, dry_run=True).summary["ignored"] == ["index"]
+    assert analyses.import_file(fleet, frame, map={"unit": "index"}).notes == []
+    assert lives(fleet, "unit", "age") == [("S1", 24), ("S2", 48)]
 
 
 def test_a_named_index_is_a_column_and_options_may_name_numbers(make):

@@ -48,6 +48,11 @@ def test_an_empty_result_is_an_empty_frame_with_its_columns(make):
     assert str(frame["began_at"].dt.tz) == "UTC"
 
 
+def test_a_column_with_no_values_is_still_text_or_numbers(pumps):
+    assert not analyses.history(pumps, last=3).to_pandas()["id"].str.contains("x", na=False).any()
+    assert analyses.fit(pumps).to_pandas()["age"].dtype == float
+
+
 def test_pandas_is_not_needed_until_a_frame_is_asked_for():
     script = """
 import sys

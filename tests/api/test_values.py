@@ -1,5 +1,6 @@
 """Values out of data frames: a missing one is missing, and an unclear one is refused."""
 
+import io
 from datetime import date, timedelta
 from decimal import Decimal
 
@@ -54,7 +55,7 @@ def test_what_an_event_needs_may_not_be_missing(make, missing):
 def test_found_is_read_as_a_yes_or_a_no(make):
     fleet = make(repairable="yes")
     fleet.install("a", at="2020-01-01")
-    no, yes = ["no", "False", "0", "", 0, 0.0, np.False_], ["yes", " Y ", 1, 1.0, np.True_]
+    no, yes = ["no", "False", "0", "", 0, 0.0, np.False_], ["yes", "x", " Y ", 1, 1.0, np.True_]
     for value in no + yes:
         fleet.failure("a", at="2020-01-02", found=value)
     found = [row["found"] for row in analyses.history(fleet).rows[1:]]
@@ -84,7 +85,7 @@ def test_the_rows_of_a_frame_can_be_logged_as_they_are(make):
 @pytest.mark.parametrize(
     ("settings", "given", "message"),
     [
-        ({}, {"tags": {"x": [1, 2]}}, "must be text or a number, not list"),
+        ({}, {"id": [1, 2]}, "must be text or a number, not list"),
         ({}, {"note": pd.Series(["a"])}, "not Series"),
         ({}, {"tags": "batch=A"}, "must map names to values"),
         ({}, {"meter": timedelta(hours=1)}, "cannot be a time span"),
@@ -186,6 +187,52 @@ def test_a_selection_takes_arrays_and_numpys_numbers(pumps):
         pumps.sample(where={"batch": []})
     with pytest.raises(UsageError, match=r"`periods` is '2\.5', but must be a whole number"):
         analyses.forecast(pumps, horizon=1, periods=2.5)
+
+
+def test_a_number_means_what_the_fleet_already_has(store):
+    frame = pd.DataFrame(
+        {"unit": [1, 2], "size": [450, np.nan], "ok": True, "installed": "2020-01-01"}
+    )
+    fleet = store.create_fleet("x")
+    analyses.import_file(
+        fleet, frame.assign(failed=["2020-02-01", None], mode=[3, np.nan]), tags=["size", "ok"]
+    )
+    fleet.install(3.0, at="2020-01-01", tags={"size": 450.0, "ok": np.True_, "new": 2.0})
+    fleet.failure(2.0, at="2020-03-01", mode=np.float64(3))
+    fleet.failure(3, at="2020-03-01", mode=3)
+    names = ("unit", "mode", "size", "ok", "new")
+    assert [[row[name] for name in names] for row in analyses.sample(fleet).rows] == [
+        ["1", "3", "450", "true", None],
+        ["2", "3", None, "true", None],
+        ["3.0", "3", "450", "true", "2.0"],  # new to the fleet, so as Python prints them
+    ]
+    assert fleet.sample(mode=3.0, where={"size": 450.0, "ok": True}).failures == 2
+    assert fleet.sample(where={"new": 2}, known_at=np.float64(4)).lives == 1
+    assert analyses.history(fleet, 2.0).summary["events"] == 2
+
+
+def test_free_text_may_be_any_object_as_it_prints(make):
+    fleet = make()
+    fleet.install(("A", 1), at="2020-01-01", note={"a": 1}, tags={"x": [1, 2]})
+    stored = [last(fleet)[name] for name in ("unit", "note", "tags")]
+    assert stored == ["('A', 1)", "{'a': 1}", {"x": "[1, 2]"}]
+
+
+def test_the_wrong_kind_of_thing_is_named(pumps):
+    sample = Sample([1, 2, 3], [0, 1, 0])
+    assert sample.subset(pd.Series([False, True, False], dtype=object)).failures == 1
+    assert estimators.logrank_test(each for each in (sample, sample)).statistic == 0
+    for call, message in [
+        (lambda: analyses.survival("pumps"), "`fleet` must be a fleetrel.Fleet, not str"),
+        (lambda: analyses.survival(pumps, by=["batch"]), "`by` takes one tag"),
+        (lambda: analyses.export(pumps, io.BytesIO()), "open as text"),
+        (lambda: estimators.kaplan_meier(pd.DataFrame()), "must be a fleetrel.Sample"),
+        (lambda: estimators.gray_test({"a": sample, "b": sample}), "Each of `groups`"),
+        (lambda: sample.subset(pd.array([True, None, False])), "no gaps"),
+        (lambda: pumps.retract(True, reason="r"), "whole number"),
+    ]:
+        with pytest.raises(FleetrelError, match=message):
+            call()
 
 
 def test_covariates_stay_with_their_rows():

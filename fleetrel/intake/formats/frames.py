@@ -31,35 +31,34 @@ def frame_library(thing: object) -> str | None:
     return None
 
 
-def frame_sheet(frame: Any) -> Sheet:
+def frame_sheet(frame: Any, zoned: bool) -> Sheet:
+    """`zoned` says that times with no zone are in one other than UTC."""
     library = frame_library(frame)
     if library == "Polars":
         frame = frame.lazy().collect()
     if len(frame) > limits.ROWS:
         raise DataError(f"The {SOURCE} has more than the limit of {limits.ROWS:,} rows. Split it.")
-    named = list(_polars_columns(frame) if library == "Polars" else _pandas_columns(frame))
+    named = [(c.name, c) for c in frame] if library == "Polars" else list(_pandas_columns(frame))
     header = _cells([name for name, _ in named])
-    columns = [cells for _, cells in named]
+    columns = [_cells(_values(column), zoned) for _, column in named]
     # Only text can hold an error, and searching for them is slow.
     hashes = any("#" in cell for cells in columns for cell in set(cells) if isinstance(cell, str))
     pages = partial(_pages, header, columns)
     return Sheet(f"a {library} frame whose first row is line 1", pages, may_hold_errors=hashes)
 
 
-def _pandas_columns(frame: Any) -> Iterator[tuple[object, list[Cell]]]:
-    """An index counts as a column if it has a name."""
+def _pandas_columns(frame: Any) -> Iterator[tuple[object, Any]]:
+    """An index counts as a column, unless it only numbers the rows."""
     if frame.columns.nlevels > 1:
         raise DataError(f"The {SOURCE} has several levels of column names. Join them into one.")
     for level, name in enumerate(frame.index.names):
+        index = frame.index.get_level_values(level)
+        if name is None and index.dtype.kind not in "iu":
+            name = "index"
         if name is not None and name not in frame.columns:
-            yield name, _cells(_values(frame.index.get_level_values(level)))
+            yield name, index
     for place, name in enumerate(frame.columns):
-        yield name, _cells(_values(frame.iloc[:, place]))
-
-
-def _polars_columns(frame: Any) -> Iterator[tuple[object, list[Cell]]]:
-    for column in frame.get_columns():
-        yield column.name, _cells(_values(column))
+        yield name, frame.iloc[:, place]
 
 
 def _values(column: Any) -> list[object]:
@@ -79,11 +78,9 @@ def _pages(header: list[Cell], columns: list[list[Cell]], size: int) -> Iterator
         yield range(start + 1, start + 1 + len(rows)), rows
 
 
-def _cells(values: list[object]) -> list[Cell]:
-    """A frame has no type for a bare date, so a column of midnights is one of dates."""
+def _cells(values: list[object], zoned: bool = False) -> list[Cell]:
     times = {value for value in values if isinstance(value, datetime) and not is_missing(value)}
-    days = all(value.tzinfo is None and value.time() == time() for value in times)
-    written = {value: _written(value, days) for value in times}
+    written = {value: _written(value, zoned) for value in times}
 
     def cell(value: object) -> Cell:
         return written.get(value, "") if isinstance(value, datetime) else _cell(value)
@@ -91,10 +88,11 @@ def _cells(values: list[object]) -> list[Cell]:
     return [value if type(value) is str else cell(value) for value in values]
 
 
-def _written(moment: datetime, as_day: bool) -> str:
-    if as_day:
-        return moment.date().isoformat()
-    return (moment.astimezone(UTC) if moment.tzinfo else moment).isoformat()
+def _written(moment: datetime, zoned: bool) -> str:
+    """pandas has no type for a bare date, and midnight UTC is the same instant as one."""
+    if moment.tzinfo:
+        return moment.astimezone(UTC).isoformat()
+    return moment.isoformat() if zoned else moment.isoformat().removesuffix("T00:00:00")
 
 
 def _cell(value: object) -> Cell:

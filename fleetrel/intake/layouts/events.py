@@ -79,10 +79,9 @@ def _read(fields: FieldReader, _: Destination) -> EventTable:
 
 def _column(fields: FieldReader, field: Field) -> list[Any]:
     if field.name == "at" and fields.plan.has("time"):
-        pairs = zip(fields.raw("at"), fields.raw("time"), strict=True)
-        return fields.dates(
-            "at", [f"{text_of(day)} {text_of(time)}".strip() for day, time in pairs]
-        )
+        days = (text_of(day).removesuffix("T00:00:00") for day in fields.raw("at"))
+        pairs = zip(days, map(text_of, fields.raw("time")), strict=True)
+        return fields.dates("at", [f"{day} {time}".strip() for day, time in pairs])
     return fields.field(field)
 
 
