@@ -83,6 +83,10 @@ class Scope:
     """An age in `time_unit` is a stored age times the first, over the second."""
     notes: list[str] = field(default_factory=list)
 
+    def __getstate__(self) -> dict[str, object]:
+        """A result keeps its scope for drawing, which needs no store, and may be pickled."""
+        return vars(self) | {"connection": None}
+
     @property
     def log(self) -> Log:
         return Log(self.connection, self.fleet)

@@ -180,6 +180,7 @@ def test_a_single_precision_number_keeps_its_digits(make, frame):
     [
         ({"unit": [["a", "b"]]}, "A list is not one value"),
         ({"unit": [1.2345678901234568e18]}, "has rounded"),
+        ({"unit": np.float32([123456789])}, "has rounded"),
         ({"entry": [np.inf]}, "not a finite number"),
         ({"entry": [timedelta(days=-1)]}, "negative"),
         ({"installed": [timedelta(days=1)]}, "not a date"),

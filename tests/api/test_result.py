@@ -1,6 +1,8 @@
 """A result as a dict, a frame, a figure and a notebook's display."""
 
+import copy
 import io
+import pickle
 import subprocess
 import sys
 from xml.etree import ElementTree
@@ -113,3 +115,10 @@ def test_the_display_is_the_printed_table_and_never_floods(pumps):
     assert log._repr_html_().count("<tr>") == 61
     for shown in (repr(log), log._repr_html_()):
         assert f"60 of {pumps.position:,} rows shown; `rows` has them all." in shown
+
+
+def test_a_result_can_be_copied_and_a_curve_pickled(pumps):
+    rates = analyses.rate(pumps, by="site")
+    assert copy.deepcopy(rates).to_dict() == rates.to_dict()
+    curve = analyses.survival(pumps)
+    assert pickle.loads(pickle.dumps(curve)).plot().axes[0].get_ylabel() == "Reliability"

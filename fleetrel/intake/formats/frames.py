@@ -14,7 +14,6 @@ from fleetrel.intake.formats.sheet import Sheet
 from fleetrel.intake.values.cells import Cell, Page, Span, Unclear, text_of
 
 SOURCE = "data frame"
-_EXACT_FLOATS = 2**53
 
 
 class Frame(Protocol):
@@ -114,8 +113,9 @@ def _cell(value: object) -> Cell:
 def _number(value: Real | Decimal) -> Cell:
     if isinstance(value, Integral):
         return Decimal(int(value))
-    if not abs(float(value)) < _EXACT_FLOATS and not isinstance(value, Decimal):
-        return f"{value:.16E}"  # still a number, but refused as an id that was rounded
+    exact_below = 2**24 if type(value).__name__ == "float32" else 2**53
+    if not abs(float(value)) < exact_below and not isinstance(value, Decimal):
+        return f"{float(str(value)):.16E}"  # still a number, but refused as an id that was rounded
     number = Decimal(str(value))
     # Without trailing zeros, or the id 17 would be 17.0 in a file of rejects.
     return Decimal(text_of(number)) if number.is_finite() else str(value)
