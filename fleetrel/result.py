@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from fleetrel.output.charts import Chart
 from fleetrel.output.columns import Columns, plain, tuples
 from fleetrel.output.views import View
 from fleetrel.python_wording import in_python
@@ -13,6 +12,8 @@ from fleetrel.python_wording import in_python
 if TYPE_CHECKING:
     import pandas
     from matplotlib.figure import Figure
+
+    from fleetrel.output.charts import Chart
 
 
 class Sentences(NamedTuple):
@@ -62,7 +63,7 @@ class Result:
     title: str = ""
     findings: list[str] = field(default_factory=list)
     views: list[View] = field(default_factory=list)
-    chart: Chart | None = None
+    chart: "Chart | None" = None
     dates: Sequence[str] = ()
 
     def __post_init__(self) -> None:

@@ -39,7 +39,7 @@ class Fit(FittedModel, Distribution):
             return ("scale",)
         return ("shape", "scale") if self.family.has_shape else ("mu", "sigma")
 
-    def draw(self, size: int, random: np.random.Generator) -> Draws:
+    def draw(self, size: int, random: "np.random.Generator") -> Draws:
         """For a Weibull: the shape by its profile likelihood, then the rate from its gamma law.
 
         With exact ages this is the posterior under a prior flat in ln shape and ln rate. It keeps

@@ -96,7 +96,7 @@ class FittedModel(LifeModel):
         with np.errstate(all="ignore"):
             return working(self), delta_variance(self, self.covariance, working)
 
-    def draw(self, size: int, random: np.random.Generator) -> Draws:
+    def draw(self, size: int, random: "np.random.Generator") -> Draws:
         """The model at values of its parameters drawn from their uncertainty.
 
         Parameters

@@ -1,9 +1,11 @@
 """Loading the columns that an import reads, from the rows that it keeps."""
 
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import chain, compress
 from operator import itemgetter
+from typing import Any
 
 from fleetrel.errors import Problem, quoted
 from fleetrel.intake.grid import Grid
@@ -95,7 +97,10 @@ def _count_failed_lookups(
                     result.failed_lookups.setdefault(column, []).append(line)
 
 
-def _any_blank(cells: set[Cell] | set[str]) -> bool:
+def _any_blank(cells: set[Any]) -> bool:
+    with suppress(TypeError):  # for a number among them
+        if min(map(len, cells)) >= 5 and not any(map(str.isspace, cells)):
+            return False  # as for most ids, and with no loop in Python
     return any(
         isinstance(cell, str) and (len(cell) < 5 or cell.isspace()) and not text_of(cell)
         for cell in cells

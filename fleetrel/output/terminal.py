@@ -2,7 +2,6 @@
 
 import shutil
 import textwrap
-from dataclasses import replace
 from typing import TYPE_CHECKING, TextIO
 
 from fleetrel.output.text import visible
@@ -24,7 +23,7 @@ def write_table(result: "Result", stream: TextIO, *, for_python: bool = False) -
     for view in result.views:
         table = tabulate(view, result.columns, MOST_IN_PYTHON if for_python else None)
         if for_python:
-            table = replace(table, left_out=in_python(table.left_out))
+            table = table._replace(left_out=in_python(table.left_out))
         _table(table, list(view.headings), stream, width)
     if notes and result.views:
         stream.write("\n")

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
-from typing import Any
+from typing import Any, NamedTuple
 
 from fleetrel.output.columns import Columns, length, plain
 from fleetrel.output.numbers import rounded
@@ -25,8 +25,7 @@ class View:
     caption: str = ""
 
 
-@dataclass(frozen=True)
-class Table:
+class Table(NamedTuple):
     """A view as text."""
 
     caption: str

@@ -132,8 +132,8 @@ def _settled(scope: Scope, window: Window, source: Source) -> list[Records]:
         starts = case((lives.c.began_at < since.limit, cast(lives.c.began_at, Text)))
         query = _counting(scope, source, stored, func.aggregate_strings(starts, ","))
         found = list(chain.from_iterable(fetch(source.connection, query.where(condition))))
-        groups = np.fromiter((tuple(group) for *group, _ in found), COLUMNS)
-        packed = [starts or "" for *_, starts in found]
+        table = np.fromiter(found, [*COLUMNS.descr, ("starts", object)], len(found))
+        groups, packed = table[list(COLUMNS.fields or ())].astype(COLUMNS), table["starts"].tolist()
         sizes = np.array([text.count(",") + 1 if text else 0 for text in packed], int)
         late = np.repeat(groups, sizes)
         began = np.fromstring(",".join(filter(None, packed)), np.int64, sep=",")

@@ -2,9 +2,10 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import groupby
 from operator import attrgetter
+from typing import NamedTuple
 
 from fleetrel.domain.events import RETRACTION, Event, event_problems, identity_of
 from fleetrel.domain.history import Fault, arrange, explain, in_force, retracted_by
@@ -17,8 +18,7 @@ from fleetrel.store.log import Log
 from fleetrel.store.matching import Matches, Matching, match_content, match_ids, remembered
 
 
-@dataclass(frozen=True)
-class Accepted:
+class Accepted(NamedTuple):
     """A few thousand units' histories with their new events, each possible and in order."""
 
     histories: dict[str, list[Event]]
@@ -27,8 +27,7 @@ class Accepted:
     rows_checked: int
 
 
-@dataclass(frozen=True)
-class Decision:
+class Decision(NamedTuple):
     """Rows with `problems` are left out; the caller decides if that will do."""
 
     table: EventTable
@@ -129,11 +128,11 @@ class Checker:
             self._refuse(problem)
         stored = self._log.by_unit({e.unit for e in events}) if self._head.position else {}
         withdrawn = self._withdrawn(stored)
-        histories = {}
+        histories, matching = {}, self._matching
         for unit, group in groupby(events, attrgetter("unit")):
             new, old = list(group), stored.get(unit)
-            if self._matching and (old or (len(new) > 1 and _repeats(new))):
-                new = self._unrecorded(new, old or [], withdrawn.get(unit, []), self._matching)
+            if matching and (old or (len(new) > 1 and _repeats(new))):
+                new = self._unrecorded(new, old or [], withdrawn.get(unit, []), matching)
             if (ordered := self._possible(new, old)) is not None:
                 histories[unit] = ordered
         return Accepted(histories, [unit for unit in stored if unit in histories], rows_checked)
@@ -213,6 +212,8 @@ def _superseding(changed: list[tuple[Event, Event]]) -> Iterator[Event]:
 
 
 def _repeats(events: list[Event]) -> bool:
+    if len(events) == 2 and events[0].kind != events[1].kind:
+        return False  # an install and its end, as most units have
     return len(set(map(identity_of, events))) < len(events)
 
 

@@ -1,7 +1,7 @@
 """The writes made by hand: log an event, retract one, correct one, undo a batch."""
 
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from fleetrel.domain.amending import amend
 from fleetrel.domain.events import RETRACTION, Event, FleetSpec
@@ -18,8 +18,7 @@ from fleetrel.store.writer import Receipt, Writer, writer
 _AFTER = "After that change, "
 
 
-@dataclass(frozen=True)
-class Logged:
+class Logged(NamedTuple):
     """`event` stands at its position. It is not `added` if its id had been logged before."""
 
     event: Event
@@ -27,8 +26,7 @@ class Logged:
     notes: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True)
-class Undone:
+class Undone(NamedTuple):
     position: int
     retracted: int
     restored: int

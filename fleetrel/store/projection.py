@@ -48,8 +48,10 @@ class Projector:
             if not -_EXACT_INTEGERS < age < _EXACT_INTEGERS:
                 entry, age, after = float(entry), float(age), float(after)
             marked = 1 if len(points) > 2 else 0
-            start = (unit, life.number, life.repeat, tag_set(life.tags), began_at)
-            self.lives.append((*start, last_at, entry, age, after, outcome, marked))
+            number, repeat, tags = life.number, life.repeat, tag_set(life.tags)
+            self.lives.append(
+                (unit, number, repeat, tags, began_at, last_at, entry, age, after, outcome, marked)
+            )
             if marked:
                 self._mark(unit, life)
 
