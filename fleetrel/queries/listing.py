@@ -50,17 +50,17 @@ def listed(
     if running_at_start:
         kept = np.isin(chains, chains[rows["wanted"]])
         rows, chains = rows[kept], chains[kept]
+    tags = {}
     if described:
         _keep_true_dates(scope, rows)
+        tags = {name: values_of_tag(scope, name, rows["tags"]) for name in scope.distinct("name")}
     groups = []
     for group, mine in split(scope, rows["tags"]):
         own = rows[mine]
         found = replace(lives_of(scope, own, group), units=own["unit"], chains=chains[mine])
         if described:
-            tags = {
-                name: values_of_tag(scope, name, own["tags"]) for name in scope.distinct("name")
-            }
-            found = replace(found, dates=Dates(own["began_at"], own["ended_at"]), tags=tags)
+            dates = Dates(own["began_at"], own["ended_at"])
+            found = replace(found, dates=dates, tags={name: tags[name][mine] for name in tags})
         groups.append(found)
     return groups
 
