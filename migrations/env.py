@@ -15,4 +15,4 @@ try:
         with context.begin_transaction():
             context.run_migrations()
 except FleetrelError as error:
-    raise SystemExit(f"Error: {error}") from None
+    raise SystemExit(f"Error: {error.message}") from None
