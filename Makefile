@@ -11,8 +11,9 @@ BIN := .venv/bin
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
+# Compiling all of SciPy and pandas takes longer than compiling what is imported.
 .venv/has-%: pyproject.toml | .venv/pyvenv.cfg
-	$(BIN)/pip install --quiet --editable '.[$*]'
+	$(BIN)/pip install --quiet --no-compile --editable '.[$*]'
 	touch $@
 
 demo: .venv/has-core
