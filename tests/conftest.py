@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 
@@ -7,6 +8,16 @@ import fleetrel
 from fleetrel.operations import db as db_commands
 from tests.helpers import HOSTILE, SEED, Cli, sql
 from tests.servers import Server, scratch_cluster, scratch_database
+
+
+def pytest_configure():
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the workers already fill the cores
+
+
+def pytest_collection_finish():
+    """Spare each collection of garbage a walk through SciPy, pandas and Matplotlib."""
+    gc.freeze()
+    gc.set_threshold(50_000, 20, 20)
 
 
 @pytest.fixture(autouse=True)

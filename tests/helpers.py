@@ -21,6 +21,12 @@ ROOT = Path(__file__).parents[1]
 SEED = ROOT / "seed"
 DATA = Path(os.getenv("FLEETREL_TEST_DATA", ROOT.parent / "shared" / "data"))
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="no public data: set FLEETREL_TEST_DATA")
+SERVERS_WHEN_THOROUGH = pytest.mark.parametrize(
+    "db",
+    ["sqlite", *(pytest.param(db, marks=pytest.mark.thorough) for db in ("postgresql", "citus"))],
+    indirect=True,
+)
+"""For a long test whose SQL shorter ones already run on every database."""
 
 
 def _no_constant(name):

@@ -37,11 +37,11 @@ def write_page(report: Report, path: str | os.PathLike[str]) -> None:
         lstrip_blocks=True,
         finalize=lambda value: visible(value) if type(value) is str else value,
     )
-    sections = [_section(i, *pair) for i, pair in enumerate(report.sections.items())]
-    page = environment.get_template("report.html.j2").render(
-        report=report, sections=sections, version=__version__
-    )
-    with replacing(path) as draft:
+    with replacing(path) as draft:  # first, as the plots take seconds
+        sections = [_section(i, *pair) for i, pair in enumerate(report.sections.items())]
+        page = environment.get_template("report.html.j2").render(
+            report=report, sections=sections, version=__version__
+        )
         draft.write_text(page, encoding="utf-8")
 
 

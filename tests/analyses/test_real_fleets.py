@@ -4,7 +4,7 @@ import csv
 
 import pytest
 
-from tests.helpers import DATA, column, estimates, needs_data, one, shown
+from tests.helpers import DATA, SERVERS_WHEN_THOROUGH, column, estimates, needs_data, one, shown
 
 pytestmark = needs_data
 TITAN = "titan --as-of 2019-08-02T00:07:33Z --time-unit years"
@@ -17,6 +17,7 @@ def load_titan(cli):
     assert added["summary"]["added"] == 53_729
 
 
+@SERVERS_WHEN_THOROUGH
 def test_titan_lives_and_curves(each_cli):
     cli = each_cli
     load_titan(cli)
@@ -76,6 +77,7 @@ def test_titan_fits_and_tests(cli):
     assert set(column(tests, "df")) == {2}
 
 
+@SERVERS_WHEN_THOROUGH
 def test_backblaze(each_cli):
     cli = each_cli
     cli("fleet create disks")
@@ -89,6 +91,7 @@ def test_backblaze(each_cli):
     assert (model["lives"], model["failures"], model["exposure"]) == (5_525, 48, 489_811)
 
 
+@SERVERS_WHEN_THOROUGH
 def test_kitchener_from_its_three_exports(each_cli):
     cli, folder = each_cli, DATA / "kitchener"
     cli("fleet create mains --repairable --observed-from 1997-01-01")

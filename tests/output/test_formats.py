@@ -46,7 +46,11 @@ def test_each_analysis_in_each_format(repaired, line):
 
 @pytest.mark.parametrize(
     "rows",
-    ["", "a,2020-01-01,", "a,2020-01-01,2020-01-01", "a,2020-01-01,2020-02-01\nb,2020-01-01,"],
+    [
+        *("", "a,2020-01-01,2020-01-01"),
+        pytest.param("a,2020-01-01,", marks=pytest.mark.thorough),
+        pytest.param("a,2020-01-01,2020-02-01\nb,2020-01-01,", marks=pytest.mark.thorough),
+    ],
 )
 def test_a_tiny_fleet_gets_an_answer_or_a_reason_from_everything(cli, rows):
     cli.load("x", f"unit,installed,failed\n{rows}", "--repairable" * (len(rows) > 30))

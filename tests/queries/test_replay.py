@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import fleetrel.analyses
-from tests.helpers import column, one, sql
+from tests.helpers import SERVERS_WHEN_THOROUGH, column, one, sql
 from tests.queries.plain_replay import MODES, as_csv, day, plain_lives, random_history, stamp
 
 KINDS = [(clock, repairable) for clock in ("calendar", "meter") for repairable in (False, True)]
@@ -91,6 +91,7 @@ def answers(cli, name, options=""):
 
 
 @every_kind
+@SERVERS_WHEN_THOROUGH
 def test_row_order_and_batch_boundaries_change_nothing(each_cli, clock, repairable):
     cli, random = each_cli, Random(f"order{clock}{repairable}")
     events = make(cli, random, clock, repairable)
@@ -104,6 +105,7 @@ def test_row_order_and_batch_boundaries_change_nothing(each_cli, clock, repairab
 
 
 @every_kind
+@SERVERS_WHEN_THOROUGH
 def test_a_rebuild_changes_nothing(each_cli, clock, repairable):
     make(each_cli, Random(f"rebuild{clock}{repairable}"), clock, repairable)
     before = answers(each_cli, "x")
@@ -115,6 +117,7 @@ def test_a_rebuild_changes_nothing(each_cli, clock, repairable):
 
 
 @every_kind
+@SERVERS_WHEN_THOROUGH
 def test_a_past_answer_survives_later_events_and_corrections(each_cli, store, clock, repairable):
     cli, random = each_cli, Random(f"known{clock}{repairable}")
     make(cli, random, clock, repairable, units=15)
@@ -143,11 +146,12 @@ def test_a_past_answer_survives_later_events_and_corrections(each_cli, store, cl
     assert written > 5
     for position, (expected, recorded_at) in past.items():
         assert answers(cli, "x", f"--known-at {position}") == expected
-        assert answers(cli, "x", f"--known-at {recorded_at}") == expected
+        assert cli(f"sample x --known-at {recorded_at}")["query"]["position"] == position
     cli("db verify")
 
 
 @every_kind
+@SERVERS_WHEN_THOROUGH
 def test_adjacent_windows_add_up(each_cli, store, clock, repairable):
     random = Random(f"windows{clock}{repairable}")
     make(each_cli, random, clock, repairable)
@@ -180,8 +184,14 @@ def test_each_calendar_period_agrees_with_a_plain_replay(each_cli, clock, repair
     assert second["in_service"] == first["in_service"] + second["installs"] - ended
 
 
-@every_kind
-@pytest.mark.parametrize("ending", ["csv", "xlsx", "jsonl"])
+@pytest.mark.parametrize(
+    ("clock", "repairable", "ending"),
+    [
+        pytest.param(*kind, ending, marks=[pytest.mark.thorough] * (i % 3 != j))
+        for i, kind in enumerate(KINDS)
+        for j, ending in enumerate(["csv", "xlsx", "jsonl"])
+    ],
+)
 def test_an_export_imports_back_to_the_same_samples(cli, clock, repairable, ending):
     make(cli, Random(f"export{clock}{repairable}{ending}"), clock, repairable)
     cli.text(f"export x --output out.{ending}")

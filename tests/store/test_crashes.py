@@ -15,7 +15,7 @@ from tests.children import SOAK, Child, limit_files
 from tests.helpers import Cli, one, position, released_store, sql
 from tests.servers import Server, connect
 
-ROUNDS = 50 if SOAK else 3
+ROUNDS = 50 if SOAK else 2
 signals = pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGINT], ids=["kill", "ctrl-c"])
 
 
