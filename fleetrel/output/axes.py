@@ -1,15 +1,18 @@
 """Drawing series on one pair of axes."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator
 
 from fleetrel.estimators.families import FAMILIES
 from fleetrel.output.charts import Chart, Series
+from fleetrel.output.labels import distinct_names
 from fleetrel.output.numbers import percent, rounded
-from fleetrel.output.palette import DASHES, HATCHES, NEUTRAL, Palette, short
+from fleetrel.output.palette import DASHES, HATCHES, NEUTRAL, Palette
 
 _MOST_POINTS = 1_200
 _PAPER = (
@@ -123,7 +126,7 @@ def _paper(axes: Axes, dist: str, own: list[Series], every: list[Series], palett
         if low <= scale(share) <= high and apart:
             ticks.append(share)
     labels = [f"{100 * share:.6f}".rstrip("0").rstrip(".") + "%" for share in ticks]
-    axes.set_yticks(scale(np.array(ticks)), labels)
+    _label(axes.yaxis, scale(np.array(ticks)).tolist(), labels)
     axes.set_ylim(low, high)
     if family.logged:
         _log_ticks(axes)
@@ -210,7 +213,7 @@ def _bars(axes: Axes, own: list[Series], palette: Palette) -> None:
     _scale_bars(axes, own, bars)
     # Names thin out along a run of periods, but each mode or unit keeps its own.
     every = 1 if len(bars) == len(names) or own[0].lower is None else -(-len(names) // 12)
-    _name_bars(axes, names, every)
+    _name_bars(axes, names, every, palette)
 
 
 def _bar_set(axes: Axes, bars: Series, x: Any, width: float, palette: Palette) -> None:
@@ -231,18 +234,29 @@ def _scale_bars(axes: Axes, own: list[Series], bars: list[Series]) -> None:
     axes.set_ylim(bottom=0, auto=None)
 
 
-def _name_bars(axes: Axes, names: list[str], every: int) -> None:
+def _name_bars(axes: Axes, names: list[str], every: int, palette: Palette) -> None:
     if len(names) < 4:
         axes.set_xlim((len(names) - 1) / 2 - 2, (len(names) - 1) / 2 + 2)
-    labels = [short(name, 18) for name in names[::every]]
+    labels = list(distinct_names(names[::every], 18, palette.unwritable).values())
     tilt: dict[str, Any] = (
         {"rotation": 45, "ha": "right"} if sum(len(label) + 2 for label in labels) > 60 else {}
     )
-    axes.set_xticks(range(0, len(names), every), labels, **tilt)
+    _label(axes.xaxis, range(0, len(names), every), labels, **tilt)
     axes.grid(axis="x", visible=False)
 
 
-def numbers_at_risk(table: Axes, axes: Axes, series: list[Series], palette: Palette) -> None:
+def _label(axis: Axis, places: Sequence[float], labels: list[str], **style: Any) -> None:
+    """Matplotlib's own way to label ticks swaps the warning filters of every thread."""
+    texts = dict(zip(places, labels, strict=True))
+    axis.set_ticks(places)
+    axis.set_major_formatter(FuncFormatter(lambda place, _: texts.get(place, "")))
+    for tick in axis.get_major_ticks():
+        tick.label1.set(**style)
+
+
+def numbers_at_risk(
+    table: Axes, axes: Axes, series: list[Series], curves: int, palette: Palette
+) -> None:
     left, right = axes.get_xlim()
     ages = np.array([age for age in axes.get_xticks() if left <= age <= right])
     for row, each in enumerate(series):
@@ -258,8 +272,10 @@ def numbers_at_risk(table: Axes, axes: Axes, series: list[Series], palette: Pale
                 color=palette.of(each)[0],
             )
     table.set_ylim(len(series) - 0.5, -0.5)
-    table.set_yticks(range(len(series)), [short(each.label, 16) for each in series], fontsize=8.5)
-    table.set_title("Number at risk", loc="left", fontsize=8.5, pad=2)
+    names = distinct_names([each.label for each in series], 16, palette.unwritable)
+    _label(table.yaxis, range(len(series)), [names[each.label] for each in series], fontsize=8.5)
+    left_out = f" (the first {len(series)} of {curves} curves)" * (curves > len(series))
+    table.set_title(f"Number at risk{left_out}", loc="left", fontsize=8.5, pad=2)
     table.tick_params(length=0, labelbottom=False, pad=24)
     table.xaxis.set_minor_locator(NullLocator())
     table.spines[:].set_visible(False)

@@ -23,7 +23,8 @@ from fleetrel.errors import UsageError
 from fleetrel.files import replacing
 from fleetrel.output.axes import draw, numbers_at_risk
 from fleetrel.output.charts import Chart, Series
-from fleetrel.output.palette import Palette, short
+from fleetrel.output.labels import distinct_names, fonts_for
+from fleetrel.output.palette import Palette
 from fleetrel.output.svg import SvgCanvas
 from fleetrel.output.text import visible
 
@@ -67,7 +68,7 @@ def write_plot(result: "Result", path: str | os.PathLike[str]) -> None:
 
 def render(chart: Chart, kind: str, subtitle: str = "", width: float = _WIDTH) -> bytes:
     with _drawing():
-        figure = _figure(chart, subtitle, width)
+        figure = _figure(chart, subtitle, width, keeps_text=kind == "svg")
     return _image(figure, kind, dpi=130)
 
 
@@ -102,12 +103,14 @@ def _styled(axes: Axes) -> Axes:
     return axes
 
 
-def _figure(chart: Chart, subtitle: str, width: float) -> Figure:
+def _figure(chart: Chart, subtitle: str, width: float, keeps_text: bool = False) -> Figure:
+    """With `keeps_text`, whatever shows the file finds the fonts."""
     series = chart.series()
     panels = _panels(series)
     if len(panels) > _MOST_PANELS:
         subtitle += f" · the first {_MOST_PANELS} of {len(panels)} groups"
-    palette = Palette(chart.modes, series)
+    fonts, unwritable = fonts_for([] if keeps_text else [subtitle, *_names(series)])
+    palette = Palette(chart.modes, series, unwritable)
     handles = palette.legend()
     columns = max(1, min(len(handles), int(width * 11 / (max(map(len, handles), default=0) + 7))))
     legend_height = 0.22 * (len(handles) // columns)
@@ -128,8 +131,13 @@ def _figure(chart: Chart, subtitle: str, width: float) -> Figure:
     if subtitle:
         figure.suptitle("\n".join(heading), x=0.01, ha="left", fontsize=_FONT_SIZE)
     for text in figure.findobj(Text):
-        text.set(parse_math=False, usetex=False)  # a mode named $x^$ is text
+        text.set(parse_math=False, usetex=False, fontfamily=fonts)  # a mode named $x^$ is text
     return figure
+
+
+def _names(series: list[Series]) -> Iterator[str]:
+    for each in series:
+        yield from (each.label, each.panel, *(each.x if each.style == "bars" else ()))
 
 
 def _panels(series: list[Series]) -> Panels:
@@ -144,7 +152,8 @@ def _one_panel(
 ) -> Figure:
     """With the numbers at risk under it, if its curves have them."""
     ((name, own),) = panels.items()
-    counted = [each for each in own if each.at_risk][:8]
+    curves = [each for each in own if each.at_risk]
+    counted = curves[:8]
     heights = [0.5 * width + 0.5]
     if counted:
         heights.append(0.24 * len(counted))
@@ -152,16 +161,18 @@ def _one_panel(
     figure = NotebookFigure((width, heights[0] + below), layout="constrained")
     grid = figure.add_gridspec(len(heights), 1, height_ratios=heights)
     axes = figure.add_subplot(grid[0, 0])
-    _panel(axes, chart, name, own, palette, leftmost=True)
+    _panel(axes, chart, visible(name), own, palette, leftmost=True)
     if counted:
-        numbers_at_risk(figure.add_subplot(grid[1, 0], sharex=axes), axes, counted, palette)
+        table = figure.add_subplot(grid[1, 0], sharex=axes)
+        numbers_at_risk(table, axes, counted, len(curves), palette)
     return figure
 
 
 def _many_panels(
     chart: Chart, panels: Panels, palette: Palette, width: float, below: float
 ) -> Figure:
-    shown = list(panels.items())[:_MOST_PANELS]
+    names = distinct_names(list(panels)[:_MOST_PANELS], 32, palette.unwritable)
+    shown = [(title, panels[name]) for name, title in names.items()]
     down = -(-len(shown) // 2)
     height = 1 + 2.6 * down
     figure = NotebookFigure((width, height + below), layout="constrained")
@@ -182,4 +193,4 @@ def _panel(
     if leftmost:
         axes.set_ylabel(visible(chart.y_label), fontsize=_FONT_SIZE)
     if name:
-        axes.set_title(short(name), fontsize=_FONT_SIZE)
+        axes.set_title(name, fontsize=_FONT_SIZE)

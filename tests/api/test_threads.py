@@ -59,15 +59,18 @@ def pumps(cli):
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
-def test_plots_drawn_at_once_are_the_same_and_leave_the_settings_alone(pumps):
+def test_plots_drawn_at_once_are_the_same_and_leave_the_settings_alone(pumps, monkeypatch):
     charts = [analyses.modes(pumps).chart, analyses.survival(pumps).chart]
     alone = [render(chart, "svg") for chart in charts]
     assert ">$x^$磨</text>" in alone[0].decode()
-    settings, filters, changed = dict.copy(matplotlib.rcParams), warnings.filters, set()
+    settings, changed, catch = dict.copy(matplotlib.rcParams), set(), warnings.catch_warnings
+    # It swaps the filters of every thread, for too short a time to be seen by watching.
+    monkeypatch.setattr(
+        warnings, "catch_warnings", lambda **how: changed.add("warnings") or catch(**how)
+    )
 
     def watch():
         changed.update(k for k, v in dict.items(matplotlib.rcParams) if v != settings[k])
-        changed.update(["warnings"] if warnings.filters is not filters else [])
 
     assert at_once(lambda chart: render(chart, "svg"), charts * 2, watch) == alone * 2
     watch()
