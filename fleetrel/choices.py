@@ -3,11 +3,15 @@
 from typing import Literal
 
 Clock = Literal["calendar", "meter"]
-EventKind = Literal["install", "failure", "removal", "check"]
-Renewal = Literal["unit", "mode", "none"]
+EventKind = Literal["install", "failure", "removal", "check", "service"]
+Renewal = Literal["unit", "mode", "none", "minimal", "auto"]
+Censor = Literal["as-of", "last-seen"]
+Usage = Literal["recorded", "estimated"]
+Found = Literal["interval", "midpoint"]
 Period = Literal["year", "quarter", "month"]
 
 CurveMethod = Literal["km", "nelson-aalen", "product-limit", "rank-adjust", "turnbull"]
+TableMethod = Literal["actuarial", "exact"]
 Ranks = Literal["benard", "exact"]
 Dist = Literal["weibull", "exponential", "lognormal", "normal", "loglogistic"]
 FitDist = Literal[Dist, "all", "polynomial"]

@@ -7,11 +7,11 @@ from fleetrel import choices
 
 _SWITCHES = "dry-run log multiline one-sided per-mode repairable replace update"
 _WITH_A_VALUE = (
-    "ages as-of assume-install at backtest bounds by clock confidence date-format decimal degree "
-    "dist edges encoding failure-cost format given horizon id known-at last layout map "
-    "meter method mode observed-from only output per periods planned-cost prior ranks reason "
-    "rejects renewal seed service-level set shape sheet since tag time-unit timezone unit-prefix "
-    "units value where width"
+    "ages as-of assume-install at backtest bounds by censor clock confidence date-format decimal "
+    "degree dist edges encoding failure-cost format found given horizon id known-at last layout "
+    "map max-age meter method mode observed-from only output per periods planned-cost prior ranks "
+    "reason rejects renewal seed service-level set shape sheet since tag time-unit timezone "
+    "unit-prefix units usage value where width within"
 )
 _RENAMED = {"tag": "tags", "value": "values"}
 
@@ -31,6 +31,7 @@ _PHRASES = {
     "--no-multiline": "multiline=False",
     "`fleetrel log correct`": "`fleet.correct`",
     "`fleetrel log retract`": "`fleet.retract`",
+    "`fleetrel log check`": "`fleet.check`",
     "`fleetrel log`": "`fleet.install`",
     "`fleetrel import`": "`import_file`",
     "`fleetrel export`": "`export`",

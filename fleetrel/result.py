@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -19,6 +20,17 @@ if TYPE_CHECKING:
 class Sentences(NamedTuple):
     findings: list[str]
     notes: list[str]
+    """With the text of each warning."""
+    warnings: list[dict[str, str]]
+
+    @property
+    def warned(self) -> list[str]:
+        return [warning["text"] for warning in self.warnings]
+
+    @property
+    def plain_notes(self) -> list[str]:
+        warned = set(self.warned)
+        return [note for note in self.notes if note not in warned]
 
 
 @dataclass(repr=False)
@@ -43,6 +55,8 @@ class Result:
         How it is shown and drawn.
     dates
         The names of the columns that hold dates.
+    warnings
+        Why the answer is probably wrong, each as a `code` and a `text`. The text is a note too.
 
     Examples
     --------
@@ -51,7 +65,7 @@ class Result:
     >>> result.summary["lives"]
     10
     >>> list(result.to_dict())
-    ['query', 'summary', 'rows', 'notes']
+    ['query', 'summary', 'rows', 'notes', 'findings', 'warnings']
     >>> result.plot().axes[0].get_xlabel()
     'Age (hours)'
     """
@@ -65,12 +79,20 @@ class Result:
     views: list[View] = field(default_factory=list)
     chart: "Chart | None" = None
     dates: Sequence[str] = ()
+    warnings: list[dict[str, str]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.query, self.summary = plain(self.query), plain(self.summary)
-        self.printed = Sentences(self.findings, self.notes)
+        warned = [each["text"] for each in self.warnings if each["text"] not in self.notes]
+        self.printed = Sentences(self.findings, [*warned, *self.notes], self.warnings)
         """As the command line and the report have them, naming options and not arguments."""
-        self.findings, self.notes = (list(map(in_python, lines)) for lines in self.printed)
+        self.findings = list(map(in_python, self.printed.findings))
+        self.notes = list(map(in_python, self.printed.notes))
+        self.warnings = [each | {"text": in_python(each["text"])} for each in self.warnings]
+
+    @property
+    def _in_python(self) -> Sentences:
+        return Sentences(self.findings, self.notes, self.warnings)
 
     @property
     def rows(self) -> list[dict[str, Any]]:
@@ -80,7 +102,8 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """The document that the command prints as JSON, word for word."""
         parts = {"query": plain(self.query), "summary": plain(self.summary), "rows": self.rows}
-        return {**parts, "notes": list(self.printed.notes)}
+        findings, notes, warnings = deepcopy(self.printed)
+        return {**parts, "notes": notes, "findings": findings, "warnings": warnings}
 
     def to_pandas(self) -> "pandas.DataFrame":
         """The rows as a data frame, with dates in UTC. It needs pandas."""
@@ -111,4 +134,5 @@ class Result:
 
 
 def with_findings(result: Result, findings: list[str]) -> Result:
-    return replace(result, findings=findings, notes=result.printed.notes)
+    _, notes, warnings = result.printed
+    return replace(result, findings=findings, notes=notes, warnings=warnings)

@@ -1,18 +1,28 @@
 """`compare`."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Unpack
 
 import numpy as np
 
+from fleetrel import limits
 from fleetrel.analyses._survival import steps
-from fleetrel.analyses.presenting import Presentation, age_label, p_value, present_one, totals
-from fleetrel.analyses.study import Study, studying
+from fleetrel.analyses.doubts import WITHHELD, Doubt, forbid
+from fleetrel.analyses.presenting import (
+    Presentation,
+    age_label,
+    joined_doubts,
+    joined_notes,
+    p_value,
+    present_one,
+    totals,
+)
+from fleetrel.analyses.study import Checked, Study, studying
 from fleetrel.api import Fleet
-from fleetrel.domain.text import ALL_MODES
-from fleetrel.errors import EstimationError, counted
+from fleetrel.domain.text import ALL_MODES, fold
+from fleetrel.errors import EstimationError, UsageError, counted, quoted
 from fleetrel.estimators import gray_test, kaplan_meier, logrank_test
 from fleetrel.estimators.comparison import Comparison
 from fleetrel.estimators.sample import Sample
@@ -23,6 +33,8 @@ from fleetrel.output.views import View
 from fleetrel.queries.samples import Lives
 from fleetrel.queries.selection import Selection, takes_selection
 from fleetrel.result import Result
+
+_MOST_STRATA = 50
 
 
 @dataclass(frozen=True)
@@ -36,11 +48,20 @@ class Compared:
     gray: dict[str, Comparison]
     no_gray: EstimationError | None
     """Why Gray's test does not apply."""
+    within: str | None
+    checked: dict[str | None, Checked]
+    confounder: tuple[str, Comparison] | None
+    """Another tag, within whose values the difference goes away."""
 
 
 @takes_selection
 def compare(
-    fleet: Fleet, *, by: str, confidence: float = 0.95, **selection: Unpack[Selection]
+    fleet: Fleet,
+    *,
+    by: str,
+    within: str | None = None,
+    confidence: float = 0.95,
+    **selection: Unpack[Selection],
 ) -> Result:
     """Whether the values of a tag differ: log-rank overall and by mode, and Gray's test by mode.
 
@@ -50,6 +71,8 @@ def compare(
         The fleet to analyse.
     by
         The tag whose values are compared.
+    within
+        Compare only lives that agree on this other tag.
     confidence
         Of the bounds: 0.9 or 90.
     **selection
@@ -63,25 +86,60 @@ def compare(
     ['A', 'B']
     """
     with studying(fleet, selection, by, confidence) as study:
-        return present(calculate(study))
+        return present(calculate(study, within))
 
 
-def calculate(study: Study) -> Compared:
+def calculate(study: Study, within: str | None = None) -> Compared:
+    if within is not None:
+        within, values = study.scope.tag(within)
+        if within == fold(study.scope.by or "") or len(values) > limits.GROUPS:
+            raise UsageError(
+                f"--within takes another tag than --by, with at most {limits.GROUPS:,} values."
+            )
+        study = replace(study, scope=replace(study.scope, covariates=(within,)))
     study.require_lives()
+    study = study.resting_on(per_mode=True).with_exact_ages()
     groups = [lives for lives in study.groups if lives.group is not None]
     untagged = sum(lives.sample.lives for lives in study.groups if lives.group is None)
     if len(groups) < 2:
         raise EstimationError(
             f"A comparison needs two or more values of {study.scope.by} in the selection."
         )
-    overall = logrank_test([lives.sample for lives in groups])
+    overall = logrank_test([lives.sample for lives in groups], within=within)
     samples = _by_mode(study, groups)
-    logrank = {mode: logrank_test(own) for mode, own in samples.items()}
+    logrank = {mode: logrank_test(own, within=within) for mode, own in samples.items()}
     try:
-        gray, no_gray = _gray(study, samples), None
+        gray, no_gray = _gray(study, samples, within), None
     except EstimationError as error:
         gray, no_gray = {}, error
-    return Compared(study.reading(lambda _: groups), untagged, overall, logrank, gray, no_gray)
+    checked = {lives.group: study.check(lives) for lives in groups}
+    differs = within is None and overall.p_value < 1 - study.confidence
+    confounder = _confounder(study, overall) if differs else None
+    study = study.reading(lambda _: groups)
+    return Compared(study, untagged, overall, logrank, gray, no_gray, within, checked, confounder)
+
+
+def _confounder(study: Study, overall: Comparison) -> tuple[str, Comparison] | None:
+    scope = study.scope
+    others = [name for name in scope.distinct("name") if name != fold(scope.by or "")]
+    others = [name for name in others if 1 < len(scope.tag(name)[1]) <= _MOST_STRATA]
+    if not others:
+        return None
+    groups = [
+        g.sample
+        for g in study.read(replace(scope, covariates=tuple(others)))
+        if g.group is not None
+    ]
+    tests = {name: logrank_test(groups, within=name) for name in others}
+    gone = [
+        name
+        for name, test in tests.items()
+        if test.df == overall.df
+        and test.p_value >= 1 - study.confidence
+        and test.statistic < overall.statistic / 3
+    ]
+    name = min(gone, key=lambda name: tests[name].statistic, default=None)
+    return None if name is None else (name, tests[name])
 
 
 def _by_mode(study: Study, groups: list[Lives]) -> dict[str, list[Sample]]:
@@ -93,12 +151,15 @@ def _by_mode(study: Study, groups: list[Lives]) -> dict[str, list[Sample]]:
     }
 
 
-def _gray(study: Study, samples: dict[str, list[Sample]]) -> dict[str, Comparison]:
-    if study.scope.renewal == "mode":
+def _gray(
+    study: Study, samples: dict[str, list[Sample]], within: str | None
+) -> dict[str, Comparison]:
+    if not study.modes_compete or study.has_own_clocks:
         raise EstimationError(
-            "With --renewal mode the modes do not compete, so Gray's test does not apply."
+            f"With --renewal {study.query['renewal']} the modes do not compete, so Gray's test "
+            "does not apply."
         )
-    return {mode: gray_test(own) for mode, own in samples.items()}
+    return {mode: gray_test(own, within=within) for mode, own in samples.items()}
 
 
 def present(answer: Compared) -> Result:
@@ -117,17 +178,37 @@ def present(answer: Compared) -> Result:
         "expected": "expected if alike",
     }
     tests = {"test": "test", "mode": "mode", "statistic": "chi-square", "df": "df", "p_value": "p"}
+    doubts = _doubts(answer)
+    checks = joined_notes(study, {group: each.notes for group, each in answer.checked.items()})
     told = Presentation(
         by_column(rows),
         {"groups": groups},
-        [_finding(study, answer.overall)],
-        list(_notes(answer)),
+        [_finding(study, answer.overall, answer.within, doubts)],
+        [*_notes(answer), *checks],
         [View(counts, by_column(groups)), View(tests)],
         partial(_series, study),
+        doubts=doubts,
     )
     title = f"Reliability by {by} (Kaplan-Meier)"
     chart = Chart("reliability", title, age_label(study), "Reliability")
-    return present_one(study, told, chart, "compare", {"method": "logrank, gray"})
+    return present_one(
+        study, told, chart, "compare", {"method": "logrank, gray", "within": answer.within}
+    )
+
+
+def _doubts(answer: Compared) -> list[Doubt]:
+    study = answer.study
+    doubts = joined_doubts(study, {group: each.doubts for group, each in answer.checked.items()})
+    if study.scope.modes:  # groups may differ only in how well their failures are coded
+        doubts = [d._replace(modes=(ALL_MODES,)) if d.code == "unknown-mode" else d for d in doubts]
+    if answer.confounder:
+        tag, test = answer.confounder
+        text = (
+            f"Within each {tag} the difference by {study.scope.by} goes away (log-rank "
+            f"{p_value(test.p_value)}), so it may be due to {tag}. Use --within {quoted(tag)}."
+        )
+        doubts.append(Doubt("confounded", text))
+    return doubts
 
 
 def _row(test: str, mode: str, found: Comparison | None) -> dict[str, object]:
@@ -135,12 +216,15 @@ def _row(test: str, mode: str, found: Comparison | None) -> dict[str, object]:
     return {"test": test, "mode": mode, **numbers}
 
 
-def _finding(study: Study, found: Comparison) -> str:
+def _finding(study: Study, found: Comparison, within: str | None, doubts: list[Doubt]) -> str:
     if not found.df:
         return "There are no failures at ages that the groups share, so nothing can be compared."
-    test = f"by {study.scope.by} (log-rank {p_value(found.p_value)})"
+    split = f"by {study.scope.by}" + (f" within {within}" if within else "")
+    test = f"{split} (log-rank {p_value(found.p_value)})"
     if found.p_value >= 1 - study.confidence:
         return f"The data shows no clear difference {test}."
+    if forbid(doubts):
+        return f"The records as they stand differ {test}, but {WITHHELD}."
     ratios = found.observed / np.maximum(found.expected, 1e-300)
     worst = int(ratios.argmax())
     return (

@@ -7,7 +7,15 @@ from typing import Unpack, get_args
 import numpy as np
 
 from fleetrel.analyses import fit_plot
-from fleetrel.analyses.checks import few_failures_notes, fit_notes
+from fleetrel.analyses.checks import (
+    few_failures_notes,
+    fit_notes,
+    hidden_notes,
+    is_net,
+    misfit_doubts,
+    one_clock_doubts,
+)
+from fleetrel.analyses.doubts import WITHHELD
 from fleetrel.analyses.fit_answers import (
     Figures,
     Fits,
@@ -134,6 +142,14 @@ def _tell(study: Study, options: Options, fits: Fits) -> Presentation:
         [*_notes_by_mode(study, fits), *_general_notes(study, options, fits)],
         [_view(study, options)],
         partial(fit_plot.series, study, fits),
+        doubts=[
+            *one_clock_doubts(study, options.per_mode),
+            *(
+                d
+                for m, f in fits.by_mode.items()
+                for d in misfit_doubts(study, f.best, f.misfit, m)
+            ),
+        ],
     )
 
 
@@ -186,7 +202,8 @@ def _finding(study: Study, fit: ModeFit | PolynomialFit) -> str:
         opening = _winner(*fit.models[:2]) + (f" Shape {_shape(study, fit)}" if fit.shape else "")
     else:
         opening = f"Weibull shape {_shape(study, fit)}" if fit.shape else f"{best.title} fit."
-    return f"{opening} {_b10(study, figures)}"
+    net = "If no other mode existed, " * (is_net(study, fit.sample) and not study.has_own_clocks)
+    return f"{opening} {net}{_b10(study, figures)}"
 
 
 def _b10(study: Study, figures: Figures) -> str:
@@ -214,6 +231,8 @@ def _shape(study: Study, fit: ModeFit) -> str:
     text += study.span(fit.shape, partial(rounded, digits=3))
     if fit.pattern:
         return f"{text}: {fit.pattern}."
+    if fit.doubted or fit.misfit:
+        return f"{text}: {WITHHELD}."
     if np.isfinite(fit.shape.lower):
         return f"{text}: the bounds leave the trend with age open."
     return f"{text}."
@@ -242,7 +261,9 @@ def _model_notes(study: Study, fit: ModeFit) -> Iterator[str]:
     yield from (f"{dist} is not fitted. {error.message}" for dist, error in fit.unfitted.items())
     if fit.ranked_by_aic:
         yield "There are too few lives for AICc, so the fits are ranked by AIC."
-    yield from fit_notes(study, best, fit.sample, fit.misfit)
+    yield from fit_notes(best, fit.sample)
+    if not fit.is_joint:
+        yield from hidden_notes(fit.sample)
     if beyond := [name for name, p in (("B10", 0.1), ("B50", 0.5)) if best.quantile(p) > oldest]:
         yield (
             f"{', '.join(beyond)} and the mean are extrapolation: the oldest life is "
@@ -267,6 +288,16 @@ def _polynomial_note(fit: PolynomialFit) -> str:
 
 
 def _general_notes(study: Study, options: Options, fits: Fits) -> Iterator[str]:
+    if any(fit.is_joint for fit in fits.by_mode.values()):
+        yield (
+            "Failures were found at checks, so the modes are fitted together. The log-likelihood "
+            "is that of all of them, and the bounds are Wald's."
+        )
+    if study.scope.renewal == "minimal":
+        yield (
+            "Age runs from the install, through every repair. Reliability and B-lives are of the "
+            "first failure, and the cumulative hazard is the number of failures to expect."
+        )
     if fits.in_series:
         yield from _series_notes(fits.in_series)
     if options.method != "mle":

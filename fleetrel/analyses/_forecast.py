@@ -1,6 +1,5 @@
 """`forecast`."""
 
-import re
 from collections.abc import Iterator
 from functools import partial
 from typing import Unpack
@@ -9,7 +8,8 @@ import numpy as np
 
 from fleetrel import limits
 from fleetrel.analyses import backtests
-from fleetrel.analyses.checks import few_failures_notes, fit_notes
+from fleetrel.analyses.checks import few_failures_notes, fit_notes, misfit_doubts
+from fleetrel.analyses.doubts import WITHHELD, Doubt
 from fleetrel.analyses.forecast_answers import (
     Basis,
     Forecast,
@@ -25,18 +25,19 @@ from fleetrel.analyses.presenting import (
     bound_headings,
     present_each,
 )
-from fleetrel.analyses.study import Answers, Length, Study, studying
+from fleetrel.analyses.study import Answers, Length, Study, asking
 from fleetrel.api import Fleet
 from fleetrel.domain.text import ALL_MODES
-from fleetrel.domain.times import TIME_UNITS, When
+from fleetrel.domain.times import DAY, TIME_UNITS, When
 from fleetrel.errors import UsageError, counted, listing, quoted
 from fleetrel.estimators.bounds import level
-from fleetrel.inputs import span_microseconds
 from fleetrel.output.charts import Chart, Series
 from fleetrel.output.columns import by_column
 from fleetrel.output.numbers import percent, rounded
 from fleetrel.output.views import View
+from fleetrel.queries.lengths import Stretch, read_length
 from fleetrel.queries.selection import Selection, takes_selection
+from fleetrel.queries.settling import settled
 from fleetrel.result import Result
 
 _MOST_BARS = 40
@@ -66,6 +67,7 @@ def forecast(
         The fleet to analyse.
     horizon
         How far ahead: a number in the time unit, a time span, or text such as "12months".
+        On a meter, days and longer are calendar time, at each unit's rate of use.
     periods
         Cut the horizon into this many equal parts.
     replace
@@ -96,15 +98,22 @@ def forecast(
     True
     """
     _require_sense(periods, replace, units, backtest is not None, seed)
-    with studying(fleet, selection, by, confidence) as study:
-        length = None if horizon is None else horizon_length(study, horizon)
-        later = None
+    confidence, service_level = level(confidence), level(service_level, "--service-level")
+    with asking(fleet, selection, by) as asked:
+        stretch = None if horizon is None else read_length(asked, "--horizon", horizon)
+        by_calendar, later = calendar_option(horizon, stretch), None
         if backtest is not None:
-            study, later, length = backtests.rewind(study, backtest, length)
-        if length is None:
+            scope, later, length = backtests.rewind(asked, backtest, stretch, by_calendar)
+        elif stretch is None:
             raise UsageError("Give --horizon, such as --horizon 12months.")
-        service_level = level(service_level, "--service-level")
-        options = Options(length, periods, replace, service_level, shape, units, seed)
+        else:
+            scope, length = settled(asked, True, by_calendar), stretch.length
+        study = Study.of(scope, confidence)
+        if later:  # the question was asked of the whole window
+            study = study.asked_as(as_of=later.end.as_end())
+        options = Options(
+            length, periods, replace, service_level, shape, units, seed, bool(by_calendar)
+        )
         if units is not None:
             return _present_likeliest(calculate_likeliest(study, options))
         return present(calculate(study, options, later))
@@ -124,58 +133,61 @@ def _require_sense(
         raise UsageError("--seed may not be negative, and --units must be at least 1.")
 
 
-def horizon_length(study: Study, horizon: Length | str) -> float:
-    """The horizon in the unit of the output, which is also its own unless it names another."""
-    if span_microseconds(horizon) is not None and not isinstance(horizon, str):
-        horizon = study.length("--horizon", horizon)
-    match = re.fullmatch(r"\s*([\d.]+(?:e[+-]?\d+)?)\s*([^\d\s].*)?", str(horizon).lower())
-    try:
-        value = float(match[1]) if match else 0
-    except ValueError:
-        value = 0
-    if not match or not 0 < value < 1e100:
-        raise UsageError(
-            f"--horizon {quoted(horizon)} must be a positive length, such as 500 or 12months."
-        )
-    return _in_study_unit(study, value, (match[2] or "").strip(), horizon)
+def calendar_option(horizon: object, stretch: Stretch | None) -> str | None:
+    """How to name a horizon that is calendar time on a meter."""
+    return (
+        f"The calendar time in --horizon {quoted(horizon)}" if stretch and stretch.in_days else None
+    )
 
 
-def _in_study_unit(study: Study, value: float, word: str, horizon: Length | str) -> float:
-    if word.removesuffix("s") in ("", study.unit.lower().removesuffix("s")) and word != "s":
-        return value
-    sizes = TIME_UNITS | {"weeks": 7 * TIME_UNITS["days"]}
-    named = [unit for unit in sizes if unit.startswith(word) and word != "m"]
-    if not named or study.unit not in TIME_UNITS:
-        raise UsageError(
-            f"--horizon {quoted(horizon)} cannot be turned into {study.unit}, which ages are in."
-        )
-    return value * sizes[named[0]] / TIME_UNITS[study.unit]
+def _span(study: Study, options: Options, parts: int = 1) -> str:
+    length = options.horizon / parts
+    if not options.by_calendar:
+        return study.age(length)
+    months = length * DAY / TIME_UNITS["months"]
+    return counted(round(months), "month") if months == round(months) else f"{rounded(length)} days"
+
+
+def as_option(horizon: Stretch) -> float | str:
+    """As --horizon takes it."""
+    return f"{horizon.length!r}days" if horizon.in_days else horizon.length
+
+
+def _settled(options: Options) -> dict[str, object]:
+    horizon = as_option(Stretch(options.horizon, options.by_calendar))
+    return {"method": "weibull", "horizon": horizon}
 
 
 def present(answers: Answers[Options, Forecast]) -> Result:
     study, options = answers.study, answers.options
     outcome = next(iter(answers.by_group.values())).outcome
-    x_label = f"Mode, over {study.age(options.horizon)}"
+    x_label = f"Mode, over {_span(study, options)}"
     if options.periods > 1:
-        x_label = f"Period of {study.age(options.horizon / options.periods)}"
+        x_label = f"Period of {_span(study, options, options.periods)}"
     title = "Backtest: forecast and actual" if outcome else "Expected failures"
     backtest = {"backtest": outcome.origin} if outcome else {}
     chart = Chart("bars", title, x_label, "Failures")
-    return present_each(answers, _tell, chart, "forecast", method="weibull", **backtest)
+    return present_each(answers, _tell, chart, "forecast", **_settled(options), **backtest)
 
 
 def _tell(study: Study, options: Options, answer: Forecast) -> Presentation:
-    summary = _basis_summary(answer.basis) | answer.total._asdict()
+    summary = _basis_summary(study, answer.basis) | answer.total._asdict()
+    for name, more in (("with_replace", answer.with_spares), ("with_unknown", answer.with_unknown)):
+        if more:
+            summary[name] = more._asdict()
     headings = {"period": "period", "mode": "mode", "expected": "expected", **bound_headings(study)}
     if outcome := answer.outcome:
         summary |= {name: value for name, value in vars(outcome).items() if name != "origin"}
         headings["actual"] = "actual"
-        finding, notes = _verdict(study, options, answer, outcome), _outcome_notes(study, outcome)
+        finding, notes = (
+            _verdict(study, options, answer, outcome),
+            _outcome_notes(study, options, outcome),
+        )
     else:
         headings["spares"] = "spares"
         if options.periods > 1:
             headings["spares_to_date"] = "spares to date"
-        finding, notes = headline(study, options, answer), _assumption_notes(answer)
+        finding, notes = headline(study, options, answer), _assumption_notes(study, answer)
     return Presentation(
         by_column([_row(each) for each in answer.periods]),
         summary,
@@ -183,6 +195,7 @@ def _tell(study: Study, options: Options, answer: Forecast) -> Presentation:
         [*_basis_notes(study, answer.basis), *notes],
         [View(headings)],
         partial(_bars, study, options, answer),
+        doubts=_misfits(study, answer.basis),
     )
 
 
@@ -198,7 +211,7 @@ def _row(each: PeriodForecast) -> dict[str, object]:
     }
 
 
-def _basis_summary(basis: Basis) -> dict[str, object]:
+def _basis_summary(study: Study, basis: Basis) -> dict[str, object]:
     models = {
         mode: {
             **{name: getattr(model.fit, name) for name in ("dist", "shape", "scale", "failures")},
@@ -206,7 +219,7 @@ def _basis_summary(basis: Basis) -> dict[str, object]:
         }
         for mode, model in basis.models.items()
     }
-    return {"models": models, "running": basis.running}
+    return {"models": models, "running": basis.running, "renewal": study.query["renewal"]}
 
 
 def _expectation(study: Study, answer: Forecast) -> str:
@@ -218,14 +231,25 @@ def _expectation(study: Study, answer: Forecast) -> str:
 
 
 def headline(study: Study, options: Options, answer: Forecast) -> str:
-    span = study.age(options.horizon).removeprefix("1 ")
-    if not study.on_calendar:
+    span = _span(study, options).removeprefix("1 ")
+    if not study.on_calendar and not options.by_calendar:
         span += " of use each"
-    text = (
-        f"Expect {_expectation(study, answer)} in the next {span}. Hold "
-        f"{counted(answer.total.spares, 'spare')} for a {percent(options.service_level, 6)} chance "
-        "of having enough."
+    text = f"Expect {_expectation(study, answer)} in the next {span}."
+    for more, story in (
+        (answer.with_spares, "If each is replaced, the spares can fail too"),
+        (answer.with_unknown, "With its share of the failures that have no mode"),
+    ):
+        if more:
+            text += f" {story}: {rounded(more.expected, 3)} ({more.lower:,} to {more.upper:,})."
+    spares = answer.total.spares
+    for more in filter(None, (answer.with_spares, answer.with_unknown)):
+        spares = round(spares * more.spares / max(answer.total.spares, 1)) or more.spares
+    text += (
+        f" Hold {counted(spares, 'spare')} for a {percent(options.service_level, 6)} chance of "
+        "having enough."
     )
+    if answer.basis.doubted:
+        return f"{text} But see the warning before you act on this."
     if poor := [mode for mode, model in answer.basis.models.items() if model.misfit]:
         text += (
             f" But the model does not follow the records of {listing(poor)}: "
@@ -236,6 +260,10 @@ def headline(study: Study, options: Options, answer: Forecast) -> str:
 
 def _verdict(study: Study, options: Options, answer: Forecast, outcome: Outcome) -> str:
     verdict = "inside the bounds, so the model held on this fleet"
+    if answer.basis.doubted or _misfits(study, answer.basis):
+        verdict = f"inside the bounds, but {WITHHELD}"
+    elif max(answer.total.expected, outcome.actual) < 2:
+        verdict = "inside the bounds, but too few to test the model"
     if not outcome.within_bounds:
         side = "low" if outcome.actual > answer.total.upper else "high"
         verdict = (
@@ -249,7 +277,7 @@ def _verdict(study: Study, options: Options, answer: Forecast, outcome: Outcome)
         )
     return (
         f"The records to {outcome.origin} forecast {_expectation(study, answer)} over "
-        f"{study.age(options.horizon)}. There were {outcome.actual:,}: {verdict}."
+        f"{_span(study, options)}. There were {outcome.actual:,}: {verdict}."
     )
 
 
@@ -260,7 +288,7 @@ def _basis_notes(study: Study, basis: Basis) -> Iterator[str]:
             "without one."
         )
     for mode, model in basis.models.items():
-        own = model.lives.sample
+        own = model.sample
         if model.fallback and mode != ALL_MODES:
             yield (
                 f"{mode} has {model.fallback} ({own.failures:,}), so it is forecast at a constant "
@@ -268,27 +296,57 @@ def _basis_notes(study: Study, basis: Basis) -> Iterator[str]:
             )
         elif model.selected:
             yield from few_failures_notes(own, mode)
-        yield from (f"{mode}: {note}" for note in fit_notes(study, model.fit, own, model.misfit))
+        yield from (f"{mode}: {note}" for note in fit_notes(model.fit, own))
+    for clock in basis.clocks:
+        if clock.service:
+            yield (
+                f"Services of {listing(clock.own)} are taken to go on as they have, at about "
+                f"{study.age(clock.service.quantile(0.5))}."
+            )
+    if guessed := max(clock.guessed for clock in basis.clocks):
+        yield (
+            f"{counted(guessed, 'running unit')} older than the records had no repair in them. "
+            "Each is given a likely age since its last, and such first stretches are not fitted."
+        )
     if basis.extrapolated > 0.1:
         yield (
-            f"{percent(basis.extrapolated, 2)} of the units will pass "
-            f"{study.age(basis.sample.oldest)}, the oldest age observed, so the forecast rests on "
-            "extrapolation."
+            f"{percent(basis.extrapolated, 2)} of the units will pass the oldest age observed, "
+            "so the forecast rests on extrapolation."
         )
 
 
-def _assumption_notes(answer: Forecast) -> Iterator[str]:
-    failed = "Failed units are not replaced (see --replace)"
+def _misfits(study: Study, basis: Basis) -> list[Doubt]:
+    models = basis.models.items()
+    return [
+        d for mode, model in models for d in misfit_doubts(study, model.fit, model.misfit, mode)
+    ]
+
+
+def _assumption_notes(study: Study, answer: Forecast) -> Iterator[str]:
+    if study.scope.censor == "last-seen":
+        yield (
+            "Each unit is followed from its last check, so these are the failures that checks will "
+            "find, some of which have already happened."
+        )
+    failed = "In the table, failed units are not replaced (see --replace)"
     if answer.renewing:
-        failed = "A failed unit carries on as new"
+        failed = (
+            "A failed unit is repaired and carries on"
+            if study.scope.fleet.repairable
+            else "A failed unit is replaced by a new one"
+        )
     yield (
         f"{failed}, and no other unit is installed or removed. --backtest DATE shows how the model "
         "has done on this fleet."
     )
 
 
-def _outcome_notes(study: Study, outcome: Outcome) -> Iterator[str]:
-    ending = "." if study.on_calendar else ", and for the use that the meters show."
+def _outcome_notes(study: Study, options: Options, outcome: Outcome) -> Iterator[str]:
+    ending = (
+        "."
+        if study.on_calendar or options.by_calendar
+        else ", and for the use that the meters show."
+    )
     removed = counted(outcome.removed, "unit")
     yield f"The forecast allows for {removed} removed in the meantime{ending}"
     if not outcome.within_bounds or outcome.rows_outside:
@@ -317,14 +375,14 @@ def _bars(study: Study, options: Options, answer: Forecast) -> list[Series]:
 
 def _present_likeliest(answers: Answers[Options, Likeliest]) -> Result:
     chart = Chart("bars", "Units most likely to fail", "Unit", "Chance of failure")
-    return present_each(answers, _tell_likeliest, chart, "forecast", method="weibull")
+    return present_each(answers, _tell_likeliest, chart, "forecast", **_settled(answers.options))
 
 
 def _tell_likeliest(study: Study, options: Options, answer: Likeliest) -> Presentation:
     units, chances = answer.units, answer.chances
     finding = (
         f"The {len(units):,} of {counted(answer.basis.running, 'running unit')} most likely to "
-        f"fail in the next {study.age(options.horizon)}."
+        f"fail in the next {_span(study, options)}."
     )
     headings = {"unit": "unit", "age": f"age ({study.unit})", "probability": "chance"}
     bars = Series(
@@ -337,9 +395,10 @@ def _tell_likeliest(study: Study, options: Options, answer: Likeliest) -> Presen
             "probability": chances,
             "mode": answer.modes,
         },
-        _basis_summary(answer.basis),
+        _basis_summary(study, answer.basis),
         [finding],
         list(_basis_notes(study, answer.basis)),
         [View(headings | {"mode": "likeliest mode"})],
         lambda: [bars],
+        doubts=_misfits(study, answer.basis),
     )

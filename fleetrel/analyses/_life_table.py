@@ -1,5 +1,6 @@
 """`life-table`."""
 
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Unpack
@@ -7,15 +8,19 @@ from typing import Unpack
 import numpy as np
 
 from fleetrel.analyses.arrays import whole
-from fleetrel.analyses.checks import risk_set_notes
-from fleetrel.analyses.presenting import Presentation, age_label, per, present_each
+from fleetrel.analyses.checks import is_net, risk_set_notes, thin_risk_doubts
+from fleetrel.analyses.doubts import Doubt
+from fleetrel.analyses.presenting import Presentation, age_label, per, present_each, sentence
 from fleetrel.analyses.study import Answers, Length, Lengths, Study, studying
 from fleetrel.api import Fleet
+from fleetrel.choices import TableMethod
+from fleetrel.domain.lives import CHARTED
 from fleetrel.domain.times import DAY, YEAR
 from fleetrel.errors import UsageError, counted
-from fleetrel.estimators import life_tables
+from fleetrel.estimators import kaplan_meier, life_tables
 from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.bounds import t_bounds, tail
+from fleetrel.estimators.curves import Curve
 from fleetrel.estimators.life_tables import LifeTable
 from fleetrel.estimators.sample import Sample
 from fleetrel.output.charts import Chart, Series
@@ -30,6 +35,7 @@ from fleetrel.result import Result
 class Options:
     width: float | None = None
     edges: Floats | None = None
+    method: TableMethod | None = None
 
 
 @dataclass(frozen=True)
@@ -58,6 +64,9 @@ class Tabulated:
     table: LifeTable
     annual: bool
     moments: Moments | None
+    curve: Curve
+    """Kaplan-Meier's, to check it by."""
+    exact: LifeTable
 
 
 @takes_selection
@@ -66,6 +75,7 @@ def life_table(
     *,
     width: Length | None = None,
     edges: Lengths | None = None,
+    method: TableMethod | None = None,
     by: str | None = None,
     confidence: float = 0.95,
     **selection: Unpack[Selection],
@@ -82,6 +92,9 @@ def life_table(
         Of each interval.
     edges
         Of the intervals, in place of `width`.
+    method
+        A censored life counts for half of its last interval ("actuarial"), or for its own share
+        ("exact"). Default: "actuarial", but "exact" for a Nevada chart.
     by
         Split the result by the values of this tag.
     confidence
@@ -104,11 +117,14 @@ def life_table(
             None if edges is None else life_tables.checked_edges(study.lengths("--edges", edges))
         )
         size = None if width is None else study.length("--width", width)
-        return present(calculate(study, Options(size, given)))
+        return present(calculate(study, Options(size, given, method)))
 
 
 def calculate(study: Study, options: Options) -> Answers[Options, Tabulated]:
-    return study.calculate(_tabulated, options)
+    method = options.method or ("exact" if study.scope.months else "actuarial")
+    if not study.scope.months:
+        study = study.with_exact_ages()
+    return study.calculate(_tabulated, replace(options, method=method))
 
 
 def _tabulated(study: Study, options: Options, lives: Lives) -> Tabulated:
@@ -118,10 +134,18 @@ def _tabulated(study: Study, options: Options, lives: Lives) -> Tabulated:
         edges = _annual_edges(study, lives)
     elif edges is None:
         edges = life_tables.even_edges(_usual_width(study) if width is None else width, data.oldest)
-    table = life_tables.life_table(data, edges, confidence=study.confidence)
+    if study.scope.months and options.edges is None:
+        # Returns lie inside their months, and survivors of the last do not enter the next.
+        edges = edges[: max(int(np.searchsorted(edges, data.oldest * (1 - 1e-12))), 1) + 1]
+    if study.scope.months and not study.scope.found:
+        data = data.placed(lives.having(CHARTED))
+    tabulate = partial(life_tables.life_table, data, edges, confidence=study.confidence)
+    table = exact = tabulate(method=options.method or "actuarial")
+    if options.method != "exact":
+        exact = tabulate(method="exact")
     complete = data.is_complete and table.failures.sum() == data.lives
     moments = Moments.of(table, study.confidence) if complete else None
-    return Tabulated(data, edges, table, annual, moments)
+    return Tabulated(data, edges, table, annual, moments, kaplan_meier(data.placed(share=1)), exact)
 
 
 def _usual_width(study: Study) -> float:
@@ -146,7 +170,7 @@ def present(answers: Answers[Options, Tabulated]) -> Result:
     chart = Chart(
         "bars", "Hazard in each interval", age_label(study), f"Hazard ({per(study.unit)})"
     )
-    return present_each(answers, _tell, chart, "life-table", method="actuarial")
+    return present_each(answers, _tell, chart, "life-table")
 
 
 def _tell(study: Study, options: Options, answer: Tabulated) -> Presentation:
@@ -158,7 +182,43 @@ def _tell(study: Study, options: Options, answer: Tabulated) -> Presentation:
     if beyond := data.counts[data.exits >= edges[-1]].sum():
         notes.append(f"{counted(beyond, 'life', 'lives')} reached the end of the last interval.")
     hazard = Series(study.subject, "spans", edges, table.hazard, mode=study.only_mode)
-    return replace(told, notes=notes, series=lambda: [hazard])
+    seen = table.start[~np.isnan(table.p_survive)]
+    frame = [f"of units that reach {study.age(seen[0])}"] if len(seen) and seen[0] else []
+    frame += ["if no other mode existed"] * is_net(study, data)
+    lead = f"{sentence(', and '.join(frame))}: " if frame else ""
+    return replace(
+        told,
+        findings=[lead + finding for finding in told.findings],
+        notes=notes,
+        series=lambda: [hazard],
+        doubts=[*thin_risk_doubts(study, data, answer.curve, edges[-1])]
+        or list(_coarse(study, options, answer)),
+    )
+
+
+def _coarse(study: Study, options: Options, answer: Tabulated) -> Iterator[Doubt]:
+    """The interval that is furthest out, among those that hold enough of the fleet to matter."""
+    table, curve = answer.table, answer.curve
+    solid = (table.failures >= 10) & (table.at_risk + table.entered >= answer.sample.lives / 10)
+    inside = np.searchsorted(curve.ages, answer.edges)
+    if answer.sample.inexact.any():  # those at an edge came before it
+        inside = np.searchsorted(curve.ages, answer.edges, "right")
+    steps = np.log1p(-np.minimum(curve.failures / curve.at_risk, 1 - 1e-12))
+    by_curve = -np.expm1(np.diff(np.append(0, np.cumsum(steps))[inside]))
+    whole = (table.end <= curve.oldest) & (table.start >= answer.sample.entries.min())
+    ours, truer = 1 - table.p_survive, np.where(whole, by_curve, 1 - answer.exact.p_survive)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        errors = np.nan_to_num(np.abs(np.log(ours / truer)), posinf=0) * solid
+        errors *= ~whole | (errors * np.sqrt(table.failures) > 2)
+    if errors[worst := int(errors.argmax())] > np.log(1.25):
+        mend = "--method exact, or a" if options.method == "actuarial" else "a"
+        yield Doubt(
+            "coarse-table",
+            f"From {rounded(table.start[worst])} to {study.age(table.end[worst])} the table has "
+            f"{percent(ours[worst])} failing, but the lives' own ages give "
+            f"{percent(truer[worst])}, as they were not watched evenly through that interval. Use "
+            f"{mend} smaller --width.",
+        )
 
 
 def tell_table(

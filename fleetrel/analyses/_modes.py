@@ -1,5 +1,6 @@
 """`modes`."""
 
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import partial
 from typing import Unpack
@@ -8,15 +9,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fleetrel.analyses.arrays import stack
-from fleetrel.analyses.checks import risk_set_notes
+from fleetrel.analyses.checks import risk_set_notes, thin_risk_doubts
 from fleetrel.analyses.presenting import Presentation, age_label, bound_headings, present_each
 from fleetrel.analyses.study import Answers, Lengths, Study, studying
 from fleetrel.api import Fleet
-from fleetrel.errors import UsageError, counted
+from fleetrel.domain.text import UNKNOWN_MODE
+from fleetrel.errors import UsageError, counted, listing
 from fleetrel.estimators import cumulative_incidence, kaplan_meier
 from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.bounds import Estimate
+from fleetrel.estimators.competing import JointFit
 from fleetrel.estimators.curves import Curve
+from fleetrel.estimators.hazards import FEWEST_FAILURES, fit_modes_together
 from fleetrel.estimators.incidence import Incidence
 from fleetrel.estimators.risk import well_observed
 from fleetrel.estimators.sample import Sample
@@ -44,7 +48,7 @@ class RankedMode:
     failures: int
     share: float | None
     curve: Incidence
-    without: Curve
+    without: Callable[[ArrayLike], Floats]
     """The reliability if the mode did not exist."""
 
 
@@ -59,6 +63,10 @@ class Ranking:
     """At that age, with every mode."""
     failures: int
     """Of every mode, selected or not."""
+    curve: Curve | None
+    """Of every mode, unless the figures are from a fit."""
+    constant: Collection[str]
+    """The modes that such a fit gives a constant rate."""
 
 
 @takes_selection
@@ -98,32 +106,53 @@ def modes(
 
 
 def calculate(study: Study, options: Options) -> Answers[Options, Ranking]:
-    if study.scope.renewal == "mode":
+    if study.scope.renewal == "mode" and len(study.scope.known_modes) > 1:
         raise UsageError(
             "With --renewal mode each mode has its own clock, so the modes do not compete. "
-            "Use survival --mode M, fit --per-mode or repairs."
+            "Use survival --mode M, fit --per-mode or repairs, or --renewal none."
         )
-    return study.calculate(_ranking, options)
+    return study.resting_on(per_mode=True).with_exact_ages().calculate(_ranking, options)
 
 
 def _ranking(study: Study, options: Options, lives: Lives) -> Ranking:
     data, every = lives.sample, lives.sample.select(lives.sample.mode_names)
-    curves = cumulative_incidence(data, confidence=study.confidence)
-    if options.ages is None:
-        age = well_observed(data)
+    age = well_observed(data) if options.ages is None else min(float(options.ages[-1]), data.oldest)
+    without: dict[str, Callable[[ArrayLike], Floats]]
+    curve, constant = None, dict[str, str]()
+    enough = max(every.mode_counts().values(), default=0) >= FEWEST_FAILURES
+    if every.inexact.any() and enough:
+        joint, constant = fit_modes_together(data, {}, study.confidence)
+        ages = np.linspace(0, data.oldest, 41)[1:] if options.ages is None else options.ages
+        ages = np.union1d(ages[ages <= data.oldest], [age])
+        struck = data.mode_counts().keys() & joint.fits
+        curves = {mode: joint.incidence(mode, ages, data.oldest) for mode in struck}
+        without = {mode: partial(_fitted, joint, mode, data.oldest) for mode in study.modes}
+        reliability = float(joint.reliability(age))
     else:
-        age = min(float(options.ages[-1]), data.oldest)
-        # A mode that has not struck in this selection has incidence 0.
+        curves, curve = cumulative_incidence(data, confidence=study.confidence), kaplan_meier(every)
+        without = {
+            mode: partial(_read, kaplan_meier(data.select(set(data.mode_names) - {mode})))
+            for mode in study.modes
+        }
+        reliability = float(curve.at(age).reliability[0])
+    if options.ages is not None:  # a mode that has not struck in this selection has incidence 0
         curves |= {m: Incidence.none(m, data.oldest) for m in study.modes if m not in curves}
     order = sorted(curves, key=lambda mode: (-curves[mode].at(age).incidence[0], mode))
     counts, ranked = data.mode_counts(), []
     for rank, mode in enumerate(order, 1):
         failures = counts.get(mode, 0)
         share = failures / every.failures if every.failures else None
-        without = kaplan_meier(data.select([m for m in data.mode_names if m != mode]))
-        ranked.append(RankedMode(mode, rank, failures, share, curves[mode], without))
-    reliability = float(kaplan_meier(every).at(age).reliability[0])
-    return Ranking(data, ranked, age, reliability, every.failures)
+        ranked.append(RankedMode(mode, rank, failures, share, curves[mode], without[mode]))
+    return Ranking(data, ranked, age, reliability, every.failures, curve, constant)
+
+
+def _read(curve: Curve, ages: ArrayLike) -> Floats:
+    return curve.at(ages).reliability
+
+
+def _fitted(joint: JointFit, mode: str, oldest: float, ages: ArrayLike) -> Floats:
+    at = np.atleast_1d(np.asarray(ages, float))
+    return np.where(at <= oldest, joint.reliability(at, without=mode), np.nan)
 
 
 def present(answers: Answers[Options, Ranking]) -> Result:
@@ -136,7 +165,15 @@ def _tell(study: Study, options: Options, ranking: Ranking) -> Presentation:
         {name: value for name, (value,) in _columns(each, [ranking.age]).items()}
         for each in ranking.modes
     ]
-    notes = list(risk_set_notes(study, ranking.sample, options.ages))
+    every = ranking.sample.select(ranking.sample.mode_names)
+    notes = list(risk_set_notes(study, every, options.ages))
+    if ranking.curve is None:
+        notes.append(
+            "Failures were found at checks, so these figures come from a Weibull for each mode, "
+            "fitted together."
+            + f" A constant rate stands for {listing(ranking.constant)}."
+            * bool(ranking.constant)
+        )
     if ranking.sample.failures:
         notes.append(
             "Incidence is the share that really fail by a mode: use it for spares. 1 − KM "
@@ -157,6 +194,9 @@ def _tell(study: Study, options: Options, ranking: Ranking) -> Presentation:
             View(by_age, shorten=options.ages is None),
         ],
         partial(_series, ranking),
+        doubts=list(thin_risk_doubts(study, every, ranking.curve, ranking.age))
+        if ranking.curve
+        else [],
     )
 
 
@@ -167,22 +207,25 @@ def _columns(each: RankedMode, ages: ArrayLike | None) -> Columns:
         **{name: [getattr(each, name)] * len(curve.ages) for name in fixed},
         **{name: getattr(curve, name) for name in _ESTIMATES},
         "age": curve.ages,
-        "reliability_without": each.without.at(curve.ages).reliability,
+        "reliability_without": each.without(curve.ages),
     }
 
 
 def _finding(study: Study, ranking: Ranking) -> str:
     if not ranking.sample.failures:
         return "No failures so far."
-    top, *others = ranking.modes
+    top, *others = [
+        m for m in ranking.modes if m.mode != UNKNOWN_MODE and m.failures
+    ] or ranking.modes
     there = top.curve.at(ranking.age)
     share = Estimate(there.incidence[0], np.nan, there.lower[0], there.upper[0])
-    opening = f"{top.mode} leads: it" if others else top.mode
+    among = " the named modes" * any(m.mode == UNKNOWN_MODE and m.failures for m in ranking.modes)
+    opening = f"{top.mode} leads{among}: it" if others else top.mode
     return (
         f"{opening} takes {percent(share.estimate)} of units by {study.age(ranking.age)}"
         f"{study.span(share, percent)}, and {top.failures:,} of "
         f"{counted(ranking.failures, 'failure')}. Without it, reliability there would be "
-        f"{percent(top.without.at(ranking.age).reliability[0])} instead of "
+        f"{percent(top.without(ranking.age)[0])} instead of "
         f"{percent(ranking.reliability)}."
     )
 

@@ -8,18 +8,19 @@ from typing import Unpack, get_args
 
 import numpy as np
 
-from fleetrel.analyses.checks import few_failures_notes, record_notes
+from fleetrel.analyses.checks import few_failures_notes, hidden_notes
 from fleetrel.analyses.presenting import (
     Presentation,
     bound_headings,
     present_each,
+    sentence,
 )
 from fleetrel.analyses.presenting import per as per_unit
 from fleetrel.analyses.study import Answers, Study, studying
 from fleetrel.api import Fleet
 from fleetrel.choices import Period
 from fleetrel.domain.text import ALL_MODES
-from fleetrel.domain.times import HOUR, TIME_UNITS, YEAR
+from fleetrel.domain.times import DAY, HOUR, TIME_UNITS, YEAR
 from fleetrel.errors import UsageError, choose, counted
 from fleetrel.estimators.arrays import Floats, Integers
 from fleetrel.estimators.bounds import Estimate
@@ -29,6 +30,7 @@ from fleetrel.output.charts import Chart, Series
 from fleetrel.output.columns import Columns
 from fleetrel.output.numbers import percent, rounded
 from fleetrel.output.views import View
+from fleetrel.queries.lengths import meter_counts_days
 from fleetrel.queries.periods import Periods, by_period
 from fleetrel.queries.samples import Lives
 from fleetrel.queries.selection import Selection, takes_selection
@@ -124,8 +126,9 @@ def rate(
 
 
 def calculate(study: Study, options: Options) -> Answers[Options, Rates]:
+    study = study.resting_on(ages=False, per_mode=options.per_mode)
     if options.per is None:
-        return study.calculate(_overall, options, empty_ok=True)
+        return study.with_exact_ages(chart_share=0.5).calculate(_overall, options, empty_ok=True)
     study.require_lives()
     periods = {each.group: each for each in by_period(study.scope, options.per)}
     return study.calculate(partial(_periodic, periods), options)
@@ -133,10 +136,12 @@ def calculate(study: Study, options: Options) -> Answers[Options, Rates]:
 
 def _overall(study: Study, options: Options, lives: Lives) -> Rates:
     data = lives.sample
-    data.require_exact("A rate", "fit --dist exponential, or rate --per year")
+    data.require_exact("A rate", "fit --dist exponential, or rate --per year, or --found midpoint")
     counts = dict.fromkeys(study.modes, 0) | data.mode_counts()
     failures = {mode: np.array([count]) for mode, count in counts.items()}
-    by_mode = _by_mode(study, options, failures, np.array([data.exposure]))
+    watch = study.assumptions.watch(lives)
+    days = np.array([watch.days if watch else np.nan])
+    by_mode = _by_mode(study, options, failures, np.array([data.exposure]), days)
     return Rates(lives, None, by_mode, by_mode[ALL_MODES])
 
 
@@ -144,21 +149,27 @@ def _periodic(
     by_group: dict[str | None, Periods], study: Study, options: Options, lives: Lives
 ) -> Rates:
     periods = by_group[lives.group]
-    by_mode = _by_mode(study, options, periods.failures, periods.exposure)
+    days = periods.exposure * np.nan if periods.days is None else periods.days
+    by_mode = _by_mode(study, options, periods.failures, periods.exposure, days)
     failures = by_mode[ALL_MODES].failures.sum(keepdims=True)
-    total = _rates(study, options, failures, periods.exposure.sum(keepdims=True))
+    total = _rates(
+        study, options, failures, periods.exposure.sum(keepdims=True), days.sum(keepdims=True)
+    )
     return Rates(lives, periods, by_mode, total)
 
 
 def _by_mode(
-    study: Study, options: Options, failures: dict[str, Integers], exposure: Floats
+    study: Study, options: Options, failures: dict[str, Integers], exposure: Floats, days: Floats
 ) -> dict[str, ModeRates]:
     together = sum(failures.values(), np.zeros(len(exposure), np.int64))
     counts = {**(failures if options.per_mode else {}), ALL_MODES: together}
-    return {mode: _rates(study, options, own, exposure) for mode, own in counts.items()}
+    return {mode: _rates(study, options, own, exposure, days) for mode, own in counts.items()}
 
 
-def _rates(study: Study, options: Options, failures: Integers, exposure: Floats) -> ModeRates:
+def _rates(
+    study: Study, options: Options, failures: Integers, exposure: Floats, days: Floats
+) -> ModeRates:
+    """`days` is a meter fleet's calendar time in service."""
     confidence, one_sided = study.confidence, options.one_sided
     if options.prior:
         worth, over = options.prior
@@ -167,6 +178,10 @@ def _rates(study: Study, options: Options, failures: Integers, exposure: Floats)
         found = constant_rate(failures, exposure, confidence=confidence, one_sided=one_sided)
     unit = TIME_UNITS.get(study.unit, np.nan)
     afr, per_million_hours = found.rate * YEAR / unit, found.rate * 1e6 * HOUR / unit
+    if not study.on_calendar and not (meter_counts_days(study.scope) and np.isnan(days).all()):
+        with np.errstate(divide="ignore", invalid="ignore"):
+            by_calendar = found.rate * exposure if options.prior else failures
+            afr = np.where(days > 0, by_calendar / days * YEAR / DAY, np.nan)
     return ModeRates(failures, exposure, found, afr, per_million_hours)
 
 
@@ -245,12 +260,17 @@ def _finding(study: Study, options: Options, total: ModeRates) -> str:
     )
     if np.isfinite(mttf.estimate):
         text += f": MTTF {study.age(mttf.estimate)}{study.span(mttf)}."
+        others = [f"annualised rate {percent(total.afr[0])}"] * bool(np.isfinite(total.afr[0]))
         if study.unit in TIME_UNITS:
-            text += (
-                f" Annualised rate {percent(total.afr[0])}, or "
-                f"{rounded(total.per_million_hours[0], 3)} per million hours."
-            )
+            others.append(f"{rounded(total.per_million_hours[0], 3)} per million hours")
+        if others:
+            text += f" {sentence(', or '.join(others))}."
         return text
+    if total.failures[0] and not total.exposure[0]:
+        return (
+            f"{counted(total.failures[0], 'failure')}, but no known exposure, so the rate is "
+            "unknown."
+        )
     if np.isfinite(mttf.lower):
         side = "one-sided" if options.one_sided else "two-sided; --one-sided gives a higher bound"
         return f"{text}: the MTTF is at least {study.age(mttf.lower)} ({study.level}, {side})."
@@ -259,17 +279,25 @@ def _finding(study: Study, options: Options, total: ModeRates) -> str:
 
 def _notes(study: Study, options: Options, rates: Rates) -> Iterator[str]:
     yield "Rates and MTTF assume that the rate does not change with age; `fit` tests that."
+    if (
+        not study.on_calendar
+        and np.isfinite(rates.total.afr[0])
+        and not meter_counts_days(study.scope)
+    ):
+        yield "The annualised rate is per calendar year in service, whatever the use in it."
     if options.prior:
         yield "Rates are posterior means and the bounds are credible bounds, given the prior."
     if rates.periods is None:
         yield from few_failures_notes(rates.lives.sample)
+        yield from hidden_notes(rates.lives.sample)
         return
-    yield from record_notes(study.scope, rates.lives)  # ahead of the notes on periods
     if short := list(compress(rates.periods.labels, rates.periods.partial)):
         yield f"The window covers only part of {' and '.join(short)}."
-    if rates.lives.sample.inexact.any():
+    if rates.lives.sample.inexact.any() and not study.scope.months:
         yield "A found failure counts when it was found, and its exposure runs until then."
-    if not study.on_calendar:
+    if study.scope.censor == "last-seen":
+        yield "Time in service counts in the period of the check that shows it."
+    if not study.on_calendar and study.scope.usage == "recorded":
         yield "Usage counts in the period of the reading that shows it."
 
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from fleetrel import estimators
 from fleetrel.analyses.arrays import padded, stack, whole
 from fleetrel.analyses.checks import risk_set_notes
+from fleetrel.analyses.doubts import WITHHELD, forbid
 from fleetrel.analyses.presenting import (
     Presentation,
     age_label,
@@ -23,6 +24,7 @@ from fleetrel.analyses.presenting import (
 from fleetrel.analyses.study import Answers, Lengths, Study, studying
 from fleetrel.api import Fleet
 from fleetrel.domain.text import ALL_MODES
+from fleetrel.domain.times import DAY
 from fleetrel.errors import EstimationError
 from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.bounds import Estimate
@@ -59,6 +61,14 @@ class Trend:
     """None if there is nothing to test."""
     power_law: PowerLaw | None
 
+    @property
+    def by_power_law(self) -> str | None:
+        """The direction that the power law's bounds show."""
+        if self.power_law is None:
+            return None
+        _, _, lower, upper = self.power_law.shape
+        return "rising" if lower > 1 else "falling" if upper < 1 else "none"
+
 
 @dataclass(frozen=True)
 class Repairs:
@@ -67,6 +77,7 @@ class Repairs:
     curves: dict[str, MeanCumulative]
     """For ALL_MODES first, and then for each mode if that was asked for."""
     trends: dict[str, Trend]
+    doubted: bool
 
 
 @takes_selection
@@ -114,26 +125,38 @@ def calculate(study: Study, options: Options) -> Answers[Options, Repairs]:
             f"Fleet {fleet.name} is not repairable: each failure ends a life. Use survival or "
             "modes."
         )
-    return study.reading(partial(listed, as_old=True)).calculate(_repairs, options)
+    study = study.reading(partial(listed, through_repairs=True))
+    return (
+        study.resting_on(ages=False, per_mode=options.per_mode)
+        .with_exact_ages()
+        .calculate(_repairs, options)
+    )
 
 
 def _repairs(study: Study, options: Options, lives: Lives) -> Repairs:
     data, units, confidence = lives.sample, lives.chains, study.confidence
     assert units is not None
     spans, _ = windows(data, units)
+    # A unit that comes back at a greater age is the same one, unobserved meanwhile.
+    names = lives.units[np.unique(units, return_index=True)[1]]
+    same = np.append(False, (names[1:] == names[:-1]) & (spans.entries[1:] >= spans.ages[:-1]))
+    same &= spans.entries > 0
+    mean = partial(mean_cumulative, units=units, same_as_last=same, confidence=confidence)
+    slack = study.scope.scale(DAY) if study.on_calendar else 0
     samples = {ALL_MODES: data}
     if options.per_mode:
         samples |= {mode: data.select([mode]) for mode in data.mode_counts()}
     return Repairs(
         data,
-        len(spans),
-        {mode: mean_cumulative(own, units, confidence=confidence) for mode, own in samples.items()},
-        {mode: _trend(own, units, confidence) for mode, own in samples.items()},
+        int((~same).sum()),
+        {mode: mean(own) for mode, own in samples.items()},
+        {mode: _trend(own, units, slack, confidence) for mode, own in samples.items()},
+        forbid(study.doubts(lives)),
     )
 
 
-def _trend(data: Sample, units: ArrayLike, confidence: float) -> Trend:
-    score, p = laplace_test(data, units)
+def _trend(data: Sample, units: ArrayLike, slack: float, confidence: float) -> Trend:
+    score, p = laplace_test(data, units, slack)
     if not np.isfinite(score):
         return Trend(score, p, None, None)
     try:
@@ -155,7 +178,7 @@ def present(answers: Answers[Options, Repairs]) -> Result:
 
 
 def _tell(study: Study, options: Options, answer: Repairs) -> Presentation:
-    trends = {mode: _trend_summary(trend) for mode, trend in answer.trends.items()}
+    trends = {mode: _trend_summary(trend, answer.doubted) for mode, trend in answer.trends.items()}
     summary = {"units": answer.units, **trends.pop(ALL_MODES)}
     headings = {"age": f"age ({study.unit})", "at_risk": "at risk", "mcf": "mean failures"}
     headings |= {**bound_headings(study), "std_error": "std error"}
@@ -182,14 +205,14 @@ def _columns(mode: str, curve: MeanCumulative, ages: Floats | None) -> Columns:
     }
 
 
-def _trend_summary(trend: Trend) -> dict[str, object]:
+def _trend_summary(trend: Trend, doubted: bool) -> dict[str, object]:
     law = trend.power_law or PowerLaw(Estimate(np.nan), Estimate(np.nan), 0)
     with np.errstate(over="ignore"):
         intensity = np.float64(law.scale.estimate) ** -law.shape.estimate
     return {
         "laplace": trend.laplace,
         "laplace_p_value": trend.p_value,
-        "trend": trend.direction,
+        "trend": None if doubted else trend.direction,
         **entries("shape", law.shape),
         **entries("scale", law.scale),
         "lambda": intensity,
@@ -207,13 +230,23 @@ def _findings(study: Study, answer: Repairs) -> Iterator[str]:
     for mode, trend in answer.trends.items():
         if trend.direction is None:
             continue
-        text = f"The failure rate is {trend.direction} with age"
-        if trend.direction == "none":
-            text = "No clear trend with age"
-        text += f" (Laplace {rounded(trend.laplace, 3)}, {p_value(trend.p_value)})."
-        if trend.power_law:
-            text += f" Power-law shape {study.with_bounds(trend.power_law.shape)}."
-        yield lead(mode) + text
+        yield lead(mode) + _trend_finding(study, trend, answer.doubted)
+
+
+def _trend_finding(study: Study, trend: Trend, doubted: bool) -> str:
+    test = f"Laplace {rounded(trend.laplace, 3)}, {p_value(trend.p_value)}"
+    law = f" Power-law shape {study.with_bounds(trend.power_law.shape)}." if trend.power_law else ""
+    if doubted:
+        return f"{test}, but {WITHHELD}.{law}"
+    if trend.by_power_law not in (None, trend.direction):
+        says = {"rising": "a rising rate", "falling": "a falling rate", "none": "no clear trend"}
+        return (
+            f"The two measures disagree: the trend test shows {says[str(trend.direction)]} "
+            f"({test}), and the power law {says[str(trend.by_power_law)]}.{law}"
+        )
+    if trend.direction == "none":
+        return f"No clear trend with age ({test}).{law}"
+    return f"The failure rate is {trend.direction} with age ({test}).{law}"
 
 
 def _notes(study: Study, options: Options, answer: Repairs) -> Iterator[str]:
@@ -233,10 +266,10 @@ def _trend_notes(trend: Trend) -> Iterator[str]:
     if law is None:
         yield "No power law fits these failures best."
         return
-    if trend.direction == "none" and not law.shape.lower <= 1 <= law.shape.upper:
+    if trend.by_power_law != trend.direction:
         yield (
             "Laplace's test looks only within each unit's own record. The power law also sets old "
-            "units against young ones, and does show a trend."
+            "units against young ones, and gives more weight to the youngest ages."
         )
     if law.set_aside:
         yield f"The power law leaves out {law.set_aside:,} failures at age 0."

@@ -1,23 +1,34 @@
 """`replace`."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Unpack
+from typing import Literal, Unpack
 
 import numpy as np
 
 from fleetrel import estimators
-from fleetrel.analyses.checks import few_failures_notes, fit_notes
+from fleetrel.analyses.checks import few_failures_notes, fit_notes, is_net, misfit_doubts
+from fleetrel.analyses.doubts import WITHHELD, forbid
 from fleetrel.analyses.fit_answers import pattern_of
 from fleetrel.analyses.presenting import Presentation, entries, per, present_each
 from fleetrel.analyses.study import Answers, Study, studying
 from fleetrel.api import Fleet
 from fleetrel.errors import EstimationError
 from fleetrel.estimators.bounds import Estimate
+from fleetrel.estimators.competing import need_joint_fit
 from fleetrel.estimators.fitted import Fit
 from fleetrel.estimators.goodness import Misfit, worst_misfit
-from fleetrel.estimators.replacement import Replacement, best_replacement, cost_rate
+from fleetrel.estimators.hazards import fit_each_mode, fit_mode
+from fleetrel.estimators.replacement import (
+    Costs,
+    Replacement,
+    checked_costs,
+    competing_modes,
+    minimal_repair,
+    one_mode,
+    parts,
+)
 from fleetrel.estimators.sample import Sample
 from fleetrel.output.charts import Chart, Series
 from fleetrel.output.columns import by_column
@@ -25,6 +36,7 @@ from fleetrel.output.numbers import percent, rounded
 from fleetrel.output.views import View
 from fleetrel.queries.samples import Lives
 from fleetrel.queries.selection import Selection, takes_selection
+from fleetrel.queries.sources import rules_for
 from fleetrel.result import Result
 
 
@@ -41,7 +53,15 @@ class Policy:
     model: Fit
     shape: Estimate
     misfit: Misfit | None
-    best: Replacement
+    costs: Costs
+    basis: Literal["one mode", "competing", "minimal", "parts"]
+    doubted: bool
+    mode: str | None = None
+    """Where each mode has a fit, the one that `model` is of: the steepest."""
+
+    @property
+    def best(self) -> Replacement:
+        return self.costs.best
 
     @property
     def replaces(self) -> bool:
@@ -61,7 +81,8 @@ def replace(
 ) -> Result:
     """The replacement age with the least long-run cost, under a Weibull fit of the selected modes.
 
-    The one row has no age where running to failure is best.
+    The one row has no age where running to failure is best. Where other modes end lives too, their
+    failures are in the costs. Where a repair leaves the unit as old as it was, they are repairs.
 
     Parameters
     ----------
@@ -87,12 +108,13 @@ def replace(
     >>> analyses.replace(pumps, mode="seal", planned_cost=1, failure_cost=8).summary["replace"]
     True
     """
-    with studying(fleet, selection, by, confidence) as study:
+    checked_costs(planned_cost, failure_cost)
+    with studying(fleet, selection, by, confidence, advising=True) as study:
         return present(calculate(study, Options(planned_cost, failure_cost, shape)))
 
 
 def calculate(study: Study, options: Options) -> Answers[Options, Policy]:
-    return study.calculate(_policy, options)
+    return study.with_known_ages().calculate(_policy, options)
 
 
 def _policy(study: Study, options: Options, lives: Lives) -> Policy:
@@ -100,8 +122,55 @@ def _policy(study: Study, options: Options, lives: Lives) -> Policy:
     if not data.failures:
         raise EstimationError("There are no failures, so nothing shows that replacing would pay.")
     model = estimators.fit(data, shape=options.shape, confidence=study.confidence)
-    best = best_replacement(model, options.planned_cost, options.failure_cost)
-    return Policy(data, model, model.estimate("shape"), worst_misfit(model, data), best)
+    prices, misfit = (options.planned_cost, options.failure_cost), worst_misfit(model, data)
+    policy = partial(Policy, data, doubted=forbid(study.doubts(lives)))
+    if study.has_own_clocks:
+        return _of_parts(study, options, lives, policy)
+    if study.scope.renewal == "minimal":
+        costs = minimal_repair(model, *prices)
+        return policy(model, model.estimate("shape"), misfit, costs, "minimal")
+    # A part that is serviced on its own is replaced on its own.
+    competing = is_net(study, data) and not rules_for(study.scope).serviced
+    several = len(data.mode_counts()) > 1
+    if not (competing or (several and misfit)):
+        return policy(model, model.estimate("shape"), misfit, one_mode(model, *prices), "one mode")
+    shapes = {} if options.shape is None else dict.fromkeys(study.modes, options.shape)
+    fits = {m: fit for m, (fit, _) in fit_each_mode(data, shapes, study.confidence).items()}
+    own = [mode for mode in data.mode_counts() if mode in fits]
+    if not several and not need_joint_fit(data):
+        fits[own[0]] = model
+    steepest = max(own, key=lambda mode: fits[mode].shape)
+    misfits = filter(None, (worst_misfit(fits[mode], data.select([mode])) for mode in own))
+    model, costs = fits[steepest], competing_modes(list(fits.values()), *prices)
+    if np.isnan(one_mode(model, *prices).best.age):  # any saving would be another mode's
+        running_on = costs.best.run_to_failure
+        costs = costs._replace(best=Replacement(np.nan, running_on, running_on))
+    return policy(
+        model,
+        model.estimate("shape"),
+        next(misfits, None),
+        costs,
+        "competing",
+        mode=steepest if several else None,
+    )
+
+
+def _of_parts(
+    study: Study, options: Options, lives: Lives, policy: Callable[..., Policy]
+) -> Policy:
+    samples = {mode: study.of_mode(lives, mode).sample for mode in lives.sample.mode_counts()}
+    fits = {m: fit_mode(own, options.shape, study.confidence)[0] for m, own in samples.items()}
+    as_old = {mode for mode in fits if study.scope.for_mode(mode).renewal == "minimal"}
+    renewed, ageing = (
+        [f for m, f in fits.items() if (m in as_old) == old] for old in (False, True)
+    )
+    costs = parts(renewed, ageing, options.planned_cost, options.failure_cost)
+    steepest = max(fits, key=lambda mode: fits[mode].shape)
+    misfits = filter(None, (worst_misfit(fits[mode], samples[mode]) for mode in fits))
+    model = fits[steepest]
+    return policy(
+        model, model.estimate("shape"), next(misfits, None), costs, "parts", mode=steepest
+    )
 
 
 def present(answers: Answers[Options, Policy]) -> Result:
@@ -118,62 +187,87 @@ def _tell(study: Study, options: Options, policy: Policy) -> Presentation:
         "saving": "share saved",
     }
     row = {name: getattr(policy.best, name) for name in headings}
-    shape = entries("shape", policy.shape)
+    shape, of = entries("shape", policy.shape), f" of {policy.mode}" if policy.mode else ""
     return Presentation(
         by_column([row]),
         {**row, "replace": policy.replaces, **shape, "scale": policy.model.scale},
-        [f"{_advice(study, options, policy)} Weibull shape {study.with_bounds(policy.shape)}."],
+        [f"{_advice(study, options, policy)} Weibull shape{of} {study.with_bounds(policy.shape)}."],
         list(_notes(study, options, policy)),
         [View(headings)],
-        partial(_series, options, policy, study.only_mode),
+        partial(_series, policy, study.only_mode),
+        doubts=misfit_doubts(study, policy.model, policy.misfit),
     )
 
 
 def _advice(study: Study, options: Options, policy: Policy) -> str:
-    best = policy.best
+    best, doubted = policy.best, policy.doubted or policy.misfit
     cost = f"{rounded(best.run_to_failure)} {per(study.unit)}"
+    whole = " the whole unit" * (policy.basis != "one mode")
     if policy.replaces:
-        return (
-            f"Replace at {study.age(best.age)}. That costs {rounded(best.cost_rate)} against "
-            f"{cost} for running to failure, a saving of {percent(best.saving)}."
+        age = study.age(best.age)
+        opening = (
+            f"The fit says to replace{whole} at {age}, but {WITHHELD}."
+            if doubted
+            else f"Replace{whole} at {age}."
         )
+        if np.isnan(best.run_to_failure):
+            return (
+                f"{opening} That costs {rounded(best.cost_rate)} {per(study.unit)}, repairs "
+                "included. A unit that is kept longer costs more the older it gets."
+            )
+        every = ", with the failures of every mode in both" * (policy.basis == "competing")
+        return (
+            f"{opening} That costs {rounded(best.cost_rate)} against {cost} for running to "
+            f"failure{every}: a saving of {percent(best.saving)}."
+        )
+    running = f" Running to failure costs {cost}." if np.isfinite(best.run_to_failure) else ""
+    if doubted:
+        return f"The fit finds no age worth replacing at, but {WITHHELD}.{running}"
     if policy.model.shape <= 1:
         why = "the hazard does not rise"
     elif options.planned_cost >= options.failure_cost:
         why = "a planned replacement costs no less than a failure"
     else:
         why = "the hazard rises too slowly to pay for it"
-    return f"Do not replace on age: {why}. Running to failure costs {cost}."
+    return f"Do not replace on age: {why}.{running}"
 
 
 def _notes(study: Study, options: Options, policy: Policy) -> Iterator[str]:
     data = policy.sample
     yield from few_failures_notes(data)
-    yield from fit_notes(study, policy.model, data, policy.misfit)
+    yield from fit_notes(policy.model, data)
     if policy.replaces:
         if options.shape is None and pattern_of(policy.shape) != "wear-out":
             yield (
                 "The shape's bounds include 1, so wear-out is not shown and replacing may save "
                 "nothing."
             )
-        if policy.best.age > data.oldest:
+        if policy.best.age > data.oldest and policy.basis != "parts":
             yield f"That age is extrapolation: the oldest life is {study.age(data.oldest)}."
         if policy.best.saving < 0.01:
             yield "The saving is under 1%: running to failure is about as good."
-    if len(data.mode_counts()) > 1:
+    if policy.basis == "parts":
+        yield "Each failure costs the same, and renews only its part. For one part, give --mode."
+    elif len(data.mode_counts()) > 1 and policy.basis != "competing":
         yield "One Weibull stands for several modes. If only one of them wears out, try --mode."
-    if ((data.codes >= 0) & ~data.failed).any():
+    if policy.basis == "competing" and not policy.replaces and study.scope.modes:
+        yield "The cost is that of every mode's failures. Another mode may be worth replacing for."
+    elif policy.basis == "competing":
+        yield (
+            "A planned replacement renews every mode, and a failure by any of them costs the same."
+        )
+    elif len(data.mode_counts()) < len(study.scope.known_modes) and study.scope.modes:
         yield "Failures of the other modes, and their costs, are left out."
 
 
-def _series(options: Options, policy: Policy, mode: str | None) -> list[Series]:
-    best = policy.best
-    reach = float(np.fmax(policy.model.quantile(0.95), best.age * 1.5))
-    x = np.linspace(reach / 400, reach, 400)
-    y = cost_rate(policy.model, x, options.planned_cost, options.failure_cost)
-    label, shown = "replace at this age", y < 2.5 * max(best.run_to_failure, y.min())
-    return [
+def _series(policy: Policy, mode: str | None) -> list[Series]:
+    x, y, best = policy.costs
+    label, shown = "replace at this age", y < 2.5 * np.fmax(best.run_to_failure, y.min())
+    drawn = [
         Series(label, "line", x[shown], y[shown], mode=mode),
         Series(label, "points", np.array([best.age]), np.array([best.cost_rate]), mode=mode),
-        Series("(run to failure)", "line", x[[0, -1]], np.full(2, best.run_to_failure), aside=True),
     ]
+    if np.isfinite(best.run_to_failure):
+        level = np.full(2, best.run_to_failure)
+        drawn.append(Series("(run to failure)", "line", x[[0, -1]], level, aside=True))
+    return drawn

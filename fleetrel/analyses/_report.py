@@ -2,11 +2,9 @@
 
 import os
 import shlex
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Any, TypeVar, Unpack, get_args
-
-import numpy as np
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, TypeVar, Unpack, cast, get_args
 
 from fleetrel.analyses import (
     _compare,
@@ -17,57 +15,32 @@ from fleetrel.analyses import (
     _rate,
     _repairs,
     _survival,
-    fit_answers,
-    forecast_answers,
+    report_findings,
 )
-from fleetrel.analyses.checks import record_notes, risk_set_notes
+from fleetrel.analyses.doubts import Code, Doubt
 from fleetrel.analyses.presenting import (
     Presentation,
     present_one,
 )
-from fleetrel.analyses.presenting import per as per_unit
-from fleetrel.analyses.study import Answers, Length, Study, studying
+from fleetrel.analyses.report_answers import Review, calculate
+from fleetrel.analyses.study import Length, Study, asking
 from fleetrel.api import Fleet
-from fleetrel.choices import CurveMethod, Period
-from fleetrel.domain.events import CALENDAR
-from fleetrel.domain.text import ALL_MODES, UNKNOWN_MODE
-from fleetrel.errors import DataError, choose, counted
-from fleetrel.estimators.life_tables import even_edges, sturges_width
-from fleetrel.estimators.rates import same_rate_p_value
-from fleetrel.estimators.risk import well_observed
-from fleetrel.output.numbers import percent, rounded
+from fleetrel.choices import Period
+from fleetrel.domain.events import CALENDAR, METER
+from fleetrel.errors import DataError, choose
+from fleetrel.estimators.bounds import level
 from fleetrel.output.page import Report, write_page
+from fleetrel.queries.lengths import Stretch, read_length
+from fleetrel.queries.scope import Scope
 from fleetrel.queries.selection import Selection, takes_selection
+from fleetrel.queries.settling import settled
+from fleetrel.queries.usage import measure_use
 from fleetrel.result import Result, with_findings
 
 T = TypeVar("T")
 
-_REPEATED = (
-    "as_of",
-    "since",
-    "clock",
-    "time_unit",
-    "renewal",
-    "by",
-    "per",
-    "horizon",
-    "confidence",
-)
-
-
-@dataclass(frozen=True)
-class Review:
-    """Each section's answers, or why it has none. One that does not suit the fleet is None."""
-
-    study: Study
-    survival: Answers[_survival.Options, _survival.Survival] | DataError
-    life_table: Answers[_life_table.Options, _life_table.Tabulated] | DataError
-    modes: Answers[_modes.Options, _modes.Ranking] | DataError
-    fits: Answers[fit_answers.Options, fit_answers.Fits] | DataError
-    rates: Answers[_rate.Options, _rate.Rates] | DataError
-    forecast: Answers[forecast_answers.Options, forecast_answers.Forecast] | DataError
-    repairs: Answers[_repairs.Options, _repairs.Repairs] | DataError | None
-    comparison: _compare.Compared | DataError | None
+_SETTLED = ("as_of", "renewal", "censor", "usage", "max_age", "found")
+_REPEATED = ("since", "clock", "time_unit", *_SETTLED, "by", "per", "horizon", "confidence")
 
 
 @takes_selection
@@ -83,7 +56,7 @@ def report(
 ) -> Result:
     """Write the periodic review as one HTML page, from one snapshot. The rows are its sections.
 
-    On the calendar, ages are in years and the forecast is for a year, unless told otherwise.
+    Unless told otherwise, ages on the calendar are in years, and the forecast is for a year.
 
     Parameters
     ----------
@@ -103,59 +76,61 @@ def report(
         The keywords of `fleetrel.Selection`.
     """
     choose("--per", per, get_args(Period))
-    if (selection.get("clock") or fleet._spec.clock) == CALENDAR:
-        selection["time_unit"] = selection.get("time_unit") or "years"
-    with (
-        studying(fleet, selection, None, confidence) as study,
-        studying(fleet, selection, by, confidence) as split,  # nested reads share the snapshot
-    ):
-        if not isinstance(horizon, str | None):
-            horizon = study.length("--horizon", horizon)  # as the command would take it
-        review = _review(study, split if by is not None else study, per, horizon)
-    sections, findings = _sections(review, by), list(_findings(review, per))
+    confidence = level(confidence)
+    if (selection.get("clock") or fleet._spec.clock) == CALENDAR and not selection.get("time_unit"):
+        horizon, selection["time_unit"] = _own_unit(horizon, fleet), "years"
+        selection["max_age"] = _own_unit(selection.get("max_age"), fleet)
+    with asking(fleet, selection, by) as asked:
+        whole = replace(asked, by=None)
+        stretch = _year(whole) if horizon is None else read_length(asked, "--horizon", horizon)
+        scope = settled(whole, True, _forecast.calendar_option(horizon, stretch))
+        study = Study.of(scope, confidence)
+        split = study if by is None else Study.of(replace(scope, by=asked.by), confidence)
+        review = calculate(study, split, per, stretch)
+    sections, findings = _sections(review, by), list(report_findings.findings(review, per))
     reasons = [section if isinstance(section, str) else None for section in sections.values()]
     columns = {
         "section": list(sections),
         "included": [r is None for r in reasons],
         "reason": reasons,
     }
-    told = Presentation(columns, {"findings": findings}, findings)
-    result = present_one(study, told, None, "report", {"per": per, "horizon": horizon, "by": by})
-    quality = [*result.printed.notes, *_quality(study)]
-    write_page(Report(result, sections, quality, _command(result.query)), output)
+    told = Presentation(
+        columns, {"findings": findings}, findings, doubts=_warnings(review, sections)
+    )
+    options = {"per": per, "horizon": _forecast.as_option(review.horizon), "by": by}
+    result = present_one(study.resting_on(per_mode=True), told, None, "report", options)
+    quality = [*result.printed.plain_notes, *report_findings.quality(review)]
+    write_page(Report(result, sections, quality, _command(result.query, scope.given)), output)
     return with_findings(result, [*findings, f"Wrote {output}."])
 
 
-def _review(study: Study, split: Study, per: Period, horizon: Length | str | None) -> Review:
-    data = study.groups[0].sample
-    ages, length = None, 1.0
-    if len(data) and data.oldest:
-        last = well_observed(data) or data.oldest
-        width = sturges_width(20, last)
-        ages = study.ages(np.append(even_edges(width, last)[1:-1], last))
-        length = _forecast.horizon_length(study, "1years") if study.on_calendar else width
-    if horizon is not None:
-        length = _forecast.horizon_length(study, horizon)
-    method: CurveMethod = "turnbull" if (data.failed & data.inexact).any() else "km"
-    repairable = study.scope.fleet.repairable
-    return Review(
-        study,
-        _attempt(_survival.calculate, split, _survival.Options(method, ages)),
-        _attempt(_life_table.calculate, study, _life_table.Options()),
-        _attempt(_modes.calculate, study, _modes.Options(ages)),
-        _attempt(fit_answers.calculate, study, fit_answers.Options(per_mode=True)),
-        _attempt(_rate.calculate, study, _rate.Options(per)),
-        _attempt(forecast_answers.calculate, study, forecast_answers.Options(length, periods=4)),
-        _attempt(_repairs.calculate, study, _repairs.Options()) if repairable else None,
-        _attempt(_compare.calculate, split) if split.scope.by else None,
-    )
-
-
-def _attempt(calculate: Callable[..., T], *arguments: object) -> T | DataError:
+def _own_unit(length: T, fleet: Fleet) -> T | str:
+    """A bare number is in the unit that other commands take, and not in the report's years."""
     try:
-        return calculate(*arguments)
-    except DataError as error:
-        return error
+        float(length)  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        return length
+    return f"{length}{fleet._spec.time_unit if fleet._spec.clock == CALENDAR else 'days'}"
+
+
+def _year(scope: Scope) -> Stretch | None:
+    """The usual horizon, if the records can give it."""
+    if scope.clock == METER:
+        try:
+            measure_use(scope, "a year")
+        except DataError:
+            return None
+    return read_length(scope, "--horizon", "12months")
+
+
+def _warnings(review: Review, sections: dict[str, Result | str]) -> list[Doubt]:
+    """Those on the records, and the first of each other kind. The rest stay in their sections."""
+    doubts = list(review.checked.doubts)
+    for section in sections.values():
+        for warning in () if isinstance(section, str) else section.printed.warnings:
+            if all(doubt.code != warning["code"] for doubt in doubts):
+                doubts.append(Doubt(cast(Code, warning["code"]), warning["text"]))
+    return doubts
 
 
 def _sections(review: Review, by: str | None) -> dict[str, Result | str]:
@@ -179,91 +154,11 @@ def _sections(review: Review, by: str | None) -> dict[str, Result | str]:
     return sections
 
 
-def _findings(review: Review, per: Period) -> Iterator[str]:
-    study, data = review.study, review.study.groups[0].sample
-    if not len(data):
-        yield "No unit was in service in this selection, so there is nothing to review yet."
-        return
-    if counts := data.mode_counts():
-        leader = min(counts, key=lambda mode: (-counts[mode], mode))
-        tied = " (level with another)" if list(counts.values()).count(counts[leader]) > 1 else ""
-        yield (
-            f"The leading mode is {leader}{tied}, with {counts[leader]:,} of "
-            f"{counted(data.failures, 'failure')} ({percent(counts[leader] / data.failures, 2)})."
-        )
-        yield _wear(review, leader)
-    else:
-        yield f"No failures so far, in {rounded(data.exposure)} unit-{study.unit}."
-    if isinstance(review.rates, Answers):
-        yield _trend(study, review.rates.only, per)
-    if isinstance(review.forecast, Answers):
-        yield _forecast.headline(study, review.forecast.options, review.forecast.only)
-    else:
-        yield f"There is no forecast. {review.forecast.message}"
-
-
-def _wear(review: Review, mode: str) -> str:
-    fit = review.fits.only.by_mode.get(mode) if isinstance(review.fits, Answers) else None
-    if fit is None or fit.shape is None:
-        return f"There are too few failures to tell whether {mode} is wear-out."
-    meaning = {
-        "wear-out": f"{mode} is wear-out: its risk rises with age",
-        "early failures": f"{mode} is not wear-out: it strikes young units most",
-        "random": f"{mode} is not wear-out: it strikes at random, whatever the age",
-        None: f"The data cannot yet tell whether {mode} is wear-out",
-    }[fit.pattern]
-    shape, _, lower, upper = (rounded(value, 3) for value in fit.shape)
-    return f"{meaning} (Weibull shape {shape}, {review.study.level}: {lower} to {upper})."
-
-
-def _trend(study: Study, rates: _rate.Rates, per: Period) -> str:
-    """The last period beside the one before."""
-    assert rates.periods is not None
-    labels, found = rates.periods.labels, rates.by_mode[ALL_MODES]
-    failures, exposure, rate = found.failures, found.exposure, found.estimate.rate
-    now, before = -1, -2
-
-    def told(period: int) -> str:
-        speed = f"{rounded(rate[period], 3)} {per_unit(study.unit)}"
-        if study.on_calendar:
-            speed = f"{percent(found.afr[period])} a year"
-        return counted(failures[period], "failure") + (f" ({speed})" if exposure[period] else "")
-
-    opening = f"{labels[now]}{' so far' if rates.periods.partial[now] else ''} had {told(now)}"
-    if len(labels) < 2 or not (exposure[now] and exposure[before]):
-        return f"{opening}; there is no earlier {per} of service to compare it with."
-    p = same_rate_p_value(failures[now], exposure[now], failures[before], exposure[before])
-    change = "a real rise" if rate[now] > rate[before] else "a real fall"
-    verdict = change if p < 1 - study.confidence else "within what chance explains"
-    return f"{opening}, against {told(before)} in {labels[before]}: {verdict}."
-
-
-def _quality(study: Study) -> Iterator[str]:
-    lives = study.groups[0]
-    data = lives.sample.select(lives.sample.mode_names)
-    if unknown := data.mode_counts().get(UNKNOWN_MODE):
-        yield (
-            f"{unknown:,} of {counted(data.failures, 'failure')} are of unknown mode, so the "
-            "named modes are understated."
-        )
-    if found := data.counts[data.inexact].sum():
-        yield (
-            f"{counted(found, 'failure')} found at a check, at an age known only to lie in an "
-            "interval."
-        )
-    if dead := data.counts[data.failed & (data.ages == 0)].sum():
-        yield (
-            f"{counted(dead, 'failure')} at age 0: dead on arrival, or logged twice, or with a "
-            "wrong install date."
-        )
-    yield from record_notes(study.scope, lives)
-    yield from risk_set_notes(study, lives.sample)
-
-
-def _command(query: dict[str, Any]) -> str:
+def _command(query: dict[str, Any], given: frozenset[str]) -> str:
+    """At this position the defaults come out the same, and so do their notes and warnings."""
     words = ["fleetrel", "report", query["fleet"], "--known-at", query["position"]]
     for name in _REPEATED:
-        if query[name] is not None:
+        if query[name] is not None and (name in given or name not in _SETTLED):
             words += [f"--{name.replace('_', '-')}", query[name]]
     for mode in query["mode"] or ():
         words += ["--mode", mode]

@@ -7,6 +7,7 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import NDArray
 
+from fleetrel.analyses.checks import hidden_notes
 from fleetrel.analyses.presenting import Presentation, age_label, present_each, tag_column
 from fleetrel.analyses.study import Study, studying
 from fleetrel.api import Fleet
@@ -86,6 +87,7 @@ def _tell(study: Study, options: Options, lives: Lives) -> Presentation:
     columns |= _tag_columns(lives, columns, study.scope.by)
     return Presentation(
         columns,
+        notes=list(hidden_notes(data)),
         views=[View(headings, shorten=True)],
         series=partial(_histogram, data),
         dates=list(dates),

@@ -9,13 +9,14 @@ import numpy as np
 
 from fleetrel import estimators
 from fleetrel.analyses.arrays import padded, whole
-from fleetrel.analyses.checks import risk_set_notes
+from fleetrel.analyses.checks import is_net, risk_set_notes, thin_risk_doubts
 from fleetrel.analyses.presenting import (
     Presentation,
     age_label,
     bound_headings,
     entries,
     present_each,
+    sentence,
 )
 from fleetrel.analyses.study import Answers, Length, Lengths, Study, studying
 from fleetrel.api import Fleet
@@ -24,6 +25,7 @@ from fleetrel.errors import UsageError, choose
 from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.bounds import Estimate, t_bounds, tail
 from fleetrel.estimators.curves import Curve
+from fleetrel.estimators.risk import well_observed
 from fleetrel.estimators.sample import Sample
 from fleetrel.output.charts import Chart, Series
 from fleetrel.output.numbers import percent, rounded
@@ -60,6 +62,8 @@ class Survival:
     restricted_mean: Estimate
     mean: Estimate | None
     """Only complete lives have one."""
+    real: tuple[float, float] | None
+    """Where the curve is net of other modes: an age, and the share that really fail by it."""
 
 
 @takes_selection
@@ -115,6 +119,8 @@ def survival(
 
 
 def calculate(study: Study, options: Options) -> Answers[Options, Survival]:
+    if options.method != "turnbull":
+        study = study.with_exact_ages()
     return study.calculate(_survival, options)
 
 
@@ -134,7 +140,16 @@ def _survival(study: Study, options: Options, lives: Lives) -> Survival:
         b10=curve.quantile(0.1),
         restricted_mean=curve.restricted_mean(),
         mean=_mean(data, study.confidence) if complete else None,
+        real=_real(data, options) if is_net(study, data) else None,
     )
+
+
+def _real(data: Sample, options: Options) -> tuple[float, float] | None:
+    if data.inexact.any() or options.given is not None:
+        return None
+    age = well_observed(data) if options.ages is None else min(options.ages[-1], data.oldest)
+    curves = estimators.cumulative_incidence(data).values()
+    return age, sum(float(curve.at(age).incidence[0]) for curve in curves)
 
 
 def _mean(data: Sample, confidence: float) -> Estimate:
@@ -171,7 +186,15 @@ def _tell(study: Study, options: Options, answer: Survival) -> Presentation:
         **entries("mean", answer.mean or Estimate(np.nan)),
         "oldest": answer.curve.oldest,
     }
-    findings = [_finding(study, answer)]
+    reach = np.inf if options.ages is None else options.ages[-1]
+    doubts = list(thin_risk_doubts(study, answer.sample, answer.curve, reach))
+    findings = [_framed(study, answer, _finding(study, answer))]
+    if answer.real:
+        age, share = answer.real
+        findings.append(
+            f"As other modes end lives too, {percent(share)} really fail by {study.subject} by "
+            f"{study.age(age)}."
+        )
     if answer.mean:
         findings.append(f"Mean life {study.age(answer.mean.estimate)}{study.span(answer.mean)}.")
     return Presentation(
@@ -181,7 +204,19 @@ def _tell(study: Study, options: Options, answer: Survival) -> Presentation:
         list(_notes(study, options, answer)),
         [View(headings, shorten=options.ages is None)],
         partial(steps, answer.sample, answer.curve, study.subject, study.only_mode),
+        doubts=doubts,
     )
+
+
+def _framed(study: Study, answer: Survival, finding: str) -> str:
+    """With what it supposes."""
+    start = max(answer.curve.given, answer.sample.entries.min())
+    frame = [f"of units that reach {study.age(start)}"] * bool(start)
+    if is_net(study, answer.sample):
+        frame.append("if no other mode existed")
+    if study.scope.renewal == "minimal":
+        frame.append("for the first failure")
+    return f"{sentence(', and '.join(frame))}: {finding}" if frame else finding
 
 
 def _finding(study: Study, answer: Survival) -> str:

@@ -4,18 +4,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fleetrel.analyses.study import Study
 from fleetrel.domain import times
-from fleetrel.domain.events import METER
+from fleetrel.domain.events import CALENDAR, METER
 from fleetrel.domain.text import ALL_MODES
 from fleetrel.domain.times import DAY, Cut, When
 from fleetrel.errors import DataError, EstimationError
 from fleetrel.estimators.arrays import Flags, Floats, Integers
 from fleetrel.estimators.forecasting import Staying, attrition
 from fleetrel.estimators.recurrence import windows
+from fleetrel.output.numbers import rounded
+from fleetrel.queries.charts import MONTH
+from fleetrel.queries.lengths import Stretch
 from fleetrel.queries.listing import followed
-from fleetrel.queries.samples import Lives
-from fleetrel.queries.selection import Scope, require_dates
+from fleetrel.queries.samples import LAPSED, Lives
+from fleetrel.queries.scope import Scope
+from fleetrel.queries.selection import require_dates
+from fleetrel.queries.settling import settled
+from fleetrel.queries.watching import watches
+from fleetrel.store.schema import REMOVED
 
 
 @dataclass(frozen=True)
@@ -26,12 +32,13 @@ class Happened:
     times: Floats
     """When each row ended."""
     units: tuple[Floats, Floats, Flags, Floats]
-    """Of each unit or row of equal units: age then, time followed, whether it failed, count."""
+    """Of each unit or row of equal units: age then, time followed, whether it ended
+    by failing or at --max-age, and count."""
 
     @property
     def removed(self) -> int:
         data = self.lives.sample
-        return int(data.counts[~self.lives.running & (data.codes < 0)].sum())
+        return int(data.counts[self.lives.outcomes == REMOVED].sum())
 
     def staying(self, pooled: bool) -> Staying:
         ages, followed, failed, counts = self.units
@@ -51,6 +58,8 @@ class Happened:
 @dataclass(frozen=True)
 class FollowUp:
     origin: Cut
+    end: Cut
+    """Of the window that was asked for."""
     groups: dict[str | None, Lives]
 
     def of(self, group: Lives) -> Happened:
@@ -60,32 +69,56 @@ class FollowUp:
         data = lives.sample
         if lives.chains is None:
             times = data.ages - data.entries
-            return Happened(lives, times, (data.entries, times, data.codes >= 0, data.counts))
+            stopped = (data.codes >= 0) | (lives.outcomes == LAPSED)
+            return Happened(lives, times, (data.entries, times, stopped, data.counts))
         exact = data.subset(slice(None))
         exact.after = np.full(len(data), np.nan)
         spans, owner = windows(exact, lives.chains)
-        units = (spans.entries, spans.ages - spans.entries, spans.failed, spans.counts)
+        lapsed = np.bincount(owner, lives.outcomes == LAPSED) > 0
+        units = (spans.entries, spans.ages - spans.entries, lapsed, spans.counts)
         return Happened(lives, data.ages - spans.entries[owner], units)
 
 
-def rewind(study: Study, when: When, horizon: float | None) -> tuple[Study, FollowUp, float]:
-    """The study as of `when`, what came after, and the horizon that can be checked."""
-    now, origin = study.scope, times.cut_through(when)
-    end, notes = _end_of_records(now, origin), list(now.notes)
-    if study.on_calendar:
+def rewind(
+    asked: Scope, when: When, horizon: Stretch | None, by_calendar: str | None
+) -> tuple[Scope, FollowUp, float]:
+    """The settled scope as of `when`, what came after, and the horizon that can be checked."""
+    origin, length = times.cut_through(when), horizon and horizon.length
+    # What followed is read as it was recorded.
+    given = asked.given | {"censor", "usage", "renewal"}
+    now = settled(replace(asked.plain, censor="as-of", usage="recorded", given=given))
+    last = end = _end_of_records(now, origin)
+    then = settled(replace(asked, as_of=origin, given=asked.given | {"as_of"}), True, by_calendar)
+    if by_calendar:
+        now = replace(now, clock=CALENDAR, time_unit="days", ratio=(1, DAY), max_age=None)
+    if now.clock == CALENDAR:
         available = now.scale(end.at - origin.at)
-        if horizon is not None and horizon < available:
-            end = _end_of_horizon(origin, round(horizon * now.ratio[1]))
-        elif horizon is not None and horizon > available:
-            notes.append(
-                f"The records reach only {study.age(available)} past that date, so the horizon "
-                "ends there."
+        if now.months:
+            available = now.scale((now.months.through(end) - now.months.through(origin)) * MONTH)
+        if length is not None and length < available:
+            end = end if now.months else _end_of_horizon(origin, round(length * now.ratio[1]))
+        elif length is not None and length > available:
+            then.notes.append(
+                f"The records reach only {rounded(available)} {now.time_unit} past that date, so "
+                "the horizon ends there."
             )
-        horizon = min(horizon or available, available)
-    groups = followed(replace(now, since=origin, as_of=end))
-    later = FollowUp(origin, {lives.group: lives for lives in groups})
-    then = replace(study, scope=replace(now, as_of=origin, notes=notes))
-    return then, later, _most_use(later) if horizon is None else horizon
+        length = min(length or available, available)
+    window = replace(now, since=origin, as_of=end, found="midpoint" if now.months else None)
+    _require_readings(window)
+    later = FollowUp(origin, last, {lives.group: lives for lives in followed(window)})
+    return then, later, length or _most_use(later)
+
+
+def _require_readings(window: Scope) -> None:
+    if window.clock == METER and window.since:
+        watch = watches(replace(window, by=None)).get(None)
+        if watch and (watch.has_blind_failures or watch.unopened >= 0.5):
+            raise DataError(
+                f"The forecast cannot be tested from {window.since.as_end()}: meters were not read "
+                "near that date, so it is not known how much use came between it and the failures "
+                "that followed. Take a date with readings, or a calendar --horizon such as "
+                "12months."
+            )
 
 
 def _end_of_records(now: Scope, origin: Cut) -> Cut:

@@ -1,42 +1,31 @@
-"""The notes on what limits an answer. Each is written once, for every analysis."""
+"""The notes and warnings on what a method makes of a sample. Each is written once."""
 
 from collections.abc import Iterator
 
+import numpy as np
+
+from fleetrel.analyses.doubts import Doubt
 from fleetrel.analyses.study import Study
-from fleetrel.domain.events import CALENDAR, METER
 from fleetrel.domain.text import ALL_MODES
 from fleetrel.errors import counted, listing
 from fleetrel.estimators.arrays import Floats
+from fleetrel.estimators.curves import Curve
 from fleetrel.estimators.fitted_models import FittedModel
 from fleetrel.estimators.goodness import Misfit
-from fleetrel.estimators.risk import gaps
+from fleetrel.estimators.risk import RiskSet, gaps
 from fleetrel.estimators.sample import Sample
 from fleetrel.output.numbers import percent, rounded
-from fleetrel.queries.samples import Lives
-from fleetrel.queries.selection import Scope
 
 FEW_FAILURES = 10
 
 
-def record_notes(scope: Scope, lives: Lives) -> Iterator[str]:
-    """What the records leave in doubt, whatever the method."""
-    sample = lives.sample
-    running = sample.counts[lives.running].sum()
-    unread = sample.counts[lives.running & (sample.ages == sample.entries)].sum()
-    if scope.clock == METER and unread and unread >= 0.1 * running:
-        start = "in the window" if scope.since else "since install"
-        start += " or repair" if scope.fleet.repairable and not scope.since else ""
-        yield (
-            f"{unread:,.0f} of {counted(running, 'running unit')} have no meter reading {start}, "
-            "so their use is not counted and the result is pessimistic. Log checks for them."
-        )
+def hidden_notes(sample: Sample) -> Iterator[str]:
     if hidden := sample.counts[~sample.failed & sample.inexact].sum():
         yield (
             f"{counted(hidden, 'life', 'lives')} ended in a found failure of another mode, "
-            "and are censored at the age last seen working."
+            "and are censored at the age last seen working. If they are many, that overstates "
+            "this mode; `modes` allows for it."
         )
-    if scope.fleet.repairable and scope.fleet.observed_from and scope.clock == CALENDAR:
-        yield "Repairs from before the records began are unknown: such ages count from install."
 
 
 def few_failures_notes(sample: Sample, mode: str = ALL_MODES) -> list[str]:
@@ -54,6 +43,7 @@ def risk_set_notes(
 ) -> Iterator[str]:
     """For an empirical estimate: few failures, gaps, and ages past the data."""
     yield from few_failures_notes(sample)
+    yield from hidden_notes(sample)
     holes = [(start, end) for start, end in gaps(sample) if end > given]
     if holes and holes[0][0] == 0:
         _, first_entry = holes.pop(0)
@@ -76,9 +66,48 @@ def risk_set_notes(
         )
 
 
-def fit_notes(
-    study: Study, fitted: FittedModel, sample: Sample, misfit: Misfit | None
-) -> Iterator[str]:
+def thin_risk_doubts(
+    study: Study, sample: Sample, curve: Curve, reach: float = np.inf
+) -> Iterator[Doubt]:
+    """Where a few lives decide a curve that is read up to the age `reach`."""
+    n, after = curve.at_risk, curve.reliability
+    before = np.append(1, after[:-1])
+    shown = (before > 0) & (curve.ages <= reach)
+    if sample.has_late_entry and len(n):
+        entries = np.unique(sample.entries)
+        counts = RiskSet(sample).at(np.nextafter(entries, np.inf))
+        peak = np.append(np.maximum.accumulate(counts[::-1])[::-1], 0)
+        starts = curve.extras.get("after", curve.ages)
+        later = peak[np.searchsorted(entries, starts, "right")]
+        # Turnbull's curve can fall to nothing while many are at risk, if few are known to work.
+        collapsed = (after == 0) & (later > 0)
+        thin = shown & (collapsed | ((after <= 0.9 * before) & (n < 10) & (later >= 5 * n)))
+        if thin.any():
+            step = np.flatnonzero(thin)[-1]
+            given = float(curve.ages[step])
+            fall = (
+                "falls to 0"
+                if collapsed[step]
+                else f"loses {percent(1 - after[step] / before[step], 2)} of its height"
+            )
+            yield Doubt(
+                "thin-risk-set",
+                f"The curve {fall} by {study.age(given)}, on the evidence of only the few lives "
+                "that had entered by then, and all later figures rest on that. "
+                f"`survival --given {given:.15g}` gives the curve from there on.",
+            )
+            return
+    if sample.lives >= 30 and (last := shown & (n <= 2) & (before - after >= 0.3)).any():
+        step = int(last.argmax())
+        yield Doubt(
+            "thin-risk-set",
+            f"The curve falls from {percent(before[step])} to {percent(after[step])} at "
+            f"{study.age(curve.ages[step])}, where only {counted(n[step], 'life', 'lives')} "
+            "remained. Read it at younger --ages, or use `fit`.",
+        )
+
+
+def fit_notes(fitted: FittedModel, sample: Sample) -> Iterator[str]:
     """What anything built on this fit should say of it."""
     if fitted.set_aside:
         yield (
@@ -86,9 +115,34 @@ def fit_notes(
             f"{percent(fitted.set_aside / sample.lives)} of the lives. "
             "The fit is of units that start working."
         )
-    if misfit:
-        yield (
-            f"The {fitted.title} fit does not follow the data: from {rounded(misfit.start)} "
-            f"to {study.age(misfit.end)} it expects {rounded(misfit.expected, 3)} failures, and "
-            f"there were {misfit.observed:,.0f}. The bounds do not allow for that; see fit --plot."
-        )
+
+
+def misfit_doubts(
+    study: Study, fitted: FittedModel, misfit: Misfit | None, mode: str = ALL_MODES
+) -> list[Doubt]:
+    if not misfit:
+        return []
+    doubt = Doubt(
+        "misfit",
+        f"The {fitted.title} fit does not follow the data: from {rounded(misfit.start)} "
+        f"to {study.age(misfit.end)} it expects {rounded(misfit.expected, 3)} failures, and "
+        f"there were {misfit.observed:,.0f}. The bounds do not allow for that. See fit --plot, and "
+        "try --by TAG or one --mode.",
+        (mode,),
+    )
+    return [doubt if mode == ALL_MODES else doubt.about(mode)]
+
+
+def one_clock_doubts(study: Study, per_mode: bool) -> list[Doubt]:
+    if per_mode or not study.has_own_clocks:
+        return []
+    text = (
+        "Each mode has an age of its own, and one fit to them all is on the age since any repair, "
+        "which is none of theirs. Use --per-mode, or one --mode."
+    )
+    return [Doubt("renewal", text)]
+
+
+def is_net(study: Study, sample: Sample) -> bool:
+    """Whether a figure for these lives supposes that other modes, which end them too, do not."""
+    return study.modes_compete and bool(((sample.codes >= 0) & ~sample.failed).any())

@@ -7,6 +7,8 @@ from typing import Literal, cast, get_args
 
 import numpy as np
 
+from fleetrel.analyses.checks import one_clock_doubts
+from fleetrel.analyses.doubts import forbid
 from fleetrel.analyses.study import Answers, Study
 from fleetrel.choices import Bounds, Dist, FitDist, FitMethod, Ranks
 from fleetrel.domain.text import ALL_MODES
@@ -14,8 +16,10 @@ from fleetrel.errors import EstimationError
 from fleetrel.estimators import fitting
 from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.bounds import Estimate
+from fleetrel.estimators.competing import JointFit, fit_together, need_joint_fit
 from fleetrel.estimators.fitted_models import AT_AGES, FittedModel
 from fleetrel.estimators.goodness import Misfit, worst_misfit
+from fleetrel.estimators.hazards import FEWEST_FAILURES
 from fleetrel.estimators.polynomial import PolynomialHazard, fit_polynomial
 from fleetrel.estimators.sample import Sample
 from fleetrel.estimators.series import series_estimate, series_life
@@ -57,6 +61,10 @@ class ModeFit:
     """By distribution."""
     ranked_by_aic: bool
     misfit: Misfit | None
+    doubted: bool
+    """The records contradict something that the fit assumes."""
+    is_joint: bool
+    """It was fitted together with the other modes."""
 
     @property
     def best(self) -> FittedModel:
@@ -69,7 +77,8 @@ class ModeFit:
 
     @property
     def pattern(self) -> Pattern | None:
-        return pattern_of(self.shape) if self.shape else None
+        """None if the bounds leave it open, or a warning does."""
+        return pattern_of(self.shape) if self.shape and not (self.doubted or self.misfit) else None
 
 
 @dataclass(frozen=True)
@@ -103,7 +112,9 @@ class Fits:
 
 
 def calculate(study: Study, options: Options) -> Answers[Options, Fits]:
-    return study.calculate(_fits, options)
+    if options.method != "mle" or options.dist == "polynomial":
+        study = study.with_exact_ages()
+    return study.resting_on(per_mode=options.per_mode).with_known_ages().calculate(_fits, options)
 
 
 def pattern_of(shape: Estimate) -> Pattern | None:
@@ -120,12 +131,16 @@ def _fits(study: Study, options: Options, lives: Lives) -> Fits:
     if options.per_mode and lives.sample.failures:
         samples = {mode: study.of_mode(lives, mode).sample for mode in lives.sample.mode_counts()}
     by_mode, polynomials, errors = {}, {}, {}
+    doubts, together = (
+        [*study.doubts(lives), *one_clock_doubts(study, options.per_mode)],
+        _Together(study, options),
+    )
     for mode, data in samples.items():
         try:
             if options.dist == "polynomial":
                 polynomials[mode] = _polynomial(options, data)
             else:
-                by_mode[mode] = _mode_fit(study, options, data)
+                by_mode[mode] = _mode_fit(study, options, data, together, forbid(doubts, mode))
         except EstimationError as error:
             errors[mode] = error
     if len(errors) == len(samples):
@@ -136,8 +151,47 @@ def _fits(study: Study, options: Options, lives: Lives) -> Fits:
     return Fits(lives.sample, samples, by_mode, polynomials, errors, in_series)
 
 
-def _mode_fit(study: Study, options: Options, data: Sample) -> ModeFit:
-    one = partial(
+class _Together:
+    """One group's joint fits. Each is made once, and serves every mode on its clock."""
+
+    def __init__(self, study: Study, options: Options) -> None:
+        self.study, self.options = study, options
+        self._made: dict[tuple[bytes, str], JointFit] = {}
+
+    def suit(self, data: Sample) -> bool:
+        modes = list(data.mode_counts())
+        if len(modes) != 1 or self.options.method != "mle":
+            return False
+        return self.study.scope.for_mode(modes[0]).renewal in ("unit", "none") and need_joint_fit(
+            data
+        )
+
+    def fit(self, data: Sample, dist: Dist) -> FittedModel:
+        (mode,), options = data.mode_counts(), self.options
+        counts = data.select(data.mode_names).mode_counts()
+        sigmas = dict.fromkeys(counts, 1.0) if dist == "exponential" else {}
+        if options.shape is not None:
+            sigma = fitting.fixed_sigma(dist, options.shape) or 1.0
+            sigmas = dict.fromkeys(self.study.modes, sigma)
+        if counts[mode] < FEWEST_FAILURES and mode not in sigmas:
+            raise EstimationError(
+                "Its found failures are too few to fit together with the other modes'. Give "
+                "--shape B, or --found midpoint."
+            )
+        if dist != "normal":  # a rare mode still ends lives
+            sigmas = {rare: 1.0 for rare, n in counts.items() if n < FEWEST_FAILURES} | sigmas
+        if (key := (data.ages.tobytes(), dist)) not in self._made:
+            confidence = self.study.confidence
+            self._made[key] = fit_together(data, dist, sigmas, confidence, options.one_sided)
+        if mode not in self._made[key].fits:
+            raise EstimationError("There are no failures after age 0 to fit.")
+        return self._made[key].fits[mode]
+
+
+def _mode_fit(
+    study: Study, options: Options, data: Sample, together: _Together, doubted: bool
+) -> ModeFit:
+    one: Callable[[Sample, Dist], FittedModel] = partial(
         fitting.fit,
         method=options.method,
         shape=options.shape,
@@ -146,6 +200,8 @@ def _mode_fit(study: Study, options: Options, data: Sample) -> ModeFit:
         one_sided=options.one_sided,
         ranks=options.ranks,
     )
+    if is_joint := together.suit(data):
+        one = together.fit
     if options.dist == "all":
         models, unfitted = _every_dist(one, data)
     else:
@@ -153,7 +209,8 @@ def _mode_fit(study: Study, options: Options, data: Sample) -> ModeFit:
     by_aic = len(models) > 1 and any(np.isnan(model.aicc) for model in models)
     models.sort(key=lambda model: model.aic if by_aic else model.aicc)
     figures = [_figures(model, options.ages) for model in models]
-    return ModeFit(data, models, figures, unfitted, by_aic, worst_misfit(models[0], data))
+    misfit = worst_misfit(models[0], data)
+    return ModeFit(data, models, figures, unfitted, by_aic, misfit, doubted, is_joint)
 
 
 def _every_dist(

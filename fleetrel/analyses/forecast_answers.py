@@ -1,33 +1,36 @@
 """What `forecast` calculates."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from fleetrel.analyses.assumptions import unknown_share
 from fleetrel.analyses.backtests import FollowUp, Happened
+from fleetrel.analyses.doubts import forbid
+from fleetrel.analyses.forecast_clocks import Clock, ModeModel, clocks
 from fleetrel.analyses.study import Answers, Study
-from fleetrel.domain.text import ALL_MODES
-from fleetrel.errors import EstimationError, UsageError
+from fleetrel.domain.text import ALL_MODES, UNKNOWN_MODE
+from fleetrel.errors import EstimationError
 from fleetrel.estimators.arrays import Floats, Integers
-from fleetrel.estimators.fitted import Fit
 from fleetrel.estimators.forecasting import (
     Outlook,
+    Staying,
     chance_of_failure,
-    expected_failures,
     prediction_bounds,
-    simulate,
 )
-from fleetrel.estimators.goodness import Misfit, worst_misfit
-from fleetrel.estimators.hazards import Hazards, fit_mode
+from fleetrel.estimators.hazards import Hazards
+from fleetrel.estimators.renewal import hazard_of_all
+from fleetrel.estimators.running import expected_at, minimal_repairs, simulated_at
 from fleetrel.estimators.sample import Sample
 from fleetrel.queries.listing import listed
-from fleetrel.queries.samples import Lives
+from fleetrel.queries.samples import LAPSED, Lives
 
 DRAWS = 4_000
+_WORTH_SAYING = 0.03
 
 
 @dataclass(frozen=True)
@@ -39,18 +42,8 @@ class Options:
     shape: float | None = None
     units: int | None = None
     seed: int = 0
-
-
-@dataclass(frozen=True)
-class ModeModel:
-    lives: Lives
-    """With this mode as their failures, on its own clock if it has one."""
-    fit: Fit
-    fallback: str | None
-    """Why it is a constant rate."""
-    misfit: Misfit | None
-    selected: bool
-    """A mode that is not still competes."""
+    by_calendar: bool = False
+    """The horizon is in days, and ages are on a meter."""
 
 
 @dataclass(frozen=True)
@@ -58,10 +51,17 @@ class Basis:
     """What a forecast starts from."""
 
     sample: Sample
-    models: dict[str, ModeModel]
+    clocks: list[Clock]
     running: int
     extrapolated: float
     """The share of the running units that will pass the oldest age observed."""
+    doubted: bool
+
+    @property
+    def models(self) -> dict[str, ModeModel]:
+        """Each mode's on its own clock, and those of the modes that only compete."""
+        others = {mode: model for clock in self.clocks for mode, model in clock.models.items()}
+        return others | {mode: clock.models[mode] for clock in self.clocks for mode in clock.own}
 
 
 class Prediction(NamedTuple):
@@ -101,6 +101,10 @@ class Forecast:
     periods: list[PeriodForecast]
     """For each period, each mode and then ALL_MODES."""
     outcome: Outcome | None
+    with_spares: Prediction | None
+    """If failed units were replaced, where that would add much."""
+    with_unknown: Prediction | None
+    """With the selected modes' share of the failures that have no mode, where those are many."""
 
 
 @dataclass(frozen=True)
@@ -124,71 +128,149 @@ class _Failures(NamedTuple):
 def calculate(
     study: Study, options: Options, later: FollowUp | None = None
 ) -> Answers[Options, Forecast]:
-    return study.calculate(partial(_forecast, later), options)
+    return study.resting_on(per_mode=True, last_repairs=False).calculate(
+        partial(_forecast, later), options
+    )
 
 
 def calculate_likeliest(study: Study, options: Options) -> Answers[Options, Likeliest]:
-    return study.reading(listed).calculate(_likeliest, options)
+    return study.reading(listed).resting_on(last_repairs=False).calculate(_likeliest, options)
 
 
 def _basis(study: Study, options: Options, lives: Lives) -> Basis:
     data = lives.sample
     if not lives.running.any():
-        raise EstimationError(
-            "No unit is running, so there is nothing to forecast. Try an earlier --as-of."
+        raise EstimationError(f"{_none_running(study, lives)} there is nothing to forecast.")
+    modes = list(data.mode_counts()) or [ALL_MODES]
+    if study.scope.modes and data.failures and unknown_share(study.scope, lives):
+        modes.append(UNKNOWN_MODE)
+    found = list(clocks(study, lives, modes, options.shape, options.by_calendar))
+    running, doubted = int(found[0].counts.sum()), forbid(study.doubts(lives))
+    return Basis(data, found, running, _extrapolated(found[0], options.horizon), doubted)
+
+
+def _extrapolated(clock: Clock, horizon: float) -> float:
+    oldest = max(model.sample.oldest for model in clock.models.values())
+    reach = clock.ages + np.minimum(clock.pace.speeds * horizon, clock.pace.left)
+    passing = np.minimum(reach, clock.limit) > oldest
+    lasting = np.ones(len(reach))
+    if not clock.as_old:
+        start, end = (hazard_of_all(clock.fits, ages) for ages in (clock.ages, oldest))
+        lasting = np.exp(np.fmin(start - end, 0))
+    return float(clock.counts[passing] @ lasting[passing] / clock.counts.sum())
+
+
+def _none_running(study: Study, lives: Lives) -> str:
+    if study.scope.renewal == "none" and lives.sample.failures:
+        return (
+            "--renewal none follows a unit only to its first failure, and none is still in that "
+            "life, so"
         )
-    competing = data if study.scope.renewal == "mode" else data.select(data.mode_names)
-    clocks = {mode: study.of_mode(lives, mode) for mode in competing.mode_counts()}
-    if not data.failures:
-        clocks[ALL_MODES] = lives
-    models = {}
-    for mode, own in clocks.items():
-        selected = mode in study.modes or mode == ALL_MODES
-        fit, fallback = fit_mode(own.sample, options.shape if selected else None, study.confidence)
-        models[mode] = ModeModel(own, fit, fallback, worst_misfit(fit, own.sample), selected)
-    ages, counts = lives.ages_now
-    extrapolated = counts[ages + options.horizon > data.oldest].sum() / counts.sum()
-    return Basis(data, models, int(counts.sum()), extrapolated)
+    if (lives.outcomes == LAPSED).any():
+        return "Every running unit is past --max-age, so"
+    return "No unit is running at the as-of date, so without an earlier --as-of"
 
 
 def _forecast(later: FollowUp | None, study: Study, options: Options, lives: Lives) -> Forecast:
-    renewing = options.replace or (study.scope.fleet.repairable and study.scope.renewal != "none")
+    scope = study.scope
+    renewing = options.replace or (scope.fleet.repairable and scope.renewal != "none")
     happened = later.of(lives) if later else None
     basis = _basis(study, options, lives)
-    failures = _failures(study, options, basis, renewing, happened)
-    every = failures[ALL_MODES]
-    total = _prediction(study, options, every.expected.sum(), every.simulated.sum(1))
+    # One curve of removals serves all ages where those are not the ages that it was taken at.
+    pooled = renewing or options.by_calendar or bool(scope.serviced)
+    staying = happened.staying(pooled) if happened else None
+    failures = _failures(options, basis, renewing, staying)
+    unknown = failures.pop(UNKNOWN_MODE) if UNKNOWN_MODE in failures.keys() - study.modes else None
+    failures[ALL_MODES] = every = _sum(failures.values())
+    total = _total(study, options, every)
     periods = list(_periods(study, options, failures, happened))
-    outcome = None
+    outcome = with_spares = with_unknown = None
     if later and happened:
         actual = sum(each.actual or 0 for each in periods if each.mode == ALL_MODES)
         held, outside = total.lower <= actual <= total.upper, _outside(study, periods, failures)
         outcome = Outcome(later.origin.as_end(), actual, held, happened.removed, outside)
-    return Forecast(basis, renewing, total, periods, outcome)
+    elif not renewing and not scope.fleet.repairable and not scope.months:
+        with_spares = _with_spares(study, options, basis, total)
+    if unknown and not outcome:
+        with_unknown = _total(study, options, _sum([every, _share(lives.sample, unknown, options)]))
+    return Forecast(basis, renewing, total, periods, outcome, with_spares, with_unknown)
+
+
+def _sum(parts: Iterable[_Failures]) -> _Failures:
+    expected, simulated = zip(*parts, strict=True)
+    return _Failures(reduce(np.add, expected), reduce(np.add, simulated))
+
+
+def _total(study: Study, options: Options, failures: _Failures) -> Prediction:
+    return _prediction(study, options, failures.expected.sum(), failures.simulated.sum(1))
+
+
+def _with_spares(
+    study: Study, options: Options, basis: Basis, total: Prediction
+) -> Prediction | None:
+    if total.expected < _WORTH_SAYING * basis.running:  # so few spares can hardly add as much
+        return None
+    try:
+        failures = _failures(replace(options, periods=1), basis, True, None)
+    except EstimationError:
+        return None
+    own = _sum(each for mode, each in failures.items() if basis.models[mode].selected)
+    enough = own.expected.sum() > max((1 + _WORTH_SAYING) * total.expected, total.expected + 0.5)
+    return _total(study, options, own) if enough else None
+
+
+def _share(data: Sample, unknown: _Failures, options: Options) -> _Failures:
+    """The selected modes' part of the failures with no mode, as they are of those with one."""
+    every = data.select(data.mode_names)
+    named = every.failures - every.mode_counts()[UNKNOWN_MODE]
+    random = np.random.default_rng([options.seed, 1])
+    shares = random.beta(data.failures, max(named - data.failures, 1e-9), (DRAWS, 1))
+    expected = unknown.expected * data.failures / named
+    return _Failures(expected, random.binomial(unknown.simulated, shares))
 
 
 def _failures(
-    study: Study, options: Options, basis: Basis, renewing: bool, happened: Happened | None
+    options: Options, basis: Basis, renewing: bool, staying: Staying | None
 ) -> dict[str, _Failures]:
-    random = np.random.default_rng(options.seed)
-    staying = happened.staying(pooled=renewing) if happened else None
-    # The modes that share a clock compete.
-    clocks = [basis.models]
-    if study.scope.renewal == "mode":
-        clocks = [{mode: model} for mode, model in basis.models.items()]
-    found = {}
-    for models in clocks:
-        ages, counts = next(iter(models.values())).lives.ages_now
-        outlook = Outlook(ages, counts, options.horizon, options.periods, renewing, staying)
-        fits = [model.fit for model in models.values()]
-        means = expected_failures(fits, outlook)
-        drawn = simulate(fits, Hazards.drawn(fits, DRAWS, random), outlook, means, random)
-        for i, (mode, model) in enumerate(models.items()):
-            if model.selected:
+    random, found = np.random.default_rng(options.seed), {}
+    for clock in basis.clocks:
+        outlook = Outlook(
+            clock.ages,
+            clock.counts,
+            options.horizon,
+            options.periods,
+            renewing or clock.service is not None,
+            staying,
+            None
+            if renewing or not clock.service
+            else np.arange(len(clock.fits)) == len(clock.models),
+            clock.weights,
+            clock.limit,
+        )
+        means, drawn = (_as_old if clock.as_old else _renewed)(clock, outlook, random)
+        if clock.brings is not None:
+            parts, whole = np.modf(clock.brings + 1e-12)
+            means, drawn = means[:, : len(whole)] @ clock.brings, drawn[..., : len(whole)]
+            drawn = drawn @ whole.astype(int) + random.poisson(drawn @ parts)
+        for i, mode in enumerate(clock.models):
+            if mode in clock.own:
                 found[mode] = _Failures(means[:, i], drawn[..., i])
-    expected, simulated = zip(*found.values(), strict=True)
-    found[ALL_MODES] = _Failures(reduce(np.add, expected), reduce(np.add, simulated))
-    return found
+    return {mode: found[mode] for mode in sorted(found)}
+
+
+def _renewed(
+    clock: Clock, outlook: Outlook, random: np.random.Generator
+) -> tuple[Floats, Integers]:
+    means = expected_at(clock.pace, clock.fits, outlook)
+    drawn = Hazards.drawn(clock.fits, DRAWS, random)
+    return means, simulated_at(clock.pace, clock.fits, drawn, outlook, means, random)
+
+
+def _as_old(clock: Clock, outlook: Outlook, random: np.random.Generator) -> tuple[Floats, Integers]:
+    fitted, drawn = Hazards.of(clock.fits), Hazards.drawn(clock.fits, DRAWS, random)
+    means, rough = (minimal_repairs(fitted, clock.pace, outlook, steps)[0] for steps in (1000, 4))
+    rates = minimal_repairs(drawn, clock.pace, outlook, 4) * means / np.maximum(rough, 1e-300)
+    return means, random.poisson(rates)
 
 
 def _periods(
@@ -230,18 +312,20 @@ def _outside(study: Study, periods: list[PeriodForecast], failures: dict[str, _F
 
 
 def _likeliest(study: Study, options: Options, lives: Lives) -> Likeliest:
-    if study.has_own_clocks:
-        raise UsageError(
-            "With --renewal mode, --units needs one --mode: each mode has its own age."
-        )
     basis = _basis(study, options, lives)
-    ages, units = lives.sample.ages[lives.running], lives.units[lives.running]
-    distinct, where = np.unique(ages, return_inverse=True)
-    models = basis.models.values()
-    chances = chance_of_failure([model.fit for model in models], distinct, options.horizon)
-    chances = chances[[model.selected for model in models]][:, where]
-    modes = [mode for mode, model in basis.models.items() if model.selected]
-    total = chances.sum(0)
+    units, modes, rows, spared = lives.units[lives.running], [], [], 1.0
+    for clock in basis.clocks:
+        own = [i for i, m in enumerate(clock.models) if m in clock.own and clock.models[m].selected]
+        horizons = np.minimum(clock.pace.speeds * options.horizon, clock.pace.left)
+        distinct, where = np.unique([clock.ages, horizons], axis=1, return_inverse=True)
+        hazards = replace(Hazards.of(clock.fits), limit=clock.limit)
+        chances = chance_of_failure(hazards, *distinct)[own][:, where.ravel()]
+        modes += [list(clock.models)[i] for i in own]
+        rows += list(chances)
+        spared = spared * (1 - np.minimum(chances.sum(0), 1))
+    total = 1 - np.asarray(spared) if len(basis.clocks) > 1 else np.sum(rows, axis=0)
     top = np.argsort(-total.round(12), kind="stable")[: options.units]
-    likeliest = [modes[i] for i in chances[:, top].argmax(0)]
-    return Likeliest(basis, list(units[top]), ages[top], total[top], likeliest)
+    likeliest = np.array(rows)[:, top].argmax(0)
+    on_clock = {mode: clock.ages for clock in basis.clocks for mode in clock.own}
+    ages = np.array([on_clock[modes[i]][unit] for i, unit in zip(likeliest, top, strict=True)])
+    return Likeliest(basis, list(units[top]), ages, total[top], [modes[i] for i in likeliest])

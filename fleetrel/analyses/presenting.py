@@ -3,9 +3,10 @@
 from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import TypeVar
 
 from fleetrel.analyses.arrays import stack
-from fleetrel.analyses.checks import record_notes
+from fleetrel.analyses.doubts import Doubt
 from fleetrel.analyses.study import Answer, Answers, Options, Study
 from fleetrel.domain.text import ALL_MODES
 from fleetrel.errors import counted, listing
@@ -16,6 +17,8 @@ from fleetrel.output.columns import Columns, length
 from fleetrel.output.numbers import rounded
 from fleetrel.output.views import View
 from fleetrel.result import Result
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,7 @@ class Presentation:
     series: Callable[[], list[Series]] = list
     dates: Sequence[str] = ()
     """The columns that hold dates."""
+    doubts: Sequence[Doubt] = ()
 
 
 Groups = dict[str | None, Presentation]
@@ -42,19 +46,23 @@ def present_each(
     analysis: str,
     **settled: object,
 ) -> Result:
-    """`settled` is what the query holds besides the selection and the options."""
+    """`settled` is what the query holds besides the selection and the options, or instead."""
     study, groups = answers.study, {}
     for lives in study.groups:
         if lives.group in answers.by_group:
             told = tell(study, answers.options, answers.by_group[lives.group])
-            checks = [note for note in record_notes(study.scope, lives) if note not in told.notes]
-            summary = {**totals(lives.sample), **told.summary}
-            groups[lives.group] = replace(told, summary=summary, notes=[*told.notes, *checks])
+            doubts, notes = answers.checked[lives.group]
+            groups[lives.group] = replace(
+                told,
+                summary={**totals(lives.sample), **told.summary},
+                notes=[*told.notes, *notes],
+                doubts=[*doubts, *told.doubts],
+            )
     joined = groups[None] if study.scope.by is None else _joined(study, groups, chart)
     left_out = [
         f"{study.name(g)} is left out. {error.message}" for g, error in answers.errors.items()
     ]
-    query = settled | vars(answers.options)
+    query = vars(answers.options) | settled
     return present_one(study, joined, chart, analysis, query, left_out)
 
 
@@ -71,9 +79,10 @@ def present_one(
     each = [totals(lives.sample) for lives in study.groups]
     counts = {name: sum(own[name] for own in each) for name in each[0]}
     notes = [*study.scope.notes, *told.notes]
-    if study.has_own_clocks:
+    if study.has_own_clocks and study.rests.ages and not study.rests.per_mode:
         notes.append(
-            "With --renewal mode, a figure for several modes together gives them one clock."
+            "The modes have ages of their own, but a figure for several together gives them one "
+            "clock."
         )
     return Result(
         query,
@@ -85,6 +94,7 @@ def present_one(
         list(told.views),
         chart and replace(chart, series=told.series, modes=study.scope.known_modes),
         told.dates,
+        [{"code": doubt.code, "text": doubt.text} for doubt in told.doubts],
     )
 
 
@@ -102,6 +112,12 @@ def _title(study: Study, renewal: object, counts: dict[str, float]) -> Iterator[
         yield f"{scope.clock} clock"
     if renewal:
         yield f"renewal {renewal}"
+    if scope.censor == "last-seen":
+        yield "to last seen"
+    if scope.usage == "estimated":
+        yield "use estimated"
+    if scope.max_age:
+        yield f"up to {study.age(scope.max_age)}"
     yield f"{counted(counts['lives'], 'life', 'lives')}, {counted(counts['failures'], 'failure')}"
     yield f"event {scope.position:,}"
 
@@ -113,10 +129,11 @@ def _joined(study: Study, groups: Groups, chart: Chart) -> Presentation:
         _stacked(column, {group: told.columns for group, told in groups.items()}),
         {"groups": [{column: group, **told.summary} for group, told in groups.items()]},
         [f"{study.name(g)}: {line}" for g, told in groups.items() for line in told.findings],
-        _joined_notes(study, groups),
+        joined_notes(study, {group: told.notes for group, told in groups.items()}),
         list(_joined_views(column, tag, groups)),
         partial(_joined_series, study, groups, chart),
         first.dates,
+        joined_doubts(study, {group: told.doubts for group, told in groups.items()}),
     )
 
 
@@ -129,16 +146,21 @@ def _stacked(column: str, tables: dict[str | None, Columns]) -> Columns:
     return stack([{column: [group] * length(table), **table} for group, table in tables.items()])
 
 
-def _joined_notes(study: Study, groups: Groups) -> list[str]:
-    """A note that every group has is given once."""
-    first, *others = (told.notes for told in groups.values())
-    shared = [note for note in first if all(note in notes for notes in others)]
+def _once(said: Mapping[str | None, Sequence[T]], of: Callable[[str | None, T], T]) -> list[T]:
+    """What every group says is said once."""
+    first, *others = said.values()
+    shared = [each for each in first if all(each in own for own in others)]
     return shared + [
-        f"{study.name(group)}: {note}"
-        for group, told in groups.items()
-        for note in told.notes
-        if note not in shared
+        of(group, each) for group, own in said.items() for each in own if each not in shared
     ]
+
+
+def joined_notes(study: Study, notes: Mapping[str | None, Sequence[str]]) -> list[str]:
+    return _once(notes, lambda group, note: f"{study.name(group)}: {note}")
+
+
+def joined_doubts(study: Study, doubts: Mapping[str | None, Sequence[Doubt]]) -> list[Doubt]:
+    return _once(doubts, lambda group, doubt: doubt.about(study.name(group)))
 
 
 def _joined_views(column: str, tag: str, groups: Groups) -> Iterator[View]:
@@ -165,7 +187,7 @@ def totals(sample: Sample) -> dict[str, float]:
     return {
         "lives": lives,
         "failures": failures,
-        "censored": lives - failures,
+        "censored": int(sample.counts[~sample.failed].sum()),
         "exposure": sample.exposure,
     }
 
@@ -190,6 +212,10 @@ def per(unit: str) -> str:
 def lead(mode: str) -> str:
     """What starts a sentence about one mode."""
     return "" if mode == ALL_MODES else f"{mode}: "
+
+
+def sentence(text: str) -> str:
+    return text[:1].upper() + text[1:]
 
 
 def p_value(p: float) -> str:

@@ -1,16 +1,20 @@
 """What an analysis calculates from: one snapshot of a fleet, split into its --by groups."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field, replace
 from datetime import timedelta
-from functools import cached_property
-from typing import Generic, TypeVar, cast
+from functools import cached_property, partial
+from typing import Any, Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 
+from fleetrel.analyses.adjusting import known_ages, placed, record_notes
+from fleetrel.analyses.assumptions import Assumptions, Rests
+from fleetrel.analyses.doubts import Doubt
 from fleetrel.api import Fleet
 from fleetrel.domain.events import CALENDAR
+from fleetrel.domain.lives import Rules
 from fleetrel.domain.times import TIME_UNITS
 from fleetrel.errors import EstimationError, UsageError, listing
 from fleetrel.estimators.arrays import Floats
@@ -18,7 +22,10 @@ from fleetrel.estimators.bounds import Estimate, checked_ages, level
 from fleetrel.inputs import as_list, as_number, is_missing, span_microseconds
 from fleetrel.output.numbers import percent, rounded
 from fleetrel.queries.samples import Lives, grouped
-from fleetrel.queries.selection import Scope, Selection, resolve
+from fleetrel.queries.scope import Scope
+from fleetrel.queries.selection import Selection, resolve
+from fleetrel.queries.settling import settled
+from fleetrel.queries.sources import rules_for
 
 Length = float | timedelta
 Lengths = Length | Iterable[Length]
@@ -28,14 +35,27 @@ Answer = TypeVar("Answer")
 
 
 @contextmanager
-def studying(
-    fleet: Fleet, selection: Selection, by: str | None, confidence: float
-) -> Iterator["Study"]:
+def asking(fleet: Fleet, selection: Selection, by: str | None) -> Iterator[Scope]:
     """Calculate inside the block. Presenting needs no store."""
-    confidence = level(confidence)
     with fleet._database.reading() as connection:
         scope = resolve(connection, fleet._spec, selection, by)
-        yield Study(scope, confidence, {**scope.describe(), "confidence": confidence})
+        with closing(scope.scratches):
+            yield scope
+
+
+@contextmanager
+def studying(
+    fleet: Fleet, selection: Selection, by: str | None, confidence: float, advising: bool = False
+) -> Iterator["Study"]:
+    """The same, with the selection settled."""
+    confidence = level(confidence)
+    with asking(fleet, selection, by) as scope:
+        yield Study.of(settled(scope, advising), confidence)
+
+
+class Checked(NamedTuple):
+    doubts: list[Doubt]
+    notes: list[str]
 
 
 @dataclass(frozen=True)
@@ -46,6 +66,8 @@ class Answers(Generic[Options, Answer]):
     options: Options
     by_group: Mapping[str | None, Answer]
     errors: Mapping[str | None, EstimationError]
+    checked: Mapping[str | None, Checked]
+    """What the checks of the records found."""
 
     @property
     def only(self) -> Answer:
@@ -54,13 +76,30 @@ class Answers(Generic[Options, Answer]):
         return answer
 
 
+def _as_they_are(lives: Lives) -> Lives:
+    return lives
+
+
+def _changing(
+    change: Callable[[Lives], Lives], read: Callable[[Scope], list[Lives]], scope: Scope
+) -> list[Lives]:
+    return [change(lives) for lives in read(scope)]
+
+
 @dataclass(frozen=True)
 class Study:
     scope: Scope
     confidence: float
     query: Mapping[str, object]
     """The selection as it was asked for."""
+    assumptions: Assumptions
     read: Callable[[Scope], list[Lives]] = grouped
+    rests: Rests = field(default_factory=Rests)
+
+    @classmethod
+    def of(cls, scope: Scope, confidence: float) -> "Study":
+        query = {**scope.describe(), "confidence": confidence}
+        return cls(scope, confidence, query, Assumptions(scope))
 
     @cached_property
     def groups(self) -> list[Lives]:
@@ -69,6 +108,44 @@ class Study:
     def reading(self, read: Callable[[Scope], list[Lives]]) -> "Study":
         """The same study, with its lives read in another way."""
         return replace(self, read=read)
+
+    def _changed(self, change: Callable[[Lives], Lives], **fields: Any) -> "Study":
+        """The same study with each group changed, which reads nothing again."""
+        study = replace(self, read=partial(_changing, change, self.read), **fields)
+        vars(study)["groups"] = [change(lives) for lives in self.groups]
+        return study
+
+    def asked_as(self, **query: object) -> "Study":
+        return self._changed(_as_they_are, query={**self.query, **query})
+
+    def resting_on(
+        self, *, ages: bool = True, per_mode: bool = False, last_repairs: bool = True
+    ) -> "Study":
+        return self._changed(_as_they_are, rests=Rests(ages, per_mode, last_repairs))
+
+    def with_exact_ages(self, *, chart_share: float = 1) -> "Study":
+        """With found failures placed where that hardly matters, unless --found says otherwise.
+
+        A chart's returns go `chart_share` of the way through their month.
+        """
+        if self.scope.found or not any(lives.sample.inexact.any() for lives in self.groups):
+            return self
+        study = self._changed(partial(placed, chart_share))
+        left = any(lives.sample.inexact.any() for lives in study.groups)
+        if left or self.scope.months:
+            return study
+        return study.asked_as(found="midpoint")
+
+    def with_known_ages(self) -> "Study":
+        """Without the lives whose age since repair is unknown."""
+        return self._changed(known_ages) if self.scope.fleet.observed_from is not None else self
+
+    def doubts(self, lives: Lives) -> list[Doubt]:
+        return self.assumptions.doubts(lives, self.rests)
+
+    def check(self, lives: Lives) -> Checked:
+        notes = [*self.assumptions.notes(lives), *record_notes(self.scope, lives, self.rests)]
+        return Checked(self.doubts(lives), notes)
 
     def calculate(
         self,
@@ -88,10 +165,16 @@ class Study:
                 errors[lives.group] = error
         if not answers:
             raise next(iter(errors.values()))
-        return Answers(self, options, answers, errors)
+        checked = {g.group: self.check(g) for g in self.groups if g.group in answers}
+        return Answers(self, options, answers, errors, checked)
 
     def require_lives(self) -> None:
         name = self.scope.fleet.name
+        if not self.scope.position and self.scope.head.position:
+            raise EstimationError(
+                f"Nothing of {name} had been recorded by --known-at. Give a later one, or for the "
+                "fleet as it was on a date, --as-of."
+            )
         if not self.scope.position:
             raise EstimationError(
                 f"Fleet {name} has no events yet. Add some with `fleetrel log` or `fleetrel "
@@ -117,19 +200,26 @@ class Study:
 
     @property
     def has_own_clocks(self) -> bool:
-        """Whether several modes are selected, and a repair renews only one."""
-        return self.scope.renewal == "mode" and len(self.modes) > 1
+        """Whether several modes are selected, and each has an age of its own."""
+        return len(self.modes) > 1 and (self.scope.renewal == "mode" or bool(self.scope.accounts))
+
+    @property
+    def modes_compete(self) -> bool:
+        """Whether a failure by one mode takes away the chance of the others."""
+        return self.scope.renewal in ("unit", "none")
 
     @cached_property
-    def _own_clocks(self) -> dict[str, dict[str | None, Lives]]:
-        scopes = {mode: replace(self.scope, modes=[mode]) for mode in self.modes}
-        return {mode: {g.group: g for g in grouped(scope)} for mode, scope in scopes.items()}
+    def _clocks(self) -> dict[Rules, dict[str | None, Lives]]:
+        return {rules_for(self.scope): {lives.group: lives for lives in self.groups}}
 
     def of_mode(self, lives: Lives, mode: str) -> Lives:
         """The group with one mode as its failures, on that mode's own clock if it has one."""
-        if self.has_own_clocks:
-            return self._own_clocks[mode][lives.group]
-        return replace(lives, sample=lives.sample.select([mode]))
+        scope = self.scope.for_mode(mode)
+        rules = rules_for(scope)
+        if rules not in self._clocks:
+            self._clocks[rules] = {g.group: g for g in self.read(scope)}
+        own = self._clocks[rules][lives.group]
+        return replace(own, sample=own.sample.select([mode]))
 
     def length(self, option: str, given: Length) -> float:
         """A number in the study's unit, from one or from a time span."""

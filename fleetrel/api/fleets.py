@@ -1,6 +1,7 @@
 """A fleet: recording its events, and taking its sample."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import closing
 from dataclasses import replace
 from typing import TYPE_CHECKING, Unpack
 
@@ -10,6 +11,7 @@ from fleetrel.domain.events import (
     GIVEN,
     INSTALL,
     REMOVAL,
+    SERVICE,
     FleetSpec,
 )
 from fleetrel.domain.readings import Reading
@@ -83,7 +85,7 @@ class Fleet:
             Start a new life at this age: a number in the fleet's time unit, or a time span. 0 is an
             overhaul.
         tags
-            Names and values for the life that this begins.
+            Names and values, which hold from here on.
         note
             Free text.
         id
@@ -92,7 +94,7 @@ class Fleet:
             Who records this. Default: $FLEETREL_USER, then the login name.
         """
         fields = {"at": at, "meter": meter, "age": age, "tags": tags, "note": note, "id": id}
-        return self._log(INSTALL, unit, fields, by).event.position
+        return self._log(INSTALL, unit, fields, by)[-1].event.position
 
     def failure(
         self,
@@ -128,7 +130,7 @@ class Fleet:
             Who records this. Default: $FLEETREL_USER, then the login name.
         """
         fields = {"at": at, "meter": meter, "mode": mode, "found": found, "note": note, "id": id}
-        return self._log(FAILURE, unit, fields, by).event.position
+        return self._log(FAILURE, unit, fields, by)[-1].event.position
 
     def removal(
         self,
@@ -161,7 +163,7 @@ class Fleet:
             Who records this. Default: $FLEETREL_USER, then the login name.
         """
         fields = {"at": at, "meter": meter, "reason": reason, "note": note, "id": id}
-        return self._log(REMOVAL, unit, fields, by).event.position
+        return self._log(REMOVAL, unit, fields, by)[-1].event.position
 
     def check(
         self,
@@ -191,7 +193,40 @@ class Fleet:
             Who records this. Default: $FLEETREL_USER, then the login name.
         """
         fields = {"at": at, "meter": meter, "note": note, "id": id}
-        return self._log(CHECK, unit, fields, by).event.position
+        return self._log(CHECK, unit, fields, by)[-1].event.position
+
+    def service(
+        self,
+        unit: str | int,
+        *,
+        mode: str | Iterable[str],
+        at: When | None = None,
+        meter: Reading | None = None,
+        note: str | None = None,
+        id: str | None = None,
+        by: str | None = None,
+    ) -> int:
+        """The part behind a mode is replaced before it fails. Other modes run on.
+
+        Parameters
+        ----------
+        unit
+            The unit's id.
+        mode
+            The mode, or several. Each is an event, and the last one's position is given.
+        at
+            A date, a datetime or ISO text. A calendar fleet needs it.
+        meter
+            The meter reading.
+        note
+            Free text.
+        id
+            Your own id for the event. Logging it again adds nothing.
+        by
+            Who records this. Default: $FLEETREL_USER, then the login name.
+        """
+        fields = {"at": at, "meter": meter, "mode": mode, "note": note, "id": id}
+        return self._log(SERVICE, unit, fields, by)[-1].event.position
 
     @checked
     def retract(self, position: int, *, reason: str, by: str | None = None) -> int:
@@ -241,18 +276,20 @@ class Fleet:
             The keywords of `fleetrel.Selection`.
         """
         from fleetrel.queries.samples import grouped
+        from fleetrel.queries.settling import settled
 
         with self._database.reading() as connection:
             scope = resolve(connection, self._spec, selection)
             names = tuple(str(name).strip() for name in as_list(covariates))
             for name in names:
                 scope.tag(name)  # an unknown one is an error
-            (lives,) = grouped(replace(scope, covariates=names))
+            with closing(scope.scratches):
+                (lives,) = grouped(settled(replace(scope, covariates=names)))
         return lives.sample
 
     def _log(
         self, kind: str, unit: str | int, fields: Mapping[str, object], by: str | None
-    ) -> edits.Logged:
+    ) -> list[edits.Logged]:
         return edits.log_event(self._database, self._spec, kind, {"unit": unit, **fields}, by)
 
     def _correct(

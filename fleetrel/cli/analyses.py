@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from fleetrel import analyses
-from fleetrel.choices import Bounds, CurveMethod, FitDist, FitMethod, Period, Ranks
+from fleetrel.choices import Bounds, CurveMethod, FitDist, FitMethod, Period, Ranks, TableMethod
 from fleetrel.cli import options as shared
 from fleetrel.cli.options import LEVEL, NUMBERS, Decorator, choice, flag, open_fleet, options
 from fleetrel.cli.printing import prints, show
@@ -60,6 +60,12 @@ _analysis(
     "pumps --mode seal --time-unit years",
     click.option("--width", type=float, help="The width of each interval."),
     click.option("--edges", type=NUMBERS, help="The edges of the intervals."),
+    choice(
+        "--method",
+        TableMethod,
+        "A censored life counts for half its interval, or its own share. Default: actuarial, but "
+        "exact for a Nevada chart.",
+    ),
 )
 _analysis(
     "modes",
@@ -105,7 +111,12 @@ _analysis(
         help="A gamma prior, as the experience that it is worth.",
     ),
 )
-_analysis("compare", "Test whether reliability differs by a tag.", "pumps --by batch")
+_analysis(
+    "compare",
+    "Test whether reliability differs by a tag.",
+    "pumps --by batch",
+    shared.one_tag("--within", "Compare only lives that agree on this other tag."),
+)
 _analysis(
     "forecast",
     "Failures to expect among the running units, and spares to hold.",

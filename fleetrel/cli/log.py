@@ -36,7 +36,7 @@ _age = click.option(
     metavar="A",
     help="Start a new life at this age, in the fleet's time unit; 0 is an overhaul.",
 )
-_tags = pairs("--tag", "tags", metavar="NAME=VALUE", help="Tag the life that an install begins.")
+_tags = pairs("--tag", "tags", metavar="NAME=VALUE", help="Tag the unit from this install on.")
 _mode = click.option("--mode", help="How it failed. Default: unknown.")
 _FOUND = "It failed at some time since it was last seen working."
 _position = click.argument("position", type=int)
@@ -76,6 +76,12 @@ _event(
     click.option("--reason", help="Why it was removed."),
 )
 _event("check", "A unit is seen working, or its meter is read.", "pumps P-900 --at 2024-09-01")
+_event(
+    "service",
+    "The part behind a mode is replaced before it fails.",
+    "pumps P-900 --at 2024-10-01 --mode seal",
+    click.option("--mode", multiple=True, help="Whose part is new. Repeatable; one is needed."),
+)
 
 
 @log.command()

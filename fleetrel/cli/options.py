@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, get_args
 
 import click
 
-from fleetrel.choices import Clock, OutputFormat, Renewal
+from fleetrel.choices import Censor, Clock, Found, OutputFormat, Renewal, Usage
 from fleetrel.errors import quoted
 
 if TYPE_CHECKING:
@@ -72,6 +72,17 @@ def pairs(*names: str, metavar: str, help: str, several: bool = False) -> Decora
     )
 
 
+def one_tag(name: str, help: str) -> Decorator:
+    """Given twice, a plain option would quietly take the last."""
+
+    def only(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) -> str | None:
+        if len(set(given)) > 1:
+            raise click.BadParameter("It takes one tag. Narrow the other with --where.")
+        return given[0] if given else None
+
+    return click.option(name, multiple=True, metavar="TAG", callback=only, help=help)
+
+
 confidence = click.option(
     "--confidence", type=LEVEL, default=0.95, show_default=True, help="Of the bounds: 0.9 or 90."
 )
@@ -97,10 +108,25 @@ selection = options(
     click.option("--since", metavar="WHEN", help="Observe from here; older units enter late."),
     known_at,
     pairs("--where", metavar="TAG=VALUE", help="Keep lives with this tag.", several=True),
-    click.option("--by", metavar="TAG", help="Split by the values of a tag."),
+    one_tag("--by", "Split by the values of a tag."),
     choice("--clock", Clock, "Measure age on this clock. Default: the fleet's."),
     click.option("--time-unit", metavar="UNIT", help="seconds, hours, days, months or years."),
-    choice("--renewal", Renewal, "What a repair renews. Default: unit."),
+    choice(
+        "--renewal",
+        Renewal,
+        "What a repair renews. Default: unit, but auto in forecast, replace and report.",
+    ),
+    choice(
+        "--censor",
+        Censor,
+        "Where a running unit is censored. Default: last-seen if every failure was found and "
+        "checks are logged.",
+    ),
+    choice("--usage", Usage, "On a meter: as last read, or carried to the as-of date."),
+    click.option(
+        "--max-age", metavar="A", help="Nothing is known past this age, such as a warranty's end."
+    ),
+    choice("--found", Found, "Keep found failures as intervals, or place them mid-interval."),
     confidence,
 )
 

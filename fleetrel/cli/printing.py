@@ -106,7 +106,7 @@ def show(result: "Result", format: str | None, stream: TextIO) -> None:
         data.write_json(result, as_utf8(stream))
     elif format == "csv":
         data.write_csv(result, as_utf8(stream))
-        terminal.write_notes(result.printed.notes, sys.stderr)
+        terminal.write_notes(result, sys.stderr)
     else:
         terminal.write_table(result, stream)
     stream.flush()

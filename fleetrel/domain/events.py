@@ -7,11 +7,12 @@ from operator import attrgetter
 from typing import Annotated, NamedTuple, get_args
 
 from fleetrel.choices import Clock, EventKind
+from fleetrel.domain.text import UNKNOWN_MODE
 from fleetrel.domain.times import DAY, TIME_UNITS, format_time
 from fleetrel.errors import Problem, choose
 
 KINDS: tuple[str, ...] = get_args(EventKind)
-INSTALL, FAILURE, REMOVAL, CHECK = KINDS
+INSTALL, FAILURE, REMOVAL, CHECK, SERVICE = KINDS
 RETRACTION = "retraction"
 CLOCKS: tuple[str, ...] = get_args(Clock)
 CALENDAR, METER = CLOCKS
@@ -96,7 +97,7 @@ class Event(NamedTuple):
     kind: Annotated[str, Field(Holds.KIND, Role.IDENTITY, public="event")]
     at: Annotated[int | None, Field(Holds.TIME, Role.IDENTITY)] = None
     meter: Annotated[int | None, Field(Holds.READING, Role.IDENTITY)] = None
-    mode: Annotated[str | None, Field(Holds.MODE, Role.IDENTITY, (FAILURE,))] = None
+    mode: Annotated[str | None, Field(Holds.MODE, Role.IDENTITY, (FAILURE, SERVICE))] = None
     age: Annotated[int | None, Field(Holds.READING, Role.FACT, (INSTALL,))] = None
     found: Annotated[bool | None, Field(Holds.FLAG, Role.FACT, (FAILURE,))] = None
     tags: Annotated[str | None, Field(Holds.TAGS, Role.FACT, (INSTALL,))] = None
@@ -105,6 +106,8 @@ class Event(NamedTuple):
     ref: Annotated[str | None, Field(Holds.NAME, Role.ID, public="id")] = None
     retracts: Annotated[int | None, Field(Holds.WHOLE, Role.BOOKKEEPING)] = None
     line: Annotated[int | None, Field(Holds.WHOLE, Role.BOOKKEEPING)] = None
+    # From a Nevada chart: the months after shipment at which its rows turn blank, or 0 for never.
+    chart_end: Annotated[int | None, Field(Holds.READING, Role.FACT, (INSTALL, FAILURE))] = None
 
     # Not fields of the record, but where it is: in the log, or else in its `EventTable`.
     position: int = UNRECORDED
@@ -167,6 +170,14 @@ def event_problems(events: Iterable[Event], fleet: FleetSpec, now: int) -> Itera
                 f"The {event.kind} of {event.unit} is dated {format_time(event.at)}, "
                 "over a day in the future.",
                 "Check the year, and the order of day and month.",
+            )
+        elif event.kind == SERVICE and event.mode in (None, UNKNOWN_MODE):
+            yield Problem(
+                event.line,
+                "service with no mode",
+                f"The service of {event.unit} has no mode, so it is not known which part is new.",
+                "Give one (--mode M when logging; a mode column in a file). A visit that replaces "
+                "nothing is a check.",
             )
         elif dated:
             if event.at is None and event.kind != RETRACTION:

@@ -5,7 +5,16 @@ from operator import attrgetter
 from shlex import quote
 from typing import NamedTuple
 
-from fleetrel.domain.events import CHECK, FAILURE, INSTALL, REMOVAL, RETRACTION, Event, FleetSpec
+from fleetrel.domain.events import (
+    CHECK,
+    FAILURE,
+    INSTALL,
+    REMOVAL,
+    RETRACTION,
+    SERVICE,
+    Event,
+    FleetSpec,
+)
 from fleetrel.domain.readings import format_reading
 from fleetrel.domain.states import IN_SERVICE, NEW, step
 from fleetrel.domain.ties import untie
@@ -119,8 +128,20 @@ def _state_fault(state: int, event: Event, other: Event | None) -> Fault:
     return Fault(DOUBLE_INSTALL if state == IN_SERVICE else OUT_OF_SERVICE, event, other)
 
 
-_DOES = {INSTALL: "is installed", FAILURE: "fails", REMOVAL: "is removed", CHECK: "is checked"}
-_DID = {INSTALL: "was installed", FAILURE: "failed", REMOVAL: "was removed", CHECK: "was checked"}
+_DOES = {
+    INSTALL: "is installed",
+    FAILURE: "fails",
+    REMOVAL: "is removed",
+    CHECK: "is checked",
+    SERVICE: "is serviced",
+}
+_DID = {
+    INSTALL: "was installed",
+    FAILURE: "failed",
+    REMOVAL: "was removed",
+    CHECK: "was checked",
+    SERVICE: "was serviced",
+}
 
 
 def moment(event: Event) -> str:

@@ -1,15 +1,41 @@
 """From one unit's ordered, possible history to its lives. docs/rules.md states the rules."""
 
-from collections.abc import Collection
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from fleetrel.domain.events import CHECK, FAILURE, INSTALL, METER, REMOVAL, Event, FleetSpec
+from fleetrel.domain.charts import is_charted
+from fleetrel.domain.events import (
+    CHECK,
+    FAILURE,
+    INSTALL,
+    METER,
+    REMOVAL,
+    SERVICE,
+    Event,
+    FleetSpec,
+)
 from fleetrel.domain.readings import TICKS
+from fleetrel.domain.text import decode_tags, encode_tags
 from fleetrel.domain.times import DAWN, TIME_UNITS
 
 REPAIR = "repair"
-"""The first mark of a life that a repair began."""
+"""The first mark of a life that a repair or a service began."""
+
+# A life's traits, as bits. Stores hold them.
+RENEWED = 1
+"""It was begun by no install."""
+REPAIRED = 2
+"""The unit has failed since its install."""
+AGE_UNKNOWN = 4
+"""It began before the records did, so it may have had a repair that they lack."""
+ALONGSIDE = 8
+"""It has no length, and stands for a further failure at the visit that ended the life before."""
+MOVED = 16
+"""A reinstall has changed the unit's tags."""
+CHARTED = 32
+"""It is from a Nevada chart."""
+RARE = ALONGSIDE
+"""Most fleets have no life with traits from this one up, and an index finds those that do."""
 
 Mark = tuple[str, int, int]
 """A point on a life's way: what happened, when, and the age then."""
@@ -19,7 +45,8 @@ Mark = tuple[str, int, int]
 class Life:
     """Ages are exact: microseconds on the calendar, ticks on a meter.
 
-    `number` counts the unit's lives before it, and `repeat` the repairs since the install.
+    `number` counts the unit's lives before it, and `repeat` those since its age last began at an
+    install.
     `marks` runs from the start of the life to the last thing known of it. `after` is the age last
     seen working before a found failure.
     """
@@ -29,8 +56,11 @@ class Life:
     tags: str | None
     marks: list[Mark]
     began_by: Event
+    traits: int = 0
+    base: int = 0
+    """The age since install at which this life's age was 0."""
     ended_by: Event | None = None
-    """The failure, or the removal if the unit has not been put back."""
+    """The failure or the service, or the removal if the unit has not been put back."""
     mode: str | None = None
     after: int | None = None
     unmeasured: Event | None = None
@@ -42,12 +72,16 @@ class Rules(NamedTuple):
 
     A failure whose mode is in `renews` (any, if that is None) ends a life; others pass unseen.
     With `as_old`, the next life carries on from the same age instead of starting at 0.
+    A visit that services every mode in `serviced` starts a life at 0. A reinstall that changes a
+    tag in `follows` starts one at the same age.
     """
 
     fleet: FleetSpec
     clock: str
-    renews: Collection[str] | None = None
+    renews: frozenset[str] | None = None
     as_old: bool = False
+    serviced: frozenset[str] = frozenset()
+    follows: frozenset[str] = frozenset()
 
     @classmethod
     def of(cls, fleet: FleetSpec) -> "Rules":
@@ -64,12 +98,16 @@ def derive(ordered: list[Event], rules: Rules) -> list[Life]:
     if rules.fleet.observed_from is not None:
         opened = rules.fleet.observed_from
         early = max((e.at for e in ordered if e.at is not None and e.at < opened), default=DAWN)
+        if all(event.at is None for event in ordered):
+            unit.when = opened
     for event in ordered:
         if event.at is not None:
             unit.when = event.at
         elif unit.lives and unit.when >= early:
             unit.when = max(unit.when, opened)
         unit.follow(event)
+    if ordered and "#" in ordered[0].unit and is_charted(ordered, rules.fleet):
+        unit.lives[0].traits |= CHARTED
     return unit.lives
 
 
@@ -86,6 +124,7 @@ class _Unit:
         self.clock_shows = 0  # the last date or reading
         self.seen_working = 0  # the age at which it last was
         self.stopped_unmeasured = False  # its last removal or failure has no value on this clock
+        self.serviced_at: dict[str | None, tuple[int, int]] = {}
 
     def follow(self, event: Event) -> None:
         value = event.meter if self.metered else event.at
@@ -103,6 +142,8 @@ class _Unit:
             self._remove(event, measured)
         elif kind == FAILURE and self.rules.ends_life(event.mode):
             self._fail(event, measured)
+        elif kind == SERVICE and self._renews_every_part(event):
+            self._service(event, measured)
         elif measured:
             self._observe(event)
 
@@ -110,18 +151,44 @@ class _Unit:
         """A shelved unit resumes its life, unless the install gives an age."""
         lives = self.lives
         if lives and event.age is None and lives[-1].mode is None:
-            lives[-1].marks.append((INSTALL, self.when, self.age))
-            lives[-1].ended_by = None
+            self._resume(event)
             age_unknown = self.stopped_unmeasured
         else:
             self.age = _entry(event.age, self.rules) if event.age else 0
-            lives.append(Life(len(lives), 0, event.tags, [(INSTALL, self.when, self.age)], event))
+            start = [(INSTALL, self.when, self.age)]
+            lives.append(Life(len(lives), 0, event.tags, start, event, self._before_records()))
             age_unknown = bool(event.age) and self.rules.clock != self.rules.fleet.clock
         # A meter stands still on the shelf, so there an install can do without a reading.
         start_known = measured or (self.metered and not self.stopped_unmeasured)
         if age_unknown or not start_known:
             lives[-1].unmeasured = event
         self.running, self.seen_working, self.stopped_unmeasured = True, self.age, False
+
+    def _before_records(self) -> int:
+        fleet = self.rules.fleet
+        opened = fleet.observed_from if fleet.repairable and not self.rules.as_old else None
+        return AGE_UNKNOWN if opened is not None and self.when < opened else 0
+
+    def _resume(self, event: Event) -> None:
+        """The install's tags join the life's, in place of any with the same names."""
+        life, mark = self.lives[-1], (INSTALL, self.when, self.age)
+        if event.tags not in (None, life.tags):
+            held, given = decode_tags(life.tags), decode_tags(event.tags)
+            if changed := {name for name, value in given.items() if held.get(name) != value}:
+                life.traits |= MOVED
+                if changed & self.rules.follows:
+                    traits = life.traits & ~RENEWED
+                    life = self._follow_on(life, [], event, traits, life.base)
+                    life.unmeasured = self.lives[-2].unmeasured
+                life.tags = encode_tags(held | given)
+        life.marks.append(mark)
+        life.ended_by = None
+
+    def _follow_on(self, last: Life, marks: list[Mark], by: Event, traits: int, base: int) -> Life:
+        self.lives.append(
+            Life(last.number + 1, last.repeat + 1, last.tags, marks, by, traits, base)
+        )
+        return self.lives[-1]
 
     def _remove(self, event: Event, measured: bool) -> None:
         life = self.lives[-1]
@@ -133,6 +200,11 @@ class _Unit:
 
     def _fail(self, event: Event, measured: bool) -> None:
         life = self.lives[-1]
+        if life.repeat and measured and self._just_repaired(life):
+            first = self.lives[-2]
+            _, _, self.age = first.marks[-1]
+            self.seen_working, life.marks = self.age, [(REPAIR, self.when, self.age)]
+            life.traits, life.base = first.traits | RENEWED | ALONGSIDE, first.base
         life.marks.append((FAILURE, self.when, self.age))
         life.ended_by, life.mode = event, event.mode
         if event.found and self.seen_working < self.age:
@@ -141,23 +213,47 @@ class _Unit:
             life.unmeasured = event
         self.running, self.stopped_unmeasured = self.rules.fleet.repairable, not measured
         if self.running:
-            self._repair(life, event)
+            self._renew(life, event, REPAIRED, self.rules.as_old)
 
-    def _repair(self, failed: Life, event: Event) -> None:
-        if not self.rules.as_old:
-            self.age = 0
+    def _just_repaired(self, life: Life) -> bool:
+        return (
+            life.began_by.kind == FAILURE
+            and life.marks[0] == (REPAIR, self.when, self.age)
+            and all(kind != REMOVAL for kind, _, _ in life.marks)
+        )
+
+    def _renew(self, ended: Life, event: Event, trait: int, as_old: bool) -> None:
+        base = ended.base
+        if not as_old:
+            base, self.age = base + self.age, 0
         self.seen_working = self.age
-        start = (REPAIR, self.when, self.age)
-        life = Life(failed.number + 1, failed.repeat + 1, failed.tags, [start], event)
-        if self.stopped_unmeasured or self.rules.as_old:
-            life.unmeasured = failed.unmeasured
-        self.lives.append(life)
+        traits = ended.traits & (REPAIRED | MOVED) | RENEWED | trait | self._before_records()
+        life = self._follow_on(ended, [(REPAIR, self.when, self.age)], event, traits, base)
+        if self.stopped_unmeasured or as_old:
+            life.unmeasured = ended.unmeasured
+
+    def _renews_every_part(self, event: Event) -> bool:
+        """With the other services of this visit."""
+        if event.mode not in self.rules.serviced:
+            return False
+        visit = self.serviced_at[event.mode] = (self.when, self.clock_shows)
+        return all(self.serviced_at.get(mode) == visit for mode in self.rules.serviced)
+
+    def _service(self, event: Event, measured: bool) -> None:
+        life = self.lives[-1]
+        if not measured:
+            life.unmeasured = event
+        if not self.age:  # the part is new already
+            return
+        life.marks.append((SERVICE, self.when, self.age))
+        life.ended_by, self.stopped_unmeasured = event, not measured
+        self._renew(life, event, 0, as_old=False)
 
     def _observe(self, event: Event) -> None:
-        """A check, or a failure that this analysis passes over."""
+        """A check, or a failure or service that this analysis passes over."""
         if event.kind == CHECK:
             self.seen_working = self.age
-        if self.metered:
+        if self.metered or event.kind == CHECK:
             self.lives[-1].marks.append((CHECK, self.when, self.age))
 
 

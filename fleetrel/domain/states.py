@@ -1,6 +1,6 @@
 """The states of a unit, and which event may follow in each."""
 
-from fleetrel.domain.events import CHECK, FAILURE, INSTALL, REMOVAL, Event
+from fleetrel.domain.events import CHECK, FAILURE, INSTALL, REMOVAL, SERVICE, Event
 
 NEW, IN_SERVICE, SHELVED, FAILED = range(4)
 
@@ -8,7 +8,7 @@ NEW, IN_SERVICE, SHELVED, FAILED = range(4)
 def _transitions(after_failure: int) -> tuple[dict[str, int], ...]:
     return (
         {INSTALL: IN_SERVICE},
-        {CHECK: IN_SERVICE, FAILURE: after_failure, REMOVAL: SHELVED},
+        {CHECK: IN_SERVICE, SERVICE: IN_SERVICE, FAILURE: after_failure, REMOVAL: SHELVED},
         {INSTALL: IN_SERVICE, CHECK: SHELVED},
         {INSTALL: IN_SERVICE, CHECK: FAILED, REMOVAL: FAILED},
     )

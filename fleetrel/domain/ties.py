@@ -4,13 +4,15 @@ from collections.abc import Callable
 from itertools import groupby
 from typing import NamedTuple
 
-from fleetrel.domain.events import CHECK, FAILURE, INSTALL, REMOVAL, Event
+from fleetrel.domain.events import CHECK, FAILURE, INSTALL, REMOVAL, SERVICE, Event
 from fleetrel.domain.states import IN_SERVICE, NEW, step
 from fleetrel.domain.times import DAWN
 
 # Within a tie, events that have the other of date and reading keep that order among their
 # kind. Those that lack it may stand anywhere among them, so they queue apart.
-_QUEUES = [(kind, bare) for kind in (CHECK, FAILURE, REMOVAL, INSTALL) for bare in (True, False)]
+_QUEUES = [
+    (kind, bare) for kind in (CHECK, FAILURE, SERVICE, REMOVAL, INSTALL) for bare in (True, False)
+]
 _LOOSE = len(_QUEUES)
 """Two more queues, shared by all ties, hold the installs with no reading: dated, then undated."""
 _NATURAL = [*range(_LOOSE - 2), _LOOSE, _LOOSE + 1, _LOOSE - 2, _LOOSE - 1]
@@ -42,8 +44,8 @@ def untie(
 ) -> list[Event]:
     """Order `events`, already sorted `by` one key, and fit in the `loose` installs that lack it.
 
-    A depth-first search tries the natural order first: checks, failures, removals, installs.
-    It can back up, because the right order within a day may show only in a later event.
+    A depth-first search tries the natural order first: checks, failures, services, removals,
+    installs. It can back up, because the right order within a day may show only in a later event.
     Where no order works, the event in the way is left in place for the caller to report.
     """
     search = _Search(events, loose, by, other, repairable)

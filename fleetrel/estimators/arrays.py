@@ -62,3 +62,32 @@ def as_floats(name: str, values: object) -> Floats:
         return array.astype(float)
     except (TypeError, ValueError) as error:
         raise DataError(f"Cannot take {name} as numbers: {error}") from None
+
+
+def sums(where: Integers, values: Floats, size: int = 0) -> Floats:
+    """The total of the values at each index."""
+    return np.bincount(where, values, size).astype(float)
+
+
+def in_bins(columns: list[Floats], steps: int = 50) -> tuple[list[Floats], Floats, Integers]:
+    """Rows that agree to about 1/steps, as one: their means, their counts, and each row's bin."""
+    with np.errstate(divide="ignore"):
+        keys = [np.rint(np.maximum(np.log(column), -1e3) * steps) for column in columns]
+    where = np.zeros(len(keys[0]), np.int64)
+    for key in keys:
+        values, place = np.unique(key, return_inverse=True)
+        where = np.unique(where * len(values) + place, return_inverse=True)[1]
+    counts = np.bincount(where).astype(float)
+    return [np.bincount(where, column) / counts for column in columns], counts, where
+
+
+def fixed_draws(values: Floats, chances: Floats, rows: Integers) -> Floats:
+    """A value for each of `rows`, from that row of `chances`. Each chance is spread evenly about
+    its value. Steps of the golden ratio stand for random numbers, and fill their range evenly."""
+    shares = (0.5 + np.arange(len(rows)) * 0.6180339887498949) % 1
+    below = np.cumsum(chances, 1) / chances.sum(1, keepdims=True)
+    edges = np.concatenate([values[:1], (values[1:] + values[:-1]) / 2, values[-1:]])
+    lifted = np.column_stack([np.zeros(len(below)), below]) + 2 * np.arange(len(below))[:, None]
+    if not len(rows):
+        return np.zeros(0)
+    return np.asarray(np.interp(shares + 2 * rows, lifted.ravel(), np.tile(edges, len(below))))

@@ -1,13 +1,13 @@
 """Tests of whether groups differ."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from fleetrel.errors import EstimationError
+from fleetrel.errors import EstimationError, quoted
 from fleetrel.estimators.arrays import Floats
-from fleetrel.estimators.risk import RiskSet, tally
+from fleetrel.estimators.risk import RiskSet, failing_at_entry, tally
 from fleetrel.estimators.sample import Sample
 from fleetrel.inputs import as_instance, as_list
 
@@ -23,24 +23,29 @@ class Comparison:
     expected: Floats
 
 
+Terms = tuple[Floats, Floats, Floats]
+"""By group: the failures observed and expected, and the covariance of their difference."""
+
+
 def _samples(groups: Iterable[Sample]) -> list[Sample]:
     return [as_instance(Sample, "Each of `groups`", group) for group in as_list(groups)]
 
 
 def _counts(groups: Sequence[Sample], competing: bool) -> tuple[Floats, Floats, Floats]:
     """By failure age and group: the numbers at risk, failing, and lost to other modes."""
-    if len(groups) < 2:
-        raise EstimationError("A comparison needs two or more groups.")
     for group in groups:
         exact = group.select(group.mode_names) if competing else group
-        exact.require_exact("A rank test", "fit --by TAG, and compare the bounds")
+        exact.require_exact(
+            "A rank test", "fit --by TAG and compare the bounds, or --found midpoint"
+        )
     own = [tally(group, group.failed) for group in groups]
     other = [tally(group, (group.codes >= 0) & ~group.failed & competing) for group in groups]
     ages = np.unique(np.concatenate([t.values for t in own + other]))
     failing, lost = (
         np.column_stack([t.up_to(ages) - t.below(ages) for t in ts]) for ts in (own, other)
     )
-    return np.column_stack([RiskSet(group).at(ages) for group in groups]), failing, lost
+    at_entry = np.concatenate([failing_at_entry(group) for group in groups])
+    return np.column_stack([RiskSet(group, at_entry).at(ages) for group in groups]), failing, lost
 
 
 def _chi_square(observed: Floats, expected: Floats, covariance: Floats) -> Comparison:
@@ -55,23 +60,46 @@ def _chi_square(observed: Floats, expected: Floats, covariance: Floats) -> Compa
     return Comparison(statistic, df, float(chdtrc(df, statistic)), observed, expected)
 
 
-def logrank_test(groups: Iterable[Sample]) -> Comparison:
+def _test(
+    terms: Callable[[list[Sample]], Terms], groups: list[Sample], within: str | None
+) -> Comparison:
+    if len(groups) < 2:
+        raise EstimationError("A comparison needs two or more groups.")
+    if within is None:
+        return _chi_square(*terms(groups))
+    if not all(within in group.covariates for group in groups):
+        raise EstimationError(f"A group has no covariate {quoted(within)}.")
+    values = [np.array(list(map(repr, group.covariates[within].tolist()))) for group in groups]
+    strata = [
+        terms([group.subset(own == level) for group, own in zip(groups, values, strict=True)])
+        for level in np.unique(np.concatenate(values))
+    ]
+    return _chi_square(*(np.sum(each, axis=0) for each in zip(*strata, strict=True)))
+
+
+def logrank_test(groups: Iterable[Sample], *, within: str | None = None) -> Comparison:
     """Whether the hazards are equal: observed less expected failures, hypergeometric variance.
 
     Parameters
     ----------
     groups
         A `Sample` for each group.
+    within
+        Compare only lives that agree on this covariate.
     """
-    at_risk, failures, _ = _counts(_samples(groups), competing=False)
+    return _test(_logrank, _samples(groups), within)
+
+
+def _logrank(groups: list[Sample]) -> Terms:
+    at_risk, failures, _ = _counts(groups, competing=False)
     n, d = at_risk.sum(1), failures.sum(1)
     shares = at_risk / n[:, None]
     weights = d * (n - d) / np.maximum(n - 1, 1)
     covariance = np.diag(weights @ shares) - (shares.T * weights) @ shares
-    return _chi_square(failures.sum(0), d @ shares, covariance)
+    return failures.sum(0), d @ shares, covariance
 
 
-def gray_test(groups: Iterable[Sample]) -> Comparison:
+def gray_test(groups: Iterable[Sample], *, within: str | None = None) -> Comparison:
     """Whether the selected modes' cumulative incidence is equal (Gray 1988, ρ = 0).
 
     Modes that are not selected compete. Each group's risk set is scaled by (1 − F)/S, so that
@@ -81,8 +109,13 @@ def gray_test(groups: Iterable[Sample]) -> Comparison:
     ----------
     groups
         A `Sample` for each group.
+    within
+        Compare only lives that agree on this covariate.
     """
-    groups = _samples(groups)
+    return _test(_gray, _samples(groups), within)
+
+
+def _gray(groups: list[Sample]) -> Terms:
     for group in groups:
         group.require_new("Gray's test", "the log-rank test")
     n, d, lost = _counts(groups, competing=True)
@@ -121,4 +154,4 @@ def gray_test(groups: Iterable[Sample]) -> Comparison:
         ties = 1 - (lost[:, k] - 1) / np.maximum(n[:, k] - 1, 1)
         weights = ties * lost[:, k] * (ratio * before[:, k] / safe[:, k]) ** 2
         covariance += (later.T * weights) @ later
-    return _chi_square(d.sum(0), expected, covariance)
+    return d.sum(0), expected, covariance

@@ -13,7 +13,7 @@ from fleetrel.estimators.risk import RiskSet, step_values
 from fleetrel.estimators.sample import Sample
 from fleetrel.inputs import checked
 
-FOR_INTERVALS = "survival --method turnbull, or fit"
+FOR_INTERVALS = "survival --method turnbull, or fit, or --found midpoint"
 
 
 class FailureTable(NamedTuple):

@@ -54,6 +54,9 @@ class Fit(FittedModel, Distribution):
         """
         if not self.is_weibull:
             return super().draw(size, random)
+        if self.likelihood is None and self.failures:  # one of several that were fitted together
+            moves = random.multivariate_normal([0, 0], self.covariance, size)
+            return WeibullDraws(self.shape / np.exp(moves[:, 1]), self.mu + moves[:, 0])
         likelihood, sigma = self.likelihood, self.sigma
         if likelihood is None:  # no failures: the law whose quantiles are the one-sided bounds
             centre = self.least_mu + sigma * log(-log(1 - self.confidence))

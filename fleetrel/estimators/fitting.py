@@ -68,7 +68,7 @@ def fit(
     family = FAMILIES[choose("--dist", dist, FAMILIES)]
     choose("--method", method, get_args(FitMethod))
     choose("--bounds", bounds, get_args(Bounds))
-    sigma = _fixed_sigma(dist, shape)
+    sigma = fixed_sigma(dist, shape)
     sample.require_lives()
     set_aside = 0
     if family.logged and (dist, method) != ("exponential", "mle"):
@@ -106,7 +106,7 @@ def fit(
     return result(mu, sigma, covariance=covariance, loglik=loglik, likelihood=likelihood)
 
 
-def _fixed_sigma(dist: str, shape: float | None) -> float | None:
+def fixed_sigma(dist: str, shape: float | None) -> float | None:
     if shape is None:
         return 1.0 if dist == "exponential" else None
     if dist != "weibull" or not 1e-3 <= shape <= 1e3:

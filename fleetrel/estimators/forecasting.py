@@ -1,8 +1,9 @@
 """Failures to come among running units, each from its present age, with the modes competing."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil
+from typing import Any
 
 import numpy as np
 
@@ -30,6 +31,18 @@ class Outlook:
     periods: int = 1
     replace: bool = False
     staying: Staying | None = None
+    renews: Flags | None = None
+    """With `replace`, the modes that bring a new unit, if the rest do not."""
+    weights: Floats | None = None
+    limit: float = np.inf
+    """As `Hazards` has them."""
+
+    def shaped(self, hazards: Hazards) -> Hazards:
+        return replace(hazards, weights=self.weights, limit=self.limit)
+
+    def renewing(self, failures: Any) -> Any:
+        """Their sum over the modes, which are the last axis, that bring a new unit."""
+        return (failures if self.renews is None else failures * self.renews).sum(-1)
 
 
 def expected_failures(models: Sequence[LifeModel], outlook: Outlook) -> Floats:
@@ -37,10 +50,10 @@ def expected_failures(models: Sequence[LifeModel], outlook: Outlook) -> Floats:
     return _expected(Hazards.of(models), outlook, 2_000, _steps(models, outlook, 480, 40))
 
 
-def chance_of_failure(models: Sequence[LifeModel], ages: Floats, horizon: float) -> Floats:
-    """The chance that a unit of each age fails within the horizon, by mode and age."""
-    grid = np.linspace(0, horizon, 2 if len(models) == 1 else 65)
-    return np.asarray(sum(_first_failures(Hazards.of(models), ages, grid)))
+def chance_of_failure(hazards: Hazards, ages: Floats, horizons: Floats) -> Floats:
+    """The chance that a unit of each age fails within its horizon, by mode and age."""
+    grid = np.linspace(0, 1, 2 if len(hazards.modes) == 1 else 65)
+    return np.asarray(sum(_first_failures(hazards, ages, grid, horizons)))
 
 
 def simulate(
@@ -55,7 +68,7 @@ def simulate(
     Ages are binned and steps are coarse, for speed. The error that this makes at the fitted
     parameters is known, and is taken out.
     """
-    steps = _steps(models, outlook, 24, 5)
+    steps, drawn = _steps(models, outlook, 24, 5), outlook.shaped(drawn)
     grid = np.linspace(0, outlook.horizon, steps + 1)
     ages, counts = _binned(outlook.ages, outlook.counts, 24)
     staying = _staying(outlook, ages, grid)
@@ -69,7 +82,7 @@ def simulate(
             failing = random.binomial(failing, staying[:, step])
         failures[:, step] = _split(failing, shares, random)
     if outlook.replace:
-        _renew_at_random(failures, drawn, grid, random)
+        _renew_at_random(failures, drawn, outlook, grid, random)
         if outlook.staying:
             failures = random.binomial(failures, _overall(staying, counts)[:, None])
     error = np.rint(expected - _expected(Hazards.of(models), outlook, 24, steps)).astype(int)
@@ -122,12 +135,14 @@ def _overall(staying: Floats, counts: Floats) -> Floats:
     return np.asarray(np.minimum(counts @ staying / max(counts.sum(), 1), 1))
 
 
-def _first_failures(hazards: Hazards, ages: Floats, grid: Floats) -> Iterator[Floats]:
+def _first_failures(
+    hazards: Hazards, ages: Floats, grid: Floats, speeds: Floats | float = 1
+) -> Iterator[Floats]:
     """For each step, the chance that the first failure falls in it, by mode and age."""
     # A new unit's modes change share fastest at the start, so the first step is cut finer.
     cuts = grid[1] * 0.5 ** np.arange(30.0, 0, -1)
     alive, chances = np.ones(len(ages)), np.zeros(1)
-    for step, (chance, shares) in enumerate(hazards.steps(ages, np.insert(grid, 1, cuts))):
+    for step, (chance, shares) in enumerate(hazards.steps(ages, np.insert(grid, 1, cuts), speeds)):
         chances = chances + alive * chance[0] * shares[0]
         alive = alive * (1 - chance[0])
         if step >= len(cuts):
@@ -141,7 +156,7 @@ def _replacement_ages(grid: Floats) -> Floats:
 
 
 def _expected(hazards: Hazards, outlook: Outlook, bins: int, steps: int) -> Floats:
-    grid = np.linspace(0, outlook.horizon, steps + 1)
+    grid, hazards = np.linspace(0, outlook.horizon, steps + 1), outlook.shaped(hazards)
     ages, counts = _binned(outlook.ages, outlook.counts, bins)
     staying = _staying(outlook, ages, grid)
     weights = np.broadcast_to(counts, staying.T.shape) if outlook.replace else counts * staying.T
@@ -153,7 +168,7 @@ def _expected(hazards: Hazards, outlook: Outlook, bins: int, steps: int) -> Floa
         fitted = np.zeros(steps)
         for step in range(steps):
             failures[step] += fitted[:step] @ new[step:0:-1]
-            fitted[step] = failures[step].sum() / (1 - new[0].sum())
+            fitted[step] = outlook.renewing(failures[step]) / (1 - outlook.renewing(new[0]))
             failures[step] += fitted[step] * new[0]
         failures *= _overall(staying, counts)[:, None]
     return np.asarray(failures.reshape(outlook.periods, -1, failures.shape[1]).sum(1))
@@ -166,7 +181,7 @@ def _split(failing: Integers, shares: Floats, random: np.random.Generator) -> In
 
 
 def _renew_at_random(
-    failures: Integers, drawn: Hazards, grid: Floats, random: np.random.Generator
+    failures: Integers, drawn: Hazards, outlook: Outlook, grid: Floats, random: np.random.Generator
 ) -> None:
     """Add the failures of the replacements, following each step's new units as a cohort."""
     by_age = list(drawn.steps(np.zeros(1), _replacement_ages(grid)))
@@ -176,10 +191,12 @@ def _renew_at_random(
         older = slice(1, cohorts.shape[1] + 1)
         failing = random.binomial(cohorts, chance[:, older])
         failures[:, step] += _split(failing, shares[..., older], random)
-        fitted = failures[:, step].sum(1)
+        fitted = outlook.renewing(failures[:, step])
         # Each place takes new units until one outlasts the step.
         again = random.negative_binomial(np.maximum(fitted, 1), np.maximum(1 - chance[:, 0], 1e-3))
-        failures[:, step] += _split((again * (fitted > 0))[:, None], shares[..., :1], random)
+        more = _split((again * (fitted > 0))[:, None], shares[..., :1], random)
+        failures[:, step] += more
+        fitted = np.maximum(fitted - more.sum(1) + outlook.renewing(more), 0)
         cohorts = np.column_stack([fitted, cohorts - failing])
         cohorts = cohorts[:, : np.flatnonzero(cohorts.any(0)).max(initial=-1) + 1]
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fleetrel.estimators.competing import hardly_matter
 from fleetrel.estimators.life_models import LifeModel
 from fleetrel.estimators.risk import tally
 from fleetrel.estimators.sample import Sample
@@ -22,6 +23,8 @@ def worst_misfit(life: LifeModel, sample: Sample) -> Misfit | None:
     Up to eight bands hold equal numbers of failures. A band's expected number is the fitted
     hazard summed over the time that lives spent in it, which allows for late entry.
     """
+    if sample.inexact.any() and hardly_matter(sample, sample.inexact):
+        sample = sample.placed()
     failures = tally(sample, sample.failed & (sample.ages > 0))
     bands = min(int(failures.total) // 10, 8)
     if bands < 3 or sample.inexact.any():

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fleetrel.estimators.arrays import Floats
+from fleetrel.estimators.arrays import Floats, sums
 from fleetrel.estimators.bounds import checked_ages, log_log
 from fleetrel.estimators.risk import RiskSet, step_values, tally
 from fleetrel.estimators.sample import Sample
@@ -78,17 +78,18 @@ def cumulative_incidence(sample: Sample, *, confidence: float = 0.95) -> dict[An
     """
     sample.require_lives()
     every = sample.select(sample.mode_names)
-    every.require_exact("Incidence", "fit --per-mode, or survival --method turnbull")
+    every.require_exact("Incidence", "fit --per-mode, or --found midpoint")
     ages, n, d = RiskSet(every).failures()
     left = n - d
     before = np.concatenate([[1.0], np.cumprod(left / n)])[:-1]
     # Where all at risk fail, no incidence rises again, so the term's factor F(t) − F(s) is 0.
     greenwood = np.cumsum(d / (n * np.maximum(left, 1)))
-    curves = {}
+    curves, struck = {}, sample.mode_counts()
+    visits = None if sample.further is None else sample.by_mode()
     for code, mode in enumerate(sample.mode_names):
-        own, failures, _ = tally(sample, sample.failed & (sample.codes == code)).distinct()
-        if not len(own):
+        if mode not in struck:
             continue
+        own, failures, whole = _failures_of(sample, code, visits)
         index = np.searchsorted(ages, own)
         at_risk = n[index]
         hazard = failures / at_risk
@@ -101,9 +102,23 @@ def cumulative_incidence(sample: Sample, *, confidence: float = 0.95) -> dict[An
         )
         certain = (incidence == 0) | (incidence > 1 - 1e-12)
         lower, upper = (np.where(certain, np.nan, bound) for bound in band)
-        net = 1 - np.cumprod(1 - hazard)
+        net = 1 - np.cumprod(1 - whole / at_risk)
         curves[mode] = Incidence(mode, own, incidence, error, lower, upper, net, sample.oldest)
     return curves
+
+
+def _failures_of(sample: Sample, code: int, visits: Floats | None) -> tuple[Floats, Floats, Floats]:
+    """A mode's ages, with its share of the lives that ended at each, and the lives it struck.
+
+    Failures at one visit share their life equally.
+    """
+    if visits is None:
+        ages, failures, _ = tally(sample, sample.codes == code).distinct()
+        return ages, failures, failures
+    rows = visits[:, code] > 0
+    ages, where = np.unique(sample.ages[rows], return_inverse=True)
+    shares, counts = visits[rows, code] / visits[rows].sum(1), sample.counts[rows]
+    return ages, sums(where, counts * shares), sums(where, counts)
 
 
 def _error(steps: Floats, greenwood: Floats, per_life: Floats, survivors: Floats) -> Floats:

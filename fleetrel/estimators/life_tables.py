@@ -3,15 +3,17 @@
 from dataclasses import dataclass
 from decimal import Decimal
 from math import floor, log10
+from typing import get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fleetrel import limits
-from fleetrel.errors import EstimationError, UsageError, counted
-from fleetrel.estimators.arrays import Floats
+from fleetrel.choices import TableMethod
+from fleetrel.errors import EstimationError, UsageError, choose, counted
+from fleetrel.estimators.arrays import Floats, Integers
 from fleetrel.estimators.bounds import checked_ages, log_log
-from fleetrel.estimators.risk import tally
+from fleetrel.estimators.risk import failing_at_entry, tally
 from fleetrel.estimators.sample import Sample
 from fleetrel.inputs import checked
 
@@ -79,12 +81,17 @@ def checked_edges(edges: object) -> Floats:
 
 @checked
 def life_table(
-    sample: Sample, edges: ArrayLike | None = None, *, confidence: float = 0.95
+    sample: Sample,
+    edges: ArrayLike | None = None,
+    *,
+    method: TableMethod = "actuarial",
+    confidence: float = 0.95,
 ) -> LifeTable:
     """Count lives into intervals, by default Sturges' number of them.
 
     A life that enters exactly on an edge is at risk from that edge, as a new life is from 0.
-    A failure in (after, age] is taken if that lies within one interval.
+    One that enters later counts for the share of the interval that is left. A failure in
+    (after, age] is taken if that lies within one interval.
 
     Parameters
     ----------
@@ -92,6 +99,8 @@ def life_table(
         The lives.
     edges
         Of the intervals, rising.
+    method
+        A censored life counts for half of what it could have ("actuarial"), or for its own share.
     confidence
         Of the bounds: 0.9 or 90.
 
@@ -102,6 +111,7 @@ def life_table(
     >>> life_table(Sample([1, 2, 3, 7]), edges=[0, 5, 10]).reliability
     array([0.25, 0.  ])
     """
+    choose("--method", method, get_args(TableMethod))
     sample.require_lives()
     if edges is None:
         edges = even_edges(sturges_width(sample.lives, sample.oldest), sample.oldest)
@@ -113,11 +123,12 @@ def life_table(
     if spanning.any():
         raise EstimationError(
             f"{counted(sample.counts[found][spanning].sum(), 'found failure')} could lie in more "
-            "than one interval. Give --edges at the inspection ages, or use survival --method "
-            "turnbull."
+            "than one interval. Give --edges at the inspection ages, or --found midpoint, or use "
+            "survival --method turnbull."
         )
     exits = np.where(found, sample.after, sample.exits)
-    seen = sample.failed | (exits > sample.entries) | (sample.entries == 0)
+    at_once = np.isin(sample.entries, failing_at_entry(sample))
+    seen = sample.failed | (exits > sample.entries) | (sample.entries == 0) | at_once
     failed, censored = (tally(sample, seen & f, exits) for f in (sample.failed, ~sample.failed))
     entries = tally(sample, seen, sample.entries)
     starts = edges[:-1]
@@ -128,7 +139,28 @@ def life_table(
         np.diff(failed.below(edges)),
         np.diff(censored.below(edges)),
         confidence,
+        _beyond_halves(sample.subset(seen), edges, method)
+        if sample.has_late_entry or method == "exact"
+        else 0,
     )
+
+
+def _beyond_halves(sample: Sample, edges: Floats, method: str) -> Floats:
+    """What each interval's entrants and censored lives count for, less a half for each."""
+
+    def place(ages: Floats) -> tuple[Integers, Floats]:
+        """The interval, or one past the last for none, and the share of it that is left."""
+        slot = np.searchsorted(edges, ages, "right") - 1
+        inside = np.clip(slot, 0, len(edges) - 2)
+        left = (edges[inside + 1] - ages) / np.diff(edges)[inside]
+        return np.where(slot == inside, slot, len(edges) - 1), left
+
+    (first, could), (last, unused) = place(sample.entries), place(sample.exits)
+    if method == "actuarial":
+        unused = np.where(first == last, could, 1) / 2
+    entering = np.bincount(first, sample.counts * (could - 0.5) * (could < 1), len(edges))
+    leaving = np.bincount(last, sample.counts * (0.5 - unused) * ~sample.failed, len(edges))
+    return np.asarray(entering + leaving, float)[:-1]
 
 
 def from_counts(
@@ -138,11 +170,16 @@ def from_counts(
     failures: Floats,
     censored: Floats,
     confidence: float = 0.95,
+    correction: Floats | float = 0,
 ) -> LifeTable:
-    """p = 1 − d/n′ with n′ = at risk + entered/2 − censored/2; Greenwood errors, log-log bounds."""
-    effective = at_risk + (entered - censored) / 2
+    """p = 1 − d/n′ with n′ = at risk + entered/2 − censored/2 + `correction`.
+
+    Errors are Greenwood's, and bounds log-log.
+    """
+    effective = at_risk + (entered - censored) / 2 + correction
+    effective[effective < 1e-9] = 0
     unseen = np.where((effective > 0) | (failures > 0), 0, np.nan)
-    # A late entrant counts as half a life but a whole failure, so d can exceed n′.
+    # A late entrant counts as part of a life but a whole failure, so d can exceed n′.
     size = np.maximum(effective, np.maximum(failures, 0.5))
     p = 1 - failures / size
     reliability = np.cumprod(p)

@@ -1,7 +1,8 @@
 """Repairable units: the mean number of failures by age, and whether they come faster.
 
 The input is a `Sample` whose rows are the stretches between a unit's repairs, each entering at
-the age where the last one ended, and `units`, which says whose each row is.
+the age where the last one ended, and `units`, which says whose each row is. A unit that went
+unobserved for a while has a label for each span, and `same_as_last` joins them.
 """
 
 from dataclasses import dataclass, replace
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fleetrel.estimators.arrays import Floats, Integers
+from fleetrel.estimators.arrays import Flags, Floats, Integers
 from fleetrel.estimators.bounds import checked_ages, normal_score
 from fleetrel.estimators.risk import RiskSet, step_values, tally
 from fleetrel.estimators.sample import Sample
@@ -40,7 +41,9 @@ class MeanCumulative:
 def windows(sample: Sample, units: ArrayLike) -> tuple[Sample, Integers]:
     """Each unit's span of observation, and the index of each row's unit."""
     sample.require_lives()
-    sample.select(sample.mode_names).require_exact("Repair analysis", "rate --per year")
+    sample.select(sample.mode_names).require_exact(
+        "Repair analysis", "rate --per year, or --found midpoint"
+    )
     labels, owner = np.unique(np.asarray(units), return_inverse=True)
     entries, exits = np.full(len(labels), np.inf), np.zeros(len(labels))
     np.minimum.at(entries, owner, sample.entries)
@@ -49,7 +52,7 @@ def windows(sample: Sample, units: ArrayLike) -> tuple[Sample, Integers]:
 
 
 def mean_cumulative(
-    sample: Sample, units: ArrayLike, *, confidence: float = 0.95
+    sample: Sample, units: ArrayLike, *, same_as_last: Flags | None = None, confidence: float = 0.95
 ) -> MeanCumulative:
     """Nelson's M(t) = Σ d/n, with the robust variance of Lawless and Nadeau and log bounds.
 
@@ -57,17 +60,18 @@ def mean_cumulative(
     which the unit was observed. It does not assume a Poisson process.
     """
     spans, owner = windows(sample, units)
-    # A unit repaired at its very entry age is at risk at that age.
-    at_once = owner[(sample.codes >= 0) & (sample.ages == spans.entries[owner])]
-    entries = spans.entries.copy()
-    entries[at_once] = np.nextafter(entries[at_once], 0)
+    at_once = sample.ages[(sample.codes >= 0) & (sample.ages == spans.entries[owner])]
+    entries = np.where(
+        np.isin(spans.entries, at_once), np.nextafter(spans.entries, 0), spans.entries
+    )
     risk = RiskSet(Sample(spans.ages, spans.failed, entries=entries))
     ages, d, _ = tally(sample, sample.failed).distinct()
     n = risk.at(ages)
     first = np.where(entries > 0, np.searchsorted(ages, entries, "right"), 0)
     stop = np.searchsorted(ages, spans.ages, "right")
     index = np.searchsorted(ages, sample.ages[sample.failed])
-    error = np.sqrt(_variance(n, d, first, stop, owner[sample.failed], index))
+    joined = np.zeros(len(spans), bool) if same_as_last is None else same_as_last
+    error = np.sqrt(_variance(n, d, first, stop, joined, owner[sample.failed], index))
     mcf = np.cumsum(d / n)
     # One unit, or several that fail alike, give no spread to work from.
     spread = np.where(error > 1e-7 * mcf, np.exp(normal_score(confidence) * error / mcf), np.nan)
@@ -75,7 +79,13 @@ def mean_cumulative(
 
 
 def _variance(
-    n: Floats, d: Floats, first: Integers, stop: Integers, owner: Integers, index: Integers
+    n: Floats,
+    d: Floats,
+    first: Integers,
+    stop: Integers,
+    joined: Flags,
+    owner: Integers,
+    index: Integers,
 ) -> Floats:
     """Σr² at each failure age, in linear time.
 
@@ -87,8 +97,11 @@ def _variance(
     order = np.lexsort([index, owner])
     owner, index = owner[order], index[order]
     jumps = 1 / n[index]
-    start = common[first]
     totals = np.bincount(owner, jumps, len(first))
+    gained = totals - (common[stop] - common[first])
+    so_far = np.cumsum(gained) - gained
+    carried = so_far - so_far[np.maximum.accumulate(np.arange(len(first)) * ~joined)]
+    start = common[first] + carried
     after = start[owner] + np.cumsum(jumps) - (np.cumsum(totals) - totals)[owner]
     end = start + totals
 
@@ -101,22 +114,28 @@ def _variance(
         - running(stop, end**p)
         for p in (1, 2)
     )
-    finished = running(stop, (end - common[stop]) ** 2)
+    finished = running(stop, (end - common[stop]) ** 2) - running(first, carried**2)
     variance: Floats = np.maximum(
         square - 2 * common[1:] * linear + n * common[1:] ** 2 + finished, 0
     )
     return variance
 
 
-def laplace_test(sample: Sample, units: ArrayLike) -> tuple[float, float]:
+def laplace_test(sample: Sample, units: ArrayLike, slack: float = 0) -> tuple[float, float]:
     """U = Σ(t − middle of its unit's span) / √(Σ span²/12), and its two-sided p-value.
 
-    U is near 0 under a constant rate, and positive if failures come faster with age.
+    U is near 0 under a constant rate, and positive if failures come faster with age. A failure
+    within `slack` of the end of its span set that end, so it says nothing and is left out.
     """
     spans, owner = windows(sample, units)
-    start, end = spans.entries[owner[sample.failed]], spans.ages[owner[sample.failed]]
+    ages, whose = sample.ages[sample.failed], owner[sample.failed]
+    last = np.full(len(spans), -np.inf)
+    np.maximum.at(last, whose, ages)
+    closing = last >= spans.ages - slack * (1 + 1e-9)
+    inside = ~closing[whose] | (ages < last[whose])
+    start, end = spans.entries[whose[inside]], np.where(closing, last, spans.ages)[whose[inside]]
     variance = float(((end - start) ** 2).sum() / 12)
     if not variance:
         return np.nan, np.nan
-    score = float((sample.ages[sample.failed] - (start + end) / 2).sum()) / sqrt(variance)
+    score = float((ages[inside] - (start + end) / 2).sum()) / sqrt(variance)
     return score, erfc(abs(score) / sqrt(2))

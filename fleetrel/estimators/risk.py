@@ -1,7 +1,7 @@
 """Who is at risk at an age. Every empirical estimator counts through this.
 
 A life is at risk at t when entry < t <= exit, so failures come before censorings. A new life
-is at risk at 0, and a life that fails at its very entry age is at risk at that age.
+is at risk at 0. Where a life fails at its very entry age, so is every life that enters there.
 """
 
 from typing import Any
@@ -60,8 +60,14 @@ def _keys(ages: Any) -> Any:
     return np.asarray(ages, float).view(np.uint64) << 1
 
 
+def failing_at_entry(sample: Sample) -> Floats:
+    """The ages at which some life both enters and fails, by any mode."""
+    return np.unique(sample.ages[(sample.codes >= 0) & (sample.ages == sample.entries)])
+
+
 class RiskSet:
-    def __init__(self, sample: Sample) -> None:
+    def __init__(self, sample: Sample, at_entry: Floats | None = None) -> None:
+        """`at_entry` is `failing_at_entry` of a larger sample, if this is a part of one."""
         # One sort orders the exits and puts the failures first among equals.
         keys = _keys(sample.exits)
         keys |= ~sample.failed
@@ -69,7 +75,8 @@ class RiskSet:
         self.late = None
         if sample.has_late_entry:
             late = sample.entries > 0
-            at_once = (sample.codes >= 0) & (sample.ages == sample.entries)
+            at_entry = failing_at_entry(sample) if at_entry is None else at_entry
+            at_once = np.isin(sample.entries, at_entry)
             self.late = [tally(sample, late & kind, sample.entries) for kind in (~at_once, at_once)]
 
     def at(self, ages: Any) -> Floats:

@@ -69,6 +69,9 @@ class Sample:
         flags = None if failed is None else _flags(failed, size)
         self.failed, self.codes, self.mode_names = _modes(modes, flags, size)
         self.after = np.broadcast_to(np.nan, size)
+        self.further: Integers | None = None
+        """By row, the codes of any other failures at the visit that ended it, padded with -1."""
+        self._selected: Flags | None = None
         self.covariates = {} if covariates is None else _covariates(covariates, size)
         if entries is not None:
             _require(self.entries <= self.ages, "entries", self.entries, "is after the life's age")
@@ -115,6 +118,8 @@ class Sample:
     @property
     def failures(self) -> int:
         """The number of failures by the selected modes."""
+        if self.further is not None:
+            return sum(self.mode_counts().values())
         return int(self.counts[self.failed].sum())
 
     @property
@@ -156,8 +161,36 @@ class Sample:
 
     def mode_counts(self) -> dict[Any, int]:
         """Failures of each selected mode that occurs."""
-        totals = np.bincount(self.codes[self.failed], self.counts[self.failed])
+        totals: Any
+        if self.further is None:
+            totals = np.bincount(self.codes[self.failed], self.counts[self.failed])
+        else:
+            totals = self.counts[self.failed] @ self.by_mode()[self.failed]
+            totals = totals if self._selected is None else totals * self._selected[:-1]
         return {name: int(n) for name, n in zip(self.mode_names, totals, strict=False) if n}
+
+    def by_mode(self) -> Floats:
+        """How many failures of each mode, selected or not, ended each row."""
+        table = np.zeros((len(self), len(self.mode_names) + 1))
+        for codes in (self.codes, *(() if self.further is None else self.further.T)):
+            table[np.arange(len(self)), codes] += 1
+        return table[:, :-1]
+
+    def placed(self, rows: Flags | None = None, share: float = 0.5) -> Self:
+        """The same lives with found failures at exact ages.
+
+        Parameters
+        ----------
+        rows
+            A mask of those to place. Default: all.
+        share
+            How far along its interval each goes.
+        """
+        moving = self.inexact if rows is None else self.inexact & rows
+        placed = copy.copy(self)
+        placed.ages = np.where(moving, self.after * (1 - share) + self.ages * share, self.ages)
+        placed.after = np.where(moving, np.nan, self.after)
+        return placed
 
     def select(self, modes: Iterable[object] | int | None) -> Self:
         """The same lives with only these modes as failures. The rest censor, or compete.
@@ -174,7 +207,10 @@ class Sample:
             if is_missing(mode) or mode not in self.mode_names:
                 raise DataError(f"No mode {quoted(mode)}. Known modes: {listing(self.mode_names)}.")
         chosen = copy.copy(self)
-        chosen.failed = np.array([name in wanted for name in self.mode_names] + [False])[self.codes]
+        chosen._selected = np.array([name in wanted for name in self.mode_names] + [False])
+        chosen.failed = chosen._selected[self.codes]
+        if self.further is not None:
+            chosen.failed |= chosen._selected[self.further].any(1)
         return chosen
 
     def subset(self, rows: ArrayLike | slice) -> Self:
@@ -189,6 +225,7 @@ class Sample:
         subset = copy.copy(self)
         for name in ("ages", "entries", "counts", "failed", "codes", "after"):
             setattr(subset, name, getattr(self, name)[chosen])
+        subset.further = None if self.further is None else self.further[chosen]
         subset.covariates = {name: values[chosen] for name, values in self.covariates.items()}
         return subset
 

@@ -8,7 +8,7 @@ from fleetrel.errors import EstimationError
 from fleetrel.estimators.arrays import Flags, Floats, Integers
 from fleetrel.estimators.bounds import Estimate, log_log
 from fleetrel.estimators.curves import Curve, FailureTable, check_given
-from fleetrel.estimators.risk import RiskSet
+from fleetrel.estimators.risk import RiskSet, failing_at_entry
 from fleetrel.estimators.sample import Sample
 from fleetrel.inputs import checked
 
@@ -72,6 +72,7 @@ def _spans(sample: Sample) -> tuple[Floats, Floats, Floats, tuple[Integers, Inte
     first = np.where(failed, last, last + 1)
     first[inexact] = 2 * np.searchsorted(ages, sample.after[inexact]) + 1
     entered = np.where(sample.entries > 0, 2 * np.searchsorted(ages, sample.entries) + 1, 0)
+    entered -= (sample.entries > 0) & np.isin(sample.entries, failing_at_entry(sample))
     lasted = entered < first
     size = 2 * len(ages)
     outlasting = _covering(entered[lasted], first[lasted] - 1, sample.counts[lasted], size)

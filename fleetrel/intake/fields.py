@@ -42,7 +42,7 @@ class FieldReader(Rows):
             case Holds.UNIT:
                 return self.units()
             case Holds.KIND:
-                examples = "install, failure, removal, check"
+                examples = "install, failure, removal, check, service"
                 return self.words(field.public, words.EVENT_WORDS, examples)
             case Holds.MODE:
                 return self.modes()

@@ -1,10 +1,12 @@
 """Notes on a file that was read, where it may not say what the user thinks."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 
-from fleetrel.domain.events import FAILURE, METER, FleetSpec
+from fleetrel.domain.events import FAILURE, INSTALL, METER, REMOVAL, FleetSpec
 from fleetrel.domain.table import EventTable
+from fleetrel.domain.times import DAY
 from fleetrel.errors import counted, listing, quoted
 from fleetrel.intake.fields import FieldReader
 from fleetrel.intake.values import words
@@ -35,9 +37,39 @@ def file_notes(fields: FieldReader, table: EventTable, fleet: FleetSpec) -> Iter
             f"as {quoted(min(failing))}. A removal is never a failure: that needs its own event "
             "or date."
         )
+    yield from _swaps(fields, table)
     yield from spreadsheet_errors(fields)
     yield from _other_units(fields, fleet)
     yield from _ignored_columns(fields, FAILURE in table.columns["kind"])
+
+
+def _swaps(fields: FieldReader, table: EventTable) -> Iterator[str]:
+    """An id that is a place, and not a part, is removed and installed on one day."""
+    columns = table.columns
+    if REMOVAL not in columns["kind"]:
+        return
+    blank = [None] * len(table)
+    units, kinds = columns["unit"], columns["kind"]
+    dates, meters, ages = (columns.get(name, blank) for name in ("at", "meter", "age"))
+
+    def visit(row: int) -> tuple[object, ...]:
+        at = dates[row]
+        return (units[row], None, meters[row]) if at is None else (units[row], at // DAY, None)
+
+    removals = {visit(row): row for row, kind in enumerate(kinds) if kind == REMOVAL}
+    removed = {unit for unit, _, _ in removals}
+    installs = [row for row, unit in enumerate(units) if unit in removed and kinds[row] == INSTALL]
+    installed = Counter(units[row] for row in installs)
+    swaps = [
+        r for r in installs if installed[units[r]] > 1 and ages[r] is None and visit(r) in removals
+    ]
+    if swaps:
+        field = "entry" if fields.plan.layout == "units" else "age"
+        yield (
+            f"{counted(len(swaps), 'install')} came on the day of the same unit's removal (first: "
+            f"{units[swaps[0]]}), and each resumes the old life. If a new part went in under the "
+            f"old id, undo this import and give it --set {field}=0, which starts a new life."
+        )
 
 
 def spreadsheet_errors(fields: FieldReader) -> Iterator[str]:

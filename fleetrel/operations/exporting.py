@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from decimal import Decimal
+from pathlib import Path
 from typing import TextIO, get_args
 
 from fleetrel.api import Fleet
@@ -23,15 +24,18 @@ from fleetrel.intake.values.cells import Cell
 from fleetrel.intake.values.words import TAG_PREFIX
 from fleetrel.operations.event_rows import log_row
 from fleetrel.output.sheets import format_of, opened, write_sheet
-from fleetrel.queries.selection import Scope, resolve
+from fleetrel.queries.scope import Scope
+from fleetrel.queries.selection import resolve
 from fleetrel.result import Result
+from fleetrel.store import schema
 
 _AS_CELL: dict[Holds, Callable[[int], Cell]] = {
     Holds.TIME: format_time,
     Holds.READING: lambda ticks: Decimal(format_reading(ticks)),
     Holds.FLAG: lambda flag: "yes" if flag else "",
 }
-_WRITERS = [(field.name, _AS_CELL.get(field.holds, str)) for field in FILE_FIELDS]
+
+Writers = list[tuple[str, Callable[[int], Cell]]]
 
 
 @checked
@@ -75,9 +79,7 @@ def export(
             with opened(target) as stream:
                 stream.writelines(_log_lines(scope, cancelled))
         else:
-            tags = scope.distinct("name")
-            header = [field.public for field in FILE_FIELDS] + [TAG_PREFIX + name for name in tags]
-            write_sheet(target, kind, header, (_cells(event, tags) for event in _standing(scope)))
+            _write_events(scope, target, kind)
     events = scope.position if log else scope.position - 2 * len(cancelled)
     where = "" if path is None else f" to {path}"
     return Result(
@@ -86,6 +88,15 @@ def export(
         {"events": [events]},
         findings=[f"Wrote {counted(events, 'event')} of {fleet.name}{where}."],
     )
+
+
+def _write_events(scope: Scope, target: Path | TextIO, kind: str) -> None:
+    charted = scope.log.any(schema.events.c.chart_end.is_not(None))
+    fields = [field for field in FILE_FIELDS if charted or field.name != "chart_end"]
+    writers = [(field.name, _AS_CELL.get(field.holds, str)) for field in fields]
+    tags = scope.distinct("name")
+    header = [field.public for field in fields] + [TAG_PREFIX + name for name in tags]
+    write_sheet(target, kind, header, (_cells(event, writers, tags) for event in _standing(scope)))
 
 
 def _format(path: str | os.PathLike[str] | None, given: str | None, log: bool) -> str:
@@ -130,9 +141,9 @@ def _standing(scope: Scope) -> Iterator[Event]:
                     yield event
 
 
-def _cells(event: Event, tags: list[str]) -> list[Cell]:
+def _cells(event: Event, writers: Writers, tags: list[str]) -> list[Cell]:
     held = decode_tags(event.tags)
     cells = [
-        "" if (value := getattr(event, name)) is None else write(value) for name, write in _WRITERS
+        "" if (value := getattr(event, name)) is None else write(value) for name, write in writers
     ]
     return cells + [held.get(name, "") for name in tags]

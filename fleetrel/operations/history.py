@@ -13,7 +13,8 @@ from fleetrel.inputs import checked
 from fleetrel.operations.event_rows import LOG_COLUMNS, log_row
 from fleetrel.output.columns import by_column
 from fleetrel.output.views import View
-from fleetrel.queries.selection import Scope, resolve
+from fleetrel.queries.scope import Scope
+from fleetrel.queries.selection import resolve
 from fleetrel.result import Result
 from fleetrel.store.respelling import respelt
 

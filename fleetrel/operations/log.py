@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from fleetrel.api import Fleet
-from fleetrel.domain.events import RETRACTION
+from fleetrel.domain.events import RETRACTION, Event
 from fleetrel.domain.history import moment
 from fleetrel.operations.event_rows import event_row
 from fleetrel.output.columns import by_column
@@ -16,32 +16,31 @@ def log(fleet: Fleet, kind: str, unit: str, fields: Mapping[str, object], by: st
 
 
 def retract(fleet: Fleet, position: int, reason: str, by: str | None) -> Result:
-    return _logged(fleet, edits.retract(fleet._database, fleet._spec, position, reason, by))
+    return _logged(fleet, [edits.retract(fleet._database, fleet._spec, position, reason, by)])
 
 
 def correct(
     fleet: Fleet, position: int, reason: str, changes: Mapping[str, object], by: str | None
 ) -> Result:
     return _logged(
-        fleet, fleet._correct(position, reason, changes, by), f", in place of event {position}"
+        fleet, [fleet._correct(position, reason, changes, by)], f", in place of event {position}"
     )
 
 
-def _logged(fleet: Fleet, logged: edits.Logged, ending: str = "") -> Result:
-    event = logged.event
-    story = f"{event.kind} of {event.unit}{moment(event)}" + (
-        f", mode {event.mode}" if event.mode else ""
-    )
-    if event.kind == RETRACTION:
-        story = f"retracts event {event.retracts} of {event.unit}"
+def _logged(fleet: Fleet, logged: list[edits.Logged], ending: str = "") -> Result:
+    events, added = [each.event for each in logged], sum(each.added for each in logged)
+    position = events[-1].position
     return Result(
-        {"fleet": fleet.name, "position": event.position},
-        {
-            "position": event.position,
-            "added": int(logged.added),
-            "duplicates": int(not logged.added),
-        },
-        by_column([event_row(event)]),
-        list(logged.notes),
-        findings=[f"{fleet.name} event {event.position}: {story}{ending}."],
+        {"fleet": fleet.name, "position": position},
+        {"position": position, "added": added, "duplicates": len(logged) - added},
+        by_column([event_row(event) for event in events]),
+        list(dict.fromkeys(note for each in logged for note in each.notes)),
+        findings=[f"{fleet.name} event {e.position}: {_story(e)}{ending}." for e in events],
     )
+
+
+def _story(event: Event) -> str:
+    if event.kind == RETRACTION:
+        return f"retracts event {event.retracts} of {event.unit}"
+    mode = f", mode {event.mode}" if event.mode else ""
+    return f"{event.kind} of {event.unit}{moment(event)}{mode}"

@@ -20,7 +20,8 @@ def write_json(result: "Result", stream: TextIO) -> None:
     for i, row in enumerate(tuples(result.columns)):
         record = encode(dict(zip(result.columns, row, strict=True)))
         stream.write(f",\n  {record}" if i else f"\n  {record}")
-    stream.write(f'],\n "notes": {encode(result.printed.notes)}}}\n')
+    findings, notes, warnings = map(encode, result.printed)
+    stream.write(f'],\n "notes": {notes},\n "findings": {findings},\n "warnings": {warnings}}}\n')
 
 
 def write_csv(result: "Result", stream: TextIO) -> None:

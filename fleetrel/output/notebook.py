@@ -12,14 +12,16 @@ if TYPE_CHECKING:
     from fleetrel.result import Result
 
 _ASIDE = "opacity: 0.7; font-size: 0.9em"
+_WARNING = "border-left: 4px solid #d55e00; padding-left: 0.6em"
 
 
 def as_html(result: "Result") -> str:
     parts = [_paragraph(result.title, _ASIDE)] if result.title else []
     parts += [_paragraph(finding) for finding in result.findings]
+    parts += [_paragraph(f"Warning: {text}", _WARNING) for text in result._in_python.warned]
     for view in result.views:
         parts += _table(tabulate(view, result.columns, MOST_IN_PYTHON))
-    parts += [_paragraph(f"Note: {note}", _ASIDE) for note in result.notes]
+    parts += [_paragraph(f"Note: {note}", _ASIDE) for note in result._in_python.plain_notes]
     # Or a notebook would typeset a mode named $x^$.
     return '<div class="tex2jax_ignore mathjax_ignore">\n' + "\n".join(parts) + "\n</div>"
 

@@ -17,17 +17,18 @@ _GAP = 2
 def write_table(result: "Result", stream: TextIO, *, for_python: bool = False) -> None:
     width = min(shutil.get_terminal_size().columns, 140) if stream.isatty() else 80
     width = max(width, 40)
-    findings, notes = (result.findings, result.notes) if for_python else result.printed
-    for line in filter(None, [result.title, *findings]):
+    told = result._in_python if for_python else result.printed
+    for line in filter(None, [result.title, *told.findings]):
         stream.write(wrapped(line, width))
+    _write_asides("Warning", told.warned, stream, width)
     for view in result.views:
         table = tabulate(view, result.columns, MOST_IN_PYTHON if for_python else None)
         if for_python:
             table = table._replace(left_out=in_python(table.left_out))
         _table(table, list(view.headings), stream, width)
-    if notes and result.views:
+    if told.plain_notes and result.views:
         stream.write("\n")
-    write_notes(notes, stream, width)
+    _write_asides("Note", told.plain_notes, stream, width)
 
 
 def wrapped(line: str, width: int) -> str:
@@ -37,9 +38,15 @@ def wrapped(line: str, width: int) -> str:
     )
 
 
-def write_notes(notes: list[str], stream: TextIO, width: int = 1_000_000) -> None:
-    for note in notes:
-        stream.writelines(wrapped(line, width) for line in f"Note: {note}".split("\n"))
+def write_notes(result: "Result", stream: TextIO) -> None:
+    """For a format that has no place for them."""
+    _write_asides("Warning", result.printed.warned, stream, 1_000_000)
+    _write_asides("Note", result.printed.plain_notes, stream, 1_000_000)
+
+
+def _write_asides(kind: str, texts: list[str], stream: TextIO, width: int) -> None:
+    for text in texts:
+        stream.writelines(wrapped(line, width) for line in f"{kind}: {text}".split("\n"))
 
 
 def _table(table: Table, names: list[str], stream: TextIO, width: int) -> None:

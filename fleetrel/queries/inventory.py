@@ -4,7 +4,7 @@ from typing import Any
 
 from sqlalchemy import func, select
 
-from fleetrel.queries.selection import Scope
+from fleetrel.queries.scope import Scope
 from fleetrel.store.schema import RUNNING, lives, tags
 
 

@@ -4,45 +4,48 @@ from collections import Counter
 from dataclasses import replace
 
 import numpy as np
-from sqlalchemy import func, literal, select
+from sqlalchemy import func, select
 
 from fleetrel.domain.events import METER, Event
 from fleetrel.domain.times import DAWN
+from fleetrel.queries.charts import charted_rows
+from fleetrel.queries.rows import Records, single_rows
 from fleetrel.queries.samples import (
-    COLUMNS,
+    LAPSED,
     Dates,
     Lives,
-    Records,
+    finished,
     grouped,
     lives_of,
-    recoded,
     split,
     values_of_tag,
 )
-from fleetrel.queries.selection import Scope
+from fleetrel.queries.scope import Scope
 from fleetrel.queries.sources import replayed_lives, rules_for, sources
-from fleetrel.queries.window import Window
-from fleetrel.store.bulk import chunks, fetch, without_collection
-from fleetrel.store.schema import RUNNING, events, lives
-
-_ROW = np.dtype(
-    [
-        ("unit", object),
-        ("life", "i8"),
-        ("first_life", "i8"),  # the one that its install began
-        ("wanted", bool),
-        ("began_at", "i8"),
-        ("ended_at", "i8"),
-        *COLUMNS.descr,
-    ]
-)
+from fleetrel.queries.visits import folded
+from fleetrel.store.bulk import chunks
+from fleetrel.store.schema import RUNNING, events
 
 
 def listed(
-    scope: Scope, *, as_old: bool = False, running_at_start: bool = False, described: bool = False
+    scope: Scope,
+    *,
+    through_repairs: bool = False,
+    running_at_start: bool = False,
+    described: bool = False,
 ) -> list[Lives]:
-    """In order of unit and then of life. `described` adds each life's dates and tags."""
-    rows = recoded(scope, _rows(scope, as_old, running_at_start, described))
+    """In order of unit and then of life. `described` adds each life's dates and tags.
+
+    With that or with `through_repairs`, each failure of a visit has a row of its own.
+    """
+    found = sources(scope, through_repairs, all_tags=described)
+    rows, visits = single_rows(scope, found, running_at_start, described), None
+    if len(charted := charted_rows(scope, found, True, running_at_start)):
+        rows = np.concatenate([rows, charted])
+        rows = rows[np.argsort(rows["unit"], kind="stable")]
+    rows = finished(scope, rows)
+    if not (described or through_repairs):
+        rows, visits = folded(rows)
     units, firsts = rows["unit"], rows["first_life"]
     fresh = np.ones(len(rows), bool)
     fresh[1:] = (units[1:] != units[:-1]) | (firsts[1:] != firsts[:-1])
@@ -57,41 +60,25 @@ def listed(
     groups = []
     for group, mine in split(scope, rows["tags"]):
         own = rows[mine]
-        found = replace(lives_of(scope, own, group), units=own["unit"], chains=chains[mine])
+        lives = replace(lives_of(scope, own, group, visits), units=own["unit"], chains=chains[mine])
         if described:
             dates = Dates(own["began_at"], own["ended_at"])
-            found = replace(found, dates=dates, tags={name: tags[name][mine] for name in tags})
-        groups.append(found)
+            lives = replace(lives, dates=dates, tags={name: tags[name][mine] for name in tags})
+        groups.append(lives)
     return groups
 
 
 def followed(scope: Scope) -> list[Lives]:
     """What the window saw of the units in service at its start. Repaired units are followed on."""
     if not scope.fleet.repairable or scope.renewal == "none":
-        return grouped(scope, running_at_start=True)
-    return listed(scope, as_old=True, running_at_start=True)
-
-
-def _rows(scope: Scope, as_old: bool, running_at_start: bool, dated: bool) -> Records:
-    window = Window(scope)
-    place = (lives.c.unit, lives.c.life, lives.c.life - lives.c.repeat)
-    wanted = window.running_at_start() if running_at_start else literal(True)
-    dates = (lives.c.began_at, window.last_date()) if dated else (literal(0), literal(0))
-    query = select(*place, wanted, *dates, *window.columns(), lives.c.tag_set, literal(1))
-    with sources(scope, as_old) as found, without_collection():
-        records = sorted(
-            row
-            for source in found
-            for rows in fetch(source.connection, query.where(window.seen(), *source.conditions))
-            for row in rows
-        )
-        return np.array(records, _ROW)
+        return grouped(scope.plain, running_at_start=True)
+    return listed(scope, through_repairs=True, running_at_start=True)
 
 
 def _keep_true_dates(scope: Scope, rows: Records) -> None:
     """In the projection an undated event has the date of the one before it, which it must not
     be shown with. The units where that can have happened are replayed."""
-    rows["ended_at"][rows["outcome"] == RUNNING] = DAWN
+    rows["ended_at"][np.isin(rows["outcome"], (RUNNING, LAPSED))] = DAWN
     if scope.fleet.clock != METER:
         return
     dated = np.flatnonzero((rows["began_at"] > DAWN) | (rows["ended_at"] > DAWN))
@@ -105,7 +92,8 @@ def _keep_true_dates(scope: Scope, rows: Records) -> None:
             for life in replayed_lives(scope, rules, history):
                 if (i := suspect.get((unit, life.number))) is not None:
                     rows["began_at"][i] = _date_of(life.began_by)
-                    rows["ended_at"][i] = _date_of(life.ended_by)
+                    if rows["outcome"][i] != LAPSED:
+                        rows["ended_at"][i] = _date_of(life.ended_by)
 
 
 def _undated_events(scope: Scope) -> Counter[str]:

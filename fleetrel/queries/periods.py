@@ -1,6 +1,6 @@
 """A fleet's exposure, installs, removals and failures in each calendar period."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from itertools import chain
 
@@ -10,13 +10,17 @@ from sqlalchemy import Executable, and_, case, func, literal, select
 from fleetrel import limits
 from fleetrel.domain import times
 from fleetrel.domain.events import CALENDAR, CHECK, FAILURE, INSTALL, METER, REMOVAL
-from fleetrel.domain.lives import REPAIR
+from fleetrel.domain.lives import RENEWED, REPAIR
 from fleetrel.domain.times import DAWN, Cut
 from fleetrel.errors import DataError
 from fleetrel.estimators.arrays import Floats, Integers
-from fleetrel.queries.samples import Records, split
-from fleetrel.queries.selection import Scope, require_dates
+from fleetrel.queries.charts import MONTH, Months, charted_rows, month_of
+from fleetrel.queries.rows import Records
+from fleetrel.queries.samples import split
+from fleetrel.queries.scope import Scope
+from fleetrel.queries.selection import require_dates
 from fleetrel.queries.sources import Source, sources
+from fleetrel.queries.spans import Spans, days_in_service, in_window, read_spans, spread
 from fleetrel.queries.window import OWN_MARKS, Expression
 from fleetrel.store.bulk import fetch, without_collection
 from fleetrel.store.schema import REMOVED, RUNNING, lives, marks
@@ -25,7 +29,7 @@ MONTHS = {"year": 12, "quarter": 3, "month": 1}
 
 # A move is a failure (the id of its mode), a removal, a mere reading, or one of these.
 _INSTALLED, _REPAIRED = -2, -3
-_MOVES = np.dtype([("at", "i8"), ("move", "i8"), ("tags", "i8"), ("n", "f8"), ("gain", "f8")])
+_MOVES = np.dtype([("at", "i8"), ("move", "i8"), ("tags", "i8"), ("n", "f8")])
 
 
 @dataclass(frozen=True)
@@ -41,57 +45,109 @@ class Periods:
     removals: Integers
     exposure: Floats
     failures: dict[str, Integers]
+    days: Floats | None = None
+    """On a meter, the calendar time in service. NaN if readings are not dated."""
 
 
 def by_period(scope: Scope, per: str) -> list[Periods]:
     if scope.fleet.clock == METER:
         require_dates(scope, "which period it lies in", "Leave out --per")
-    with sources(scope) as found, without_collection():
+    scope = scope.plain
+    with without_collection():
         rows = (
             chunk
-            for source in found
+            for source in sources(scope)
             for query in _queries(scope, source)
             for chunk in fetch(source.connection, query)
         )
-        moves = np.sort(np.fromiter(chain.from_iterable(rows), _MOVES), order=["at", "n", "gain"])
+        moves = np.sort(np.fromiter(chain.from_iterable(rows), _MOVES), order=["at", "n"])
     dated = moves["at"][moves["at"] > DAWN]
     if scope.as_of is None or not len(dated):
         raise DataError("These lives have no dates, so they lie in no period. Leave out --per.")
     first = int(dated[0]) // times.DAY * times.DAY
     start = max(scope.since or Cut(first, first), Cut(first, first))
     labels, edges, partial = _calendar(start, scope.as_of, per)
-    return [
+    periods = [
         Periods(group, labels, edges, partial, *_totals(scope, moves[mine], edges))
         for group, mine in split(scope, moves["tags"])
     ]
+    if scope.clock == METER or scope.censor == "last-seen" or scope.max_age or scope.months:
+        return _as_watched(scope, periods)
+    return periods
+
+
+def _as_watched(scope: Scope, periods: list[Periods]) -> list[Periods]:
+    """With only the exposure and the failures that the selection counts."""
+    every, _ = in_window(scope, read_spans(scope)[0])
+    charted = charted_rows(scope, sources(scope))
+    spans = {group: every.where(mine) for group, mine in split(scope, every.tags)}
+    charts = {group: charted[mine] for group, mine in split(scope, charted["tags"])}
+    return [
+        _recounted(scope, p, spans.get(p.group, every.where([])), charts.get(p.group, charted[:0]))
+        for p in periods
+    ]
+
+
+def _recounted(scope: Scope, periods: Periods, spans: Spans, charted: Records) -> Periods:
+    edges, cuts = np.array(periods.edges).T
+    size = len(edges) - 1
+
+    def by_date(dates: Integers, weights: Floats) -> Floats:
+        slot = np.searchsorted(cuts, dates, side="right")
+        return np.bincount(slot, weights, size + 1)[1 : size + 1].astype(float)
+
+    # Otherwise time or use counts in the period of the check or reading that shows it.
+    evenly = scope.censor == "as-of" if scope.clock == CALENDAR else scope.usage == "estimated"
+    even = (spans.start > DAWN) & evenly
+    gain = spans.gain * ~(spans.unseen & (scope.censor == "last-seen"))
+    even &= spans.end > spans.start
+    exposure = spread(spans.start, spans.end, gain * even, edges) + by_date(spans.end, gain * ~even)
+    if scope.months:
+        exposure += _chart_exposure(scope, scope.months, charted, cuts)
+    returns = charted[charted["after"] + MONTH / 2 <= scope.stored_max_age]
+    failures = {}
+    for name in periods.failures:
+        code = scope.mode_ids[name]
+        counts = by_date(spans.end, 1.0 * (spans.ended_by == code))
+        counts += by_date(returns["ended_at"], returns["n"] * (returns["outcome"] == code))
+        failures[name] = counts.astype(int)
+    days = days_in_service(spans, edges) if scope.clock == METER else None
+    return replace(periods, exposure=scope.scale(exposure), failures=failures, days=days)
+
+
+def _chart_exposure(scope: Scope, months: Months, rows: Records, cuts: Integers) -> Floats:
+    """On a calendar of equal months. A return served half of its last one."""
+    first = (month_of(rows["began_at"]) + months.delay) * MONTH
+    ages = np.minimum(rows["age"], scope.stored_max_age)
+    returned = (rows["outcome"] > RUNNING) & (rows["after"] + MONTH / 2 <= ages)
+    ages = np.where(returned, (rows["after"] + ages) / 2, ages)
+    served = np.maximum(ages - rows["entry"], 0) * rows["n"]
+    return spread(first + rows["entry"], first + ages, served, (month_of(cuts - 1) + 1) * MONTH)
 
 
 def _queries(scope: Scope, source: Source) -> list[Executable]:
     """Beginnings, ends, and the marks between them, each grouped by time."""
-    metered = scope.clock == METER
 
-    def moves(
-        at: Expression, move: Expression, gain: Expression, *conditions: Expression
-    ) -> Executable:
+    def moves(at: Expression, move: Expression, *conditions: Expression) -> Executable:
         tag = lives.c.tag_set if scope.by else literal(0)
         keys = [at.label("time"), move.label("move"), tag.label("tag")]
-        query = select(*keys, func.count(), func.sum(gain * 1.0) if metered else literal(0))
+        query = select(*keys, func.count())
         if scope.as_of:
             query = query.where(at < scope.as_of.limit)
         query = query.where(*source.conditions, *conditions)
         return query.group_by(*(key.name for key in (keys if scope.by else keys[:-1])))
 
-    began = case((lives.c.repeat == 0, _INSTALLED), else_=_REPAIRED)
+    began = case((lives.c.traits.op("&")(RENEWED) == 0, _INSTALLED), else_=_REPAIRED)
     ended = lives.c.marked == 0
-    if not metered:
+    if scope.clock == CALENDAR:
         ended &= lives.c.outcome != RUNNING
     kinds = {INSTALL: _INSTALLED, REPAIR: _REPAIRED, REMOVAL: REMOVED, CHECK: RUNNING}
     marked = case({**kinds, FAILURE: lives.c.outcome}, value=marks.c.kind)
     joined = and_(marks.c.fleet_id == scope.fleet.id, *OWN_MARKS, marks.c.step > 0)
     return [
-        moves(lives.c.began_at, began, literal(0)),
-        moves(lives.c.last_at, lives.c.outcome, lives.c.age - lives.c.entry, ended),
-        moves(marks.c.at, marked, marks.c.gain, joined, lives.c.marked == 1),
+        moves(lives.c.began_at, began),
+        moves(lives.c.last_at, lives.c.outcome, ended),
+        moves(marks.c.at, marked, joined, lives.c.marked == 1),
     ]
 
 
@@ -118,6 +174,7 @@ def _calendar(start: Cut, end: Cut, per: str) -> tuple[list[str], list[Cut], lis
 def _totals(
     scope: Scope, moves: Records, edges: list[Cut]
 ) -> tuple[Integers, Integers, Integers, Floats, dict[str, Integers]]:
+    """Exposure is time in service, which `_as_watched` replaces where that is not what counts."""
     size = len(edges) - 1
     ends = np.array([edge.at for edge in edges])
     # Slot 0 is everything before the window; slot k is period k.
@@ -132,11 +189,8 @@ def _totals(
     move = moves["move"]
     change = moves["n"] * np.select([move <= _INSTALLED, move == RUNNING], [1, 0], -1)
     in_service = np.cumsum(total(change))
-    if scope.clock == CALENDAR:
-        remaining = ends[np.minimum(slot, size)] - moves["at"]
-        exposure = in_service[:-1] * np.diff(ends) + total(change * remaining)[1:]
-    else:
-        exposure = total(moves["gain"])[1:]
+    remaining = ends[np.minimum(slot, size)] - moves["at"]
+    exposure = in_service[:-1] * np.diff(ends) + total(change * remaining)[1:]
     failures = {
         name: count(scope.mode_ids[name]) for name in scope.modes or sorted(scope.known_modes)
     }

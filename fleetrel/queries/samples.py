@@ -1,36 +1,28 @@
 """The lives that a scope selects, as a `Sample`."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from itertools import chain
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
-from sqlalchemy import ColumnElement, Text, case, cast, func, literal, select
 
+from fleetrel.domain.events import METER
+from fleetrel.domain.lives import AGE_UNKNOWN, ALONGSIDE, CHARTED
 from fleetrel.domain.text import fold
 from fleetrel.estimators.arrays import Flags, Floats, Integers, Objects
 from fleetrel.estimators.sample import Sample
-from fleetrel.queries.selection import Scope
+from fleetrel.queries.charts import charted_rows
+from fleetrel.queries.rows import Records, counted_rows, single_rows
+from fleetrel.queries.scope import Scope
 from fleetrel.queries.sources import Source, sources
-from fleetrel.queries.window import Expression, Window
-from fleetrel.store.bulk import fetch, without_collection
-from fleetrel.store.schema import EXACT, REMOVED, RUNNING, lives, marks
+from fleetrel.queries.visits import folded
+from fleetrel.store.schema import EXACT, REMOVED, RUNNING, SERVICED
 
-COLUMNS = np.dtype(
-    [
-        ("outcome", "i8"),
-        ("age", "f8"),
-        ("entry", "f8"),
-        ("after", "f8"),
-        ("tags", "i8"),
-        ("n", "i8"),
-    ]
-)
-Records = NDArray[np.void]
-"""A structured array that has those columns."""
+LAPSED = -3
+"""The outcome of a life that reached --max-age."""
+
 _ALIKE = ("entry", "after", "age", "outcome")
+_ALSO_ALIKE = ("traits", "base", "rate", "visit")
 
 
 class Dates(NamedTuple):
@@ -45,8 +37,13 @@ class Lives:
     """A sample, and what else the store knows of each of its rows."""
 
     sample: Sample
-    running: Flags
-    """In service at the end of the window."""
+    outcomes: Integers
+    """RUNNING, REMOVED, SERVICED or LAPSED at the end of the window, if it had not failed."""
+    traits: Integers
+    bases: Floats
+    """The age since install at which each life's own age was 0."""
+    rates: Floats
+    """The use in a day of each running unit, where the scope has that."""
     group: str | None = None
     """The value of the --by tag."""
     units: Objects = field(default_factory=lambda: np.empty(0, object))
@@ -55,40 +52,96 @@ class Lives:
     """A number for each install, shared by the lives that repairs began after it."""
     dates: Dates | None = None
     tags: dict[str, Objects] = field(default_factory=dict)
+    placed: int = 0
+    """The found failures that were placed mid-interval by default."""
+    left_out: int = 0
+    """The lives that were left out, as their age since repair is unknown."""
 
     @property
-    def ages_now(self) -> tuple[Floats, Floats]:
-        return self.sample.ages[self.running], self.sample.counts[self.running]
+    def running(self) -> Flags:
+        return np.asarray(self.outcomes == RUNNING)
+
+    def subset(self, rows: Flags) -> "Lives":
+        """Without what only a listing has."""
+        own = {name: getattr(self, name)[rows] for name in ("outcomes", "traits", "bases", "rates")}
+        return replace(self, sample=self.sample.subset(rows), chains=None, **own)
+
+    def having(self, trait: int) -> Flags:
+        return np.asarray(self.traits & trait > 0)
 
 
 def grouped(scope: Scope, *, running_at_start: bool = False) -> list[Lives]:
     """Equal lives come as one row with a count. One result for each value of the --by tag."""
-    window = Window(scope)
-    parts = [np.empty(0, COLUMNS)]
-    with sources(scope) as found, without_collection():
-        for source in found:
-            if not running_at_start:
-                parts += _settled(scope, window, source)
-            if running_at_start or _has_unsettled(scope, window, source):
-                cut = window.running_at_start() if running_at_start else ~window.settled()
-                parts.append(_counted(scope, source, window.columns(), cut & window.seen()))
-    rows = recoded(scope, np.concatenate(parts))
-    groups = split(scope, rows["tags"])
+    found, visits = sources(scope), None
+    alike: tuple[str, ...] = _ALIKE
+    if _needs_single_lives(scope, found):
+        parts = [single_rows(scope, found, running_at_start, dated=False)]
+        parts.append(charted_rows(scope, found, running_at_start=running_at_start))
+        rows = np.concatenate(parts)
+        rows, visits = folded(finished(scope, rows[rows["wanted"]]))
+        rows["traits"] &= AGE_UNKNOWN | CHARTED
+        if scope.max_age is None and not rows["traits"].any():
+            rows["base"] = 0
+        rows["base"][rows["outcome"] != RUNNING] = 0
+        alike = (*_ALSO_ALIKE, *alike)
+    else:
+        rows = finished(scope, counted_rows(scope, found, running_at_start))
     if scope.covariates:
-        return [_with_covariates(scope, rows[mine], group) for group, mine in groups]
-    return [lives_of(scope, _merged(rows[mine], _ALIKE), group) for group, mine in groups]
+        alike = ("tags", *alike)
+    return [
+        lives_of(scope, _merged(_by_covariates(scope, rows[mine]), alike), group, visits)
+        for group, mine in split(scope, rows["tags"])
+    ]
 
 
-def _with_covariates(scope: Scope, rows: Records, group: str | None) -> Lives:
-    """Lives are equal only if they also agree on these tags."""
+def _needs_single_lives(scope: Scope, found: list[Source]) -> bool:
+    fleet = scope.fleet
+    return bool(
+        any(source.traits & (ALONGSIDE | CHARTED) for source in found)
+        or (scope.clock == METER and (scope.since or scope.use))
+        or (fleet.repairable and fleet.observed_from is not None)
+        or (scope.max_age and (fleet.repairable or scope.serviced))
+    )
+
+
+def finished(scope: Scope, rows: Records) -> Records:
+    """With modes numbered 1, 2, ... by name, as their ids depend on how the store was written."""
+    codes = np.zeros(max(scope.mode_ids.values(), default=0) + 3, int)
+    codes[REMOVED], codes[SERVICED] = REMOVED, SERVICED
+    for code, name in enumerate(sorted(scope.known_modes), 1):
+        codes[scope.mode_ids[name]] = code
+    rows["outcome"] = codes[rows["outcome"]]
+    if scope.censor == "last-seen":
+        rows["age"] = np.maximum(rows["age"], rows["entry"])
+    return rows if scope.max_age is None else _within_max_age(scope, rows)
+
+
+def _within_max_age(scope: Scope, rows: Records) -> Records:
+    most = scope.stored_max_age - _column(rows, "base")
+    # A found failure whose interval spans the limit counts if most of the interval is inside.
+    middle = np.where(rows["after"] == EXACT, rows["age"], (rows["after"] + rows["age"]) / 2)
+    failed = (rows["outcome"] > RUNNING) & (middle <= most)
+    lapsed = ~failed & (rows["age"] >= most)
+    rows["outcome"][lapsed], rows["after"][lapsed] = LAPSED, EXACT
+    rows["age"] = np.minimum(rows["age"], most)
+    return rows.compress((rows["entry"] < most) | (failed & (rows["entry"] <= most)))
+
+
+def _column(rows: Records, name: str) -> Any:
+    """Counted rows lack some columns, which would hold only 0."""
+    return rows[name] if name in (rows.dtype.names or ()) else np.broadcast_to(0, len(rows))
+
+
+def _by_covariates(scope: Scope, rows: Records) -> Records:
+    """With one set of tags standing for all that agree on the scope's covariates."""
+    if not scope.covariates:
+        return rows
     sets, inverse = np.unique(rows["tags"], return_inverse=True)
     held = zip(*(values_of_tag(scope, fold(name), sets) for name in scope.covariates), strict=True)
     first_with: dict[tuple[object, ...], int] = {}
     stand_ins = [first_with.setdefault(values, s) for values, s in zip(held, sets, strict=True)]
     rows["tags"] = np.array(stand_ins, np.int64)[inverse]
-    rows = _merged(rows, ("tags", *_ALIKE))
-    covariates = {name: values_of_tag(scope, fold(name), rows["tags"]) for name in scope.covariates}
-    return lives_of(scope, rows, group, covariates)
+    return rows
 
 
 def values_of_tag(scope: Scope, name: str, tag_sets: Integers) -> Objects:
@@ -96,55 +149,6 @@ def values_of_tag(scope: Scope, name: str, tag_sets: Integers) -> Objects:
     sets, inverse = np.unique(tag_sets, return_inverse=True)
     values: Objects = np.array(list(map(scope.tag_values(name).get, sets.tolist())), object)
     return values[inverse]
-
-
-def _has_unsettled(scope: Scope, window: Window, source: Source) -> bool:
-    """Whether a second pass can find anything. Many fleets have no marks at all."""
-    if window.cuts_end or (window.since and not window.calendar):
-        return True
-    any_mark = select(marks.c.step).where(marks.c.fleet_id == scope.fleet.id).limit(1)
-    return bool(window.since) and source.connection.scalar(any_mark) is not None
-
-
-def _counting(scope: Scope, source: Source, columns: list[Expression], *more: Expression) -> Any:
-    tag = lives.c.tag_set if scope.needs_tags else literal(0)
-    keys = [column.label(f"key{i}") for i, column in enumerate([*columns, tag])]
-    query = select(*keys, func.count(), *more).where(*source.conditions)
-    return query.group_by(*(key.name for key in (keys if scope.needs_tags else keys[:-1])))
-
-
-def _counted(
-    scope: Scope, source: Source, columns: list[Expression], condition: ColumnElement[bool]
-) -> Records:
-    query = _counting(scope, source, columns).where(condition)
-    return np.fromiter(chain.from_iterable(fetch(source.connection, query)), COLUMNS)
-
-
-def _settled(scope: Scope, window: Window, source: Source) -> list[Records]:
-    """The lives whose stored ends the window leaves alone, grouped in the order of the index."""
-    stored: list[Expression] = [lives.c.outcome, lives.c.age, lives.c.entry, lives.c.after]
-    condition, since = window.settled() & window.not_over(), window.since
-    if not (since and window.calendar):
-        parts = [_counted(scope, source, stored, condition)]
-    else:
-        # Late entrants hardly ever share both entry and exit, so sorting them would save little.
-        # Each group brings their start times instead, packed as text.
-        starts = case((lives.c.began_at < since.limit, cast(lives.c.began_at, Text)))
-        query = _counting(scope, source, stored, func.aggregate_strings(starts, ","))
-        found = list(chain.from_iterable(fetch(source.connection, query.where(condition))))
-        table = np.fromiter(found, [*COLUMNS.descr, ("starts", object)], len(found))
-        groups, packed = table[list(COLUMNS.fields or ())].astype(COLUMNS), table["starts"].tolist()
-        sizes = np.array([text.count(",") + 1 if text else 0 for text in packed], int)
-        late = np.repeat(groups, sizes)
-        began = np.fromstring(",".join(filter(None, packed)), np.int64, sep=",")
-        late["entry"] += since.at - began
-        late["n"] = 1
-        groups["n"] -= sizes
-        parts = [groups[groups["n"] > 0], late]
-    if window.calendar and scope.as_of:
-        for rows in parts:
-            rows["age"][rows["outcome"] == RUNNING] += scope.as_of.at
-    return parts
 
 
 def _merged(rows: Records, alike: Sequence[str]) -> Records:
@@ -185,19 +189,7 @@ def _naturally(value: str | None) -> tuple[int, float, str]:
     return (0, float(value), value) if value.replace(".", "", 1).isdecimal() else (1, 0, value)
 
 
-def recoded(scope: Scope, rows: Records) -> Records:
-    """Number the modes 1, 2, ... by name. Their ids depend on how the store was written."""
-    codes = np.zeros(max(scope.mode_ids.values(), default=0) + 2, int)
-    codes[REMOVED] = REMOVED
-    for code, name in enumerate(sorted(scope.known_modes), 1):
-        codes[scope.mode_ids[name]] = code
-    rows["outcome"] = codes[rows["outcome"]]
-    return rows
-
-
-def lives_of(
-    scope: Scope, rows: Records, group: str | None, covariates: dict[str, Objects] | None = None
-) -> Lives:
+def lives_of(scope: Scope, rows: Records, group: str | None, visits: Integers | None) -> Lives:
     after = np.where(rows["after"] == EXACT, np.nan, np.maximum(rows["after"], rows["entry"]))
     sample = Sample.coded(
         scope.scale(rows["age"]),
@@ -207,5 +199,16 @@ def lives_of(
         counts=rows["n"],
         after=scope.scale(after),
     )
-    sample.covariates.update(covariates or {})
-    return Lives(sample.select(scope.modes), rows["outcome"] == RUNNING, group)
+    if visits is not None:
+        sample.further = visits[rows["visit"]] - 1
+    for name in scope.covariates:
+        sample.covariates[name] = values_of_tag(scope, fold(name), rows["tags"])
+    if scope.found == "midpoint":
+        sample = sample.placed()
+    bases, rates = (_scaled(scope, _column(rows, name)) for name in ("base", "rate"))
+    outcomes = np.minimum(rows["outcome"], 1).astype(np.int8)
+    return Lives(sample.select(scope.modes), outcomes, _column(rows, "traits"), bases, rates, group)
+
+
+def _scaled(scope: Scope, values: Any) -> Any:
+    return scope.scale(values) if values.any() else values

@@ -1,25 +1,26 @@
-"""The options that choose a sample, and what they come to in one snapshot of one fleet."""
+"""The options that choose a sample, checked against one snapshot of one fleet."""
 
 import inspect
 import re
 from collections.abc import Callable, Container, Iterable, Mapping
-from dataclasses import dataclass, field
-from typing import Any, TypedDict, get_args
+from datetime import timedelta
+from typing import TypedDict, get_args
 
-from sqlalchemy import ColumnElement, Connection, select
+from sqlalchemy import Connection, select
 
 from fleetrel import limits
-from fleetrel.choices import Clock, Renewal
+from fleetrel.choices import Censor, Clock, Found, Renewal, Usage
 from fleetrel.domain import recorded, times
 from fleetrel.domain.events import CALENDAR, CLOCKS, INSTALL, METER, FleetSpec
-from fleetrel.domain.text import ALL_MODES, clean_name, fold
+from fleetrel.domain.text import ALL_MODES, fold
 from fleetrel.domain.times import DAY, TIME_UNITS, Cut, When
 from fleetrel.errors import DataError, UsageError, choose, listing, quoted
 from fleetrel.inputs import P, T, as_list, checked, is_missing, is_several, spellings
+from fleetrel.queries.lengths import read_age
+from fleetrel.queries.scope import Scope
 from fleetrel.store import names
-from fleetrel.store.fleets import Head, read_head
-from fleetrel.store.log import Log
-from fleetrel.store.schema import batches, events, tags
+from fleetrel.store.fleets import read_head
+from fleetrel.store.schema import batches, events
 
 
 class Selection(TypedDict, total=False):
@@ -43,8 +44,20 @@ class Selection(TypedDict, total=False):
     time_unit
         Of ages: "seconds", "hours", "days", "months" or "years". Default: the fleet's.
     renewal
-        What a repair makes new: the whole "unit" (the default), only the failed "mode", or
-        "none", which keeps first lives only.
+        What a repair makes new: the whole "unit", only the failed "mode", or nothing ("minimal").
+        "auto" takes what the records support, and "none" keeps first lives only. Default: "auto"
+        for `forecast`, `replace` and `report`, and otherwise "unit".
+    censor
+        Where a running unit is censored: at the "as-of" date, or where it was "last-seen". That is
+        the default if every selected failure was found and the fleet logs checks.
+    usage
+        On a meter: a running unit's "recorded" reading, or one "estimated" for the as-of date.
+    max_age
+        Nothing is known past this age since install, such as a warranty's end. A number in the
+        time unit, a time span, or text such as "36months".
+    found
+        Keep each found failure as an "interval", or place it at the "midpoint". By default they are
+        placed only for methods that need exact ages, and only if that hardly matters.
     """
 
     mode: str | Iterable[str] | None
@@ -55,86 +68,10 @@ class Selection(TypedDict, total=False):
     clock: Clock | None
     time_unit: str | None
     renewal: Renewal | None
-
-
-@dataclass
-class Scope:
-    """A selection with every default filled in and every name checked."""
-
-    connection: Connection
-    fleet: FleetSpec
-    head: Head
-    position: int
-    latest_at: int | None
-    as_of: Cut | None = None
-    since: Cut | None = None
-    mode_ids: dict[str, int] = field(default_factory=dict)
-    known_modes: list[str] = field(default_factory=list)
-    """The modes that the fleet had had by `position`, in order of first appearance."""
-    modes: list[str] | None = None
-    where: dict[str, list[str]] = field(default_factory=dict)
-    by: str | None = None
-    covariates: tuple[str, ...] = ()
-    """The tags that samples are to carry."""
-    clock: str = CALENDAR
-    time_unit: str = "days"
-    renewal: str = "unit"
-    ratio: tuple[int, int] = (1, 1)
-    """An age in `time_unit` is a stored age times the first, over the second."""
-    notes: list[str] = field(default_factory=list)
-
-    def __getstate__(self) -> dict[str, object]:
-        """A result keeps its scope for drawing, which needs no store, and may be pickled."""
-        return vars(self) | {"connection": None}
-
-    @property
-    def log(self) -> Log:
-        return Log(self.connection, self.fleet)
-
-    @property
-    def needs_tags(self) -> bool:
-        return bool(self.by or self.covariates)
-
-    def scale(self, stored: Any) -> Any:
-        return stored * self.ratio[0] / self.ratio[1]
-
-    def tag(self, given: object) -> tuple[str, list[str]]:
-        """The stored name of a tag that a user names, and its values."""
-        name = fold(clean_name(given, "tag name"))
-        values = self.distinct("value", tags.c.name == name)
-        if not values:
-            raise DataError(
-                f"Fleet {self.fleet.name} has no tag {quoted(given)}. "
-                f"Known tags: {listing(self.distinct('name'))}."
-            )
-        return name, values
-
-    def tag_values(self, name: str) -> dict[int, str]:
-        """The value of a tag in each set of tags that has it."""
-        query = select(tags.c.tag_set, tags.c.value).where(*self._tagged(), tags.c.name == name)
-        return {tag_set: value for tag_set, value in self.connection.execute(query)}
-
-    def distinct(self, column: str, *conditions: ColumnElement[bool]) -> list[str]:
-        query = select(tags.c[column]).distinct().where(*self._tagged(), *conditions)
-        return sorted(self.connection.scalars(query))
-
-    def _tagged(self) -> list[ColumnElement[bool]]:
-        return [tags.c.fleet_id == self.fleet.id, tags.c.position <= self.position]
-
-    def describe(self) -> dict[str, object]:
-        """Enough to ask the same question again, with `position` as --known-at."""
-        return {
-            "fleet": self.fleet.name,
-            "position": self.position,
-            "as_of": self.as_of and self.as_of.as_end(),
-            "since": self.since and self.since.as_start(),
-            "mode": self.modes,
-            "where": {k: v[0] if len(v) == 1 else v for k, v in self.where.items()},
-            "by": self.by,
-            "clock": self.clock,
-            "time_unit": self.time_unit,
-            "renewal": self.renewal if self.fleet.repairable else None,
-        }
+    censor: Censor | None
+    usage: Usage | None
+    max_age: float | timedelta | str | None
+    found: Found | None
 
 
 def takes_selection(function: Callable[P, T]) -> Callable[P, T]:
@@ -171,11 +108,38 @@ def resolve(
     _set_modes(scope, selection.get("mode"))
     _set_tags(scope, selection.get("where"), by)
     _set_clock(scope, selection.get("clock"), selection.get("time_unit"))
-    scope.renewal = choose("--renewal", selection.get("renewal") or "unit", get_args(Renewal))
-    if not fleet.repairable and scope.renewal != "unit":
+    scope.given = frozenset(name for name, value in selection.items() if value is not None)
+    _set_renewal(scope, selection.get("renewal"))
+    _set_watch(scope, selection)
+    return scope
+
+
+def _set_renewal(scope: Scope, renewal: str | None) -> None:
+    scope.renewal = choose("--renewal", renewal or "unit", get_args(Renewal))
+    if not scope.fleet.repairable and scope.renewal != "unit":
         scope.renewal = "unit"
         scope.notes.append("--renewal has no effect: the fleet is not repairable.")
-    return scope
+    scope.serviced = scope.log.serviced_modes(scope.position)
+
+
+def _set_watch(scope: Scope, selection: Selection) -> None:
+    """How far each unit counts as watched."""
+    censor = choose("--censor", selection.get("censor") or "as-of", get_args(Censor))
+    usage = choose("--usage", selection.get("usage") or "recorded", get_args(Usage))
+    if scope.clock == CALENDAR:
+        scope.censor = censor
+        if usage != "recorded":
+            scope.notes.append("--usage has no effect: ages are on the calendar.")
+    else:
+        scope.usage = usage
+        if selection.get("censor") == "as-of":
+            scope.notes.append(
+                "--censor has no effect on a meter. --usage estimated carries it to the as-of date."
+            )
+    if (found := selection.get("found")) is not None:
+        scope.found = choose("--found", found, get_args(Found))
+    if (max_age := selection.get("max_age")) is not None:
+        scope.max_age = read_age(scope, "--max-age", max_age)
 
 
 def _set_position(scope: Scope, known_at: int | When | None) -> None:

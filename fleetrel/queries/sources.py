@@ -4,64 +4,140 @@ The projection holds the present lives on the fleet's own clock. Any other view 
 into a scratch database with the same tables, so that one set of SQL serves both.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from functools import reduce
 from itertools import takewhile
+from operator import or_
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, Table, create_engine, select
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    Select,
+    literal_column,
+    select,
+)
 
 from fleetrel.domain.events import METER, Event
 from fleetrel.domain.history import moment, replay
-from fleetrel.domain.lives import Life, Rules, derive
+from fleetrel.domain.lives import MOVED, RARE, REPAIRED, Life, Rules, derive
 from fleetrel.domain.text import decode_tags
 from fleetrel.errors import DataError
-from fleetrel.queries.selection import Scope
+from fleetrel.queries.scope import Scope
+from fleetrel.queries.scratch import discard, new_scratch
 from fleetrel.store.bulk import chunks, without_collection
+from fleetrel.store.names import tag_set
 from fleetrel.store.projection import Projector
-from fleetrel.store.schema import lives, marks, metadata, tags
+from fleetrel.store.schema import lives, tags
+
+Histories = Iterable[tuple[str, list[Event]]]
 
 
 class Source(NamedTuple):
     connection: Connection
     conditions: list[ColumnElement[bool]]
     """They pick the selected lives from `lives`, whatever the window."""
+    traits: int
+    """Each rare trait that one of its lives may have."""
+
+    def having(self, trait: int, wanted: bool = True) -> "Source":
+        if not wanted and not self.traits & trait:
+            return self
+        bit = lives.c.traits.op("&")(trait)
+        return self._replace(conditions=[*self.conditions, bit != 0 if wanted else bit == 0])
 
 
-def rules_for(scope: Scope, as_old: bool = False) -> Rules:
-    renews = scope.modes if scope.renewal == "mode" and not as_old else None
-    return Rules(scope.fleet, scope.clock, renews, as_old)
+def rules_for(scope: Scope, through_repairs: bool = False) -> Rules:
+    """With `through_repairs`, age runs from the install whatever is repaired or serviced."""
+    follows = scope.tags_in_use
+    if through_repairs:
+        return Rules(scope.fleet, scope.clock, as_old=True, follows=follows)
+    modes = frozenset(scope.modes or scope.known_modes)
+    some = scope.renewal == "mode" and len(modes) < len(scope.known_modes)
+    serviced = modes if modes <= scope.serviced else frozenset()
+    as_old = scope.renewal == "minimal"
+    return Rules(scope.fleet, scope.clock, modes if some else None, as_old, serviced, follows)
 
 
-@contextmanager
-def sources(scope: Scope, as_old: bool = False) -> Iterator[list[Source]]:
-    rules = rules_for(scope, as_old)
+def sources(scope: Scope, through_repairs: bool = False, all_tags: bool = False) -> list[Source]:
+    """`all_tags` is for a reader of tags that the selection does not use."""
+    rules = rules_for(scope, through_repairs)
     common = [lives.c.fleet_id == scope.fleet.id]
-    if scope.renewal == "none" and not as_old:
-        common.append(lives.c.repeat == 0)
-    stored = Source(scope.connection, [*common, *_tagged(scope)])
-    projected = rules == Rules.of(scope.fleet)
-    if projected and scope.position == scope.head.position:
-        yield [stored]
-        return
+    if scope.renewal == "none" and not through_repairs:
+        common.append(lives.c.traits.op("&")(REPAIRED) == 0)
+    if rules._replace(follows=frozenset()) != Rules.of(scope.fleet):
+        return [_replayed(scope, rules, None, common)]
+    stored = Source(scope.connection, [*common, *_tagged(scope)], stored_traits(scope))
+    # Only the units that later events touch, or whose tags have changed, can differ.
+    differing = [scope.log.units_after(scope.position)] * (scope.position < scope.head.position)
+    if stored.traits & MOVED and (rules.follows or all_tags):
+        differing.append(_moved_units(scope))
+    if not differing:
+        return [stored]
+    stored.conditions.extend(scope.log.not_among(lives.c.unit, each) for each in differing)
+    return [stored, _replayed(scope, rules, differing, common)]
+
+
+def _rare(traits: ColumnElement[int]) -> ColumnElement[bool]:
+    """Spelt out, or the planner could not tell that their index suits."""
+    return traits >= literal_column(str(RARE))
+
+
+def stored_traits(scope: Scope) -> int:
+    if scope.scratches.stored_traits is None:
+        query = select(lives.c.traits).distinct()
+        query = query.where(lives.c.fleet_id == scope.fleet.id, _rare(lives.c.traits))
+        scope.scratches.stored_traits = reduce(or_, scope.connection.scalars(query), 0)
+    return scope.scratches.stored_traits
+
+
+def _moved_units(scope: Scope) -> Select[Any]:
+    moved = lives.alias("moved")
+    return select(moved.c.unit).where(
+        moved.c.fleet_id == scope.fleet.id,
+        _rare(moved.c.traits),
+        moved.c.traits.op("&")(MOVED) != 0,
+    )
+
+
+def _replayed(
+    scope: Scope, rules: Rules, among: list[Select[Any]] | None, common: list[ColumnElement[bool]]
+) -> Source:
+    """The units that these queries name, or all."""
+    key = (rules, len(among or ()), scope.as_of, repr(scope.where))
+    if (kept := scope.scratches.get(key)) is None:
+        scratch = new_scratch()
+        try:
+            kept = scratch, _project(scope, rules, _pages(scope, among), scratch)
+        except BaseException:
+            discard(scratch)
+            raise
+        scope.scratches.keep(key, *kept)
+    connection, traits = kept
+    return Source(connection, common, traits)
+
+
+def _pages(scope: Scope, among: list[Select[Any]] | None) -> Iterator[Histories]:
     log = scope.log
-    if projected:
-        # Only the units that later events touch can have changed.
-        later = log.units_after(scope.position)
-        units = sorted(scope.connection.scalars(later.distinct()))
-        pages: Any = (log.by_unit(chunk).items() for chunk in chunks(units))
-        untouched = log.not_among(lives.c.unit, later)
-        kept = [stored._replace(conditions=[*stored.conditions, untouched])]
-    else:
-        pages, kept = (log.histories(*ends) for ends in log.unit_ranges()), []
-    with _scratch() as scratch:
-        projector = Projector(rules, scope.mode_ids)
-        with without_collection():
-            for page in pages:
-                for unit, history in page:
-                    projector.add(unit, replayed_lives(scope, rules, history))
-                projector.write(scratch)
-        yield [*kept, Source(scratch, common)]
+    if among is None:
+        return (log.histories(*ends) for ends in log.unit_ranges())
+    units = {unit for query in among for unit in scope.connection.scalars(query.distinct())}
+    return (log.by_unit(chunk).items() for chunk in chunks(sorted(units)))
+
+
+def _project(scope: Scope, rules: Rules, pages: Iterator[Histories], scratch: Connection) -> int:
+    """Gives the traits that occur."""
+    projector, traits = Projector(rules, scope.mode_ids), 0
+    with without_collection():
+        for page in pages:
+            for unit, history in page:
+                projector.add(unit, found := replayed_lives(scope, rules, history))
+                for life in found:
+                    traits |= life.traits
+                    if life.traits & MOVED:
+                        scope.scratches.tag_sets[tag_set(life.tags)] = decode_tags(life.tags)
+            projector.write(scratch)
+    return traits
 
 
 def _tagged(scope: Scope) -> Iterator[ColumnElement[bool]]:
@@ -70,18 +146,6 @@ def _tagged(scope: Scope) -> Iterator[ColumnElement[bool]]:
             tags.c.fleet_id == scope.fleet.id, tags.c.name == name, tags.c.value.in_(values)
         )
         yield lives.c.tag_set.in_(sets)
-
-
-@contextmanager
-def _scratch() -> Iterator[Connection]:
-    engine = create_engine("sqlite://")
-    tables: list[Table] = [lives, marks]
-    try:
-        with engine.connect() as connection:
-            metadata.create_all(connection, tables)
-            yield connection
-    finally:
-        engine.dispose()
 
 
 def replayed_lives(scope: Scope, rules: Rules, history: list[Event]) -> list[Life]:

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from sqlalchemy import ColumnElement, Double, and_, case, exists, literal, or_, select, true
+from sqlalchemy import ColumnElement, Double, and_, case, exists, false, literal, or_, select, true
 
 from fleetrel.domain.events import CALENDAR, FAILURE, REMOVAL
 from fleetrel.domain.times import Cut
-from fleetrel.queries.selection import Scope
+from fleetrel.queries.scope import Scope
 from fleetrel.store.schema import EXACT, REMOVED, RUNNING, lives, marks
 
 OWN_MARKS = (
@@ -23,6 +23,8 @@ class Window:
     def __init__(self, scope: Scope) -> None:
         self.since, self.as_of = scope.since, scope.as_of
         self.calendar = scope.clock == CALENDAR
+        self.last_seen = scope.censor == "last-seen"
+        self.enters_as_seen = scope.enters_as_seen
         self.fleet_id = scope.fleet.id
         latest = scope.latest_at
         self.cuts_end = self.as_of is not None and latest is not None and self.as_of.limit <= latest
@@ -39,12 +41,15 @@ class Window:
         """Whether the life's last known point lies before the cut."""
         return lives.c.last_at < cut.limit
 
-    def age_at(self, cut: Cut) -> Expression:
+    def age_at(self, cut: Cut, last_seen: bool = False) -> Expression:
+        """On a meter, or with `last_seen`, at the life's last point before the cut."""
         last: Expression = lives.c.age
         first: Expression = lives.c.entry
         marked: Expression = marks.c.age
         if self.calendar:
-            last = case((lives.c.outcome == RUNNING, last + cut.at), else_=last)
+            until = lives.c.last_at if last_seen else cut.at
+            last = case((lives.c.outcome == RUNNING, last + until), else_=last)
+        if self.calendar and not last_seen:
             first = first + (cut.at - lives.c.began_at)
             marked = case((_STOPPED, marked), else_=marked + (cut.at - marks.c.at))
         return case(
@@ -58,25 +63,33 @@ class Window:
             else_=self._at_mark(cut, case((_STOPPED, REMOVED), else_=RUNNING)),
         )
 
-    def last_date(self) -> Expression:
-        """Of the life's last point before the end of the window."""
-        if self.as_of is None:
+    def last_date(self, cut: Cut | None) -> Expression:
+        """Of the life's last point before the cut."""
+        if cut is None:
             return lives.c.last_at
         return case(
-            (self._over(self.as_of), lives.c.last_at),
+            (self._over(cut), lives.c.last_at),
             (lives.c.marked == 0, lives.c.began_at),
-            else_=self._at_mark(self.as_of, marks.c.at),
+            else_=self._at_mark(cut, marks.c.at),
         )
+
+    def next_point(self, cut: Cut) -> list[Expression]:
+        """The date and age of a life's first point after the cut, or else of its last."""
+
+        def value(marked: Expression, last: Expression) -> Expression:
+            query = select(marked).where(*self._own_marks(), marks.c.at >= cut.limit)
+            first = query.order_by(marks.c.step).limit(1).correlate(lives).scalar_subquery()
+            return case((self._over(cut) | (lives.c.marked == 0), last), else_=first)
+
+        return [value(marks.c.at, lives.c.last_at), value(marks.c.age, lives.c.age)]
 
     def settled(self) -> ColumnElement[bool]:
         """Lives that need no look at their marks, nor cutting short. Usually that is nearly all."""
-        conditions: list[ColumnElement[bool]] = [true()]
+        conditions: list[ColumnElement[bool]] = [false() if self.last_seen else true()]
         if self.as_of and self.cuts_end:
             conditions.append(self._over(self.as_of))
         if self.since:
-            # On a meter, one last read before the window enters at that reading instead.
-            plain = (lives.c.marked == 0) & (true() if self.calendar else ~self._over(self.since))
-            conditions.append(or_(lives.c.began_at >= self.since.limit, plain))
+            conditions.append(or_(lives.c.began_at >= self.since.limit, lives.c.marked == 0))
         return and_(*conditions)
 
     def not_over(self) -> ColumnElement[bool]:
@@ -104,15 +117,18 @@ class Window:
         return and_(lives.c.began_at < self.since.limit, self.outcome_at(self.since) == RUNNING)
 
     def columns(self) -> list[Expression]:
-        """Outcome, age, entry and `after`, as the window saw them."""
+        """Outcome, age, entry and `after`, as the window saw them.
+
+        On a meter, `entry` is the last reading before the window, which `opening` corrects.
+        """
         outcome: Expression = lives.c.outcome
         age: Expression = lives.c.age
         entry: Expression = lives.c.entry
         after: Expression = lives.c.after
         if self.as_of:
-            outcome, age = self.outcome_at(self.as_of), self.age_at(self.as_of)
+            outcome, age = self.outcome_at(self.as_of), self.age_at(self.as_of, self.last_seen)
             after = case((self._over(self.as_of), after), else_=literal(EXACT, Double))
         if self.since:
             entered = lives.c.began_at >= self.since.limit
-            entry = case((entered, entry), else_=self.age_at(self.since))
+            entry = case((entered, entry), else_=self.age_at(self.since, self.enters_as_seen))
         return [outcome, age, entry, after]

@@ -4,11 +4,12 @@ from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 
 from fleetrel.domain.amending import amend
-from fleetrel.domain.events import RETRACTION, Event, FleetSpec
+from fleetrel.domain.events import RETRACTION, SERVICE, Event, FleetSpec
 from fleetrel.domain.history import in_force, moment
 from fleetrel.domain.table import EventTable
 from fleetrel.domain.text import clean_name, clean_text, fold
 from fleetrel.errors import DataError, UsageError, quoted, refusal
+from fleetrel.inputs import as_list
 from fleetrel.store.database import Database
 from fleetrel.store.log import Batch
 from fleetrel.store.respelling import respelt
@@ -37,16 +38,34 @@ class Undone(NamedTuple):
 
 def log_event(
     database: Database, fleet: FleetSpec, kind: str, given: Mapping[str, object], by: str | None
-) -> Logged:
+) -> list[Logged]:
+    """One event, or for a service one for each of its modes, all in one batch."""
     with writer(database, fleet) as out:
-        given = respelt(out.log, given)
-        event = amend(Event(clean_name(given["unit"], "unit id"), kind), given, fleet)
-        if event.ref is not None and (earlier := _logged_before(out, event)):
-            return earlier
-        receipt = _record(out, EventTable.of([event]), "log", by)
-        history = in_force(out.log.having("unit", [event.unit]))
-        event = next(e for e in history if e.position == receipt.position)
-        return Logged(event, notes=(*receipt.notes, *_slips(event, history, out.known_modes)))
+        blank = Event(clean_name(respelt(out.log, given)["unit"], "unit id"), kind)
+        events = [amend(blank, respelt(out.log, each), fleet) for each in _each_part(kind, given)]
+        events = _named_apart(list({fold(event.mode or ""): event for event in events}.values()))
+        earlier = [_logged_before(out, event) if event.ref else None for event in events]
+        logged = list(filter(None, earlier))
+        if fresh := [event for event, old in zip(events, earlier, strict=True) if not old]:
+            receipt = _record(out, EventTable.of(fresh), "log", by)
+            history = in_force(out.log.having("unit", [blank.unit]))
+            for event in sorted(history, key=lambda e: e.position)[-len(fresh) :]:
+                notes = (*receipt.notes, *_slips(event, history, out.known_modes))
+                logged.append(Logged(event, notes=notes))
+        return logged
+
+
+def _each_part(kind: str, given: Mapping[str, object]) -> list[Mapping[str, object]]:
+    if kind != SERVICE:
+        return [given]
+    return [{**given, "mode": mode} for mode in as_list(given.get("mode")) or [None]]
+
+
+def _named_apart(events: list[Event]) -> list[Event]:
+    """An id names one event, so several that share one each add their mode to it."""
+    if len(events) == 1:
+        return events
+    return [e._replace(ref=e.ref and f"{e.ref}:{fold(e.mode or '')}") for e in events]
 
 
 def _slips(event: Event, history: list[Event], known_modes: Collection[str]) -> Iterator[str]:
@@ -57,7 +76,7 @@ def _slips(event: Event, history: list[Event], known_modes: Collection[str]) -> 
             "retract it; --id makes a retry safe."
         )
     if event.mode and known_modes and event.mode not in known_modes:
-        yield f"This is the fleet's first failure of mode {quoted(event.mode)}."
+        yield f"This is the fleet's first {event.kind} of mode {quoted(event.mode)}."
 
 
 def _logged_before(out: Writer, event: Event) -> Logged | None:

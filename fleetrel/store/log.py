@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import ColumnElement, Connection, Integer, Select, func, literal_column, select
 
 from fleetrel.domain import times
-from fleetrel.domain.events import FIELDS, READINGS, RETRACTION, Event, FleetSpec
+from fleetrel.domain.events import FIELDS, READINGS, RETRACTION, SERVICE, Event, FleetSpec
 from fleetrel.domain.readings import parse_reading
 from fleetrel.domain.recorded import Stamp
 from fleetrel.store.bulk import CHUNK, chunks, fetch
@@ -54,6 +54,18 @@ class Log:
     def where(self, *conditions: ColumnElement[bool]) -> list[Event]:
         query = select(*_COLUMNS).where(self.mine, *conditions)
         return [_event(row) for rows in fetch(self.connection, query) for row in rows]
+
+    def any(self, *conditions: ColumnElement[bool]) -> bool:
+        query = select(events.c.position).where(self.mine, *conditions).limit(1)
+        return self.connection.scalar(query) is not None
+
+    def serviced_modes(self, position: int) -> frozenset[str]:
+        # Spelt out, or the planner could not tell that the index of services suits.
+        service = events.c.kind == literal_column(f"'{SERVICE}'")
+        query = select(events.c.mode).distinct().where(self.mine, service)
+        if self.connection.scalar(query.limit(1)) is None:
+            return frozenset()
+        return frozenset(self.connection.scalars(query.where(*self.in_force_at(position))))
 
     def having(self, column: str, values: Iterable[object]) -> list[Event]:
         return [e for chunk in chunks(values) for e in self.where(events.c[column].in_(chunk))]

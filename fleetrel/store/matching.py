@@ -186,7 +186,7 @@ def _take_match(
     matches.duplicates.add(event.row)
     if best in withdrawn:
         matches.retracted += 1
-    elif best.facts != facts:
+    elif best._replace(chart_end=event.chart_end).facts != facts:  # a later chart may show more
         matches.differing += 1
     matches.unnamed += event.ref is not None
     return True

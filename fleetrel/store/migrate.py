@@ -8,8 +8,11 @@ from sqlalchemy import Connection
 
 from fleetrel.files import shipped
 from fleetrel.store.backup import copy_file
+from fleetrel.store.bulk import without_collection
 from fleetrel.store.database import Database, lock_catalogue
-from fleetrel.store.schema import REVISIONS
+from fleetrel.store.fleets import all_fleets
+from fleetrel.store.schema import LIVES_CHANGED, REVISIONS
+from fleetrel.store.verify import rebuild_fleet
 
 
 def current_revision(database: Database) -> str | None:
@@ -71,3 +74,14 @@ def migrating(database: Database) -> Iterator[Connection]:
             copy_file(database, backup)
             connection.info["backup"] = backup
         yield connection
+        # After the last script, since only today's tables suit today's rules.
+        if revision is not None and revision < LIVES_CHANGED <= (
+            database.revision(connection) or ""
+        ):
+            _rebuild(connection)
+
+
+def _rebuild(connection: Connection) -> None:
+    with without_collection():
+        for fleet in all_fleets(connection):
+            rebuild_fleet(connection, fleet)

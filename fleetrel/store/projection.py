@@ -4,15 +4,17 @@ from collections.abc import Iterable
 
 from sqlalchemy import Connection, delete
 
-from fleetrel.domain.events import METER, REMOVAL
+from fleetrel.domain.events import METER, REMOVAL, SERVICE
 from fleetrel.domain.lives import Life, Rules
 from fleetrel.domain.readings import TICKS
 from fleetrel.store.bulk import chunks, insert_rows
 from fleetrel.store.names import tag_set
-from fleetrel.store.schema import EXACT, REMOVED, RUNNING, lives, marks
+from fleetrel.store.schema import EXACT, REMOVED, RUNNING, SERVICED, lives, marks
 
 _EXACT_INTEGERS = 2**53
 """285 years in microseconds. Past it an age is rounded here, the same for every database."""
+
+_UNFAILED = {REMOVAL: REMOVED, SERVICE: SERVICED}
 
 
 class Projector:
@@ -38,7 +40,7 @@ class Projector:
             if life.mode is not None:
                 outcome = self.mode_ids[life.mode]
             else:
-                outcome = REMOVED if kind == REMOVAL else RUNNING
+                outcome = _UNFAILED.get(kind, RUNNING)
             if metered:
                 # One correctly rounded division of an exact age, so that equal ages still tie.
                 entry, age = entry / TICKS, age / TICKS
@@ -49,9 +51,9 @@ class Projector:
                 entry, age, after = float(entry), float(age), float(after)
             marked = 1 if len(points) > 2 else 0
             number, repeat, tags = life.number, life.repeat, tag_set(life.tags)
-            self.lives.append(
-                (unit, number, repeat, tags, began_at, last_at, entry, age, after, outcome, marked)
-            )
+            base = life.base and life.base / (TICKS if metered else 1)
+            row = (unit, number, repeat, tags, began_at, last_at, entry, age, after, outcome)
+            self.lives.append((*row, marked, life.traits, base))
             if marked:
                 self._mark(unit, life)
 

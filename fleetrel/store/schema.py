@@ -6,10 +6,13 @@ from sqlalchemy import BigInteger, Boolean, Column, Double, Integer, MetaData, T
 
 from fleetrel.domain.events import FIELDS, Holds
 
-REVISIONS = ("0001", "0002")
+REVISIONS = ("0001", "0002", "0003")
 """Every migration, oldest first. Listed here so that opening a store need not load Alembic."""
 
-RUNNING, REMOVED = 0, -1
+LIVES_CHANGED = "0003"
+"""The last one that changed how lives are derived. An upgrade past it rebuilds the projection."""
+
+RUNNING, REMOVED, SERVICED = 0, -1, -2
 """`lives.outcome`, unless the life failed: then it is the id of the mode."""
 
 EXACT = -1
@@ -101,6 +104,8 @@ lives = _table(
     after=Double,
     outcome=Integer,
     marked=Integer,
+    traits=Integer,
+    base=Double,
 )
 
 marks = _table(

@@ -124,7 +124,7 @@ def _projection_faults(log: Log, head: Head) -> Iterator[str]:
     expected = names.tag_rows(names.first_positions(connection, fleet, "tags"))
     if _rows(log, tags) != set(expected):
         yield f"the tags table differs from the log {mend}"
-    projector = Projector(Rules.of(fleet), dict.fromkeys(firsts, -2) | ids)
+    projector = Projector(Rules.of(fleet), dict.fromkeys(firsts, -9) | ids)
     differing: set[str] = set()
     for low, high in log.unit_ranges():
         for story in _project(log, projector, low, high):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import integrate, stats
+from scipy import integrate, optimize, stats
 
 from fleetrel.estimators.families import Distribution
 from fleetrel.estimators.replacement import best_replacement
@@ -29,6 +29,29 @@ def test_replace_says_when_not_to(pumps):
     assert "Do not replace on age" in pumps.text(f"replace pumps --mode motor {costs}")
     assert one(pumps(f"replace pumps --mode motor {costs}"), "age saving") == [None, 0]
     assert one(pumps("replace pumps --mode seal --planned-cost 2 --failure-cost 2"), "age") is None
-    shape, scale = estimates(pumps("fit pumps --mode seal"), "shape scale")
-    best = best_replacement(Distribution.weibull(shape, scale), 1, 10)
-    assert one(pumps(f"replace pumps --mode seal {costs}"), "age") == pytest.approx(best.age)
+
+
+def test_with_one_mode_it_is_the_textbooks_age(seeded):
+    cli = seeded("nineteen_lives")
+    best = best_replacement(
+        Distribution.weibull(*estimates(cli("fit nineteen_lives"), "shape scale")), 1, 10
+    )
+    found = cli("replace nineteen_lives --planned-cost 1 --failure-cost 10")
+    assert one(found, "age") == pytest.approx(best.age)
+
+
+def test_other_modes_end_lives_too_and_cost_as_much(pumps):
+    fits = pumps("fit pumps --per-mode")
+    modes = [estimates(fits, "shape scale", mode=mode) for mode in fits["summary"]["modes"]]
+
+    def lasting(age):
+        return np.exp(-sum((age / scale) ** shape for shape, scale in modes))
+
+    def cost(age):
+        return (lasting(age) + 10 * (1 - lasting(age))) / integrate.quad(lasting, 0, age)[0]
+
+    best = optimize.minimize_scalar(cost, bounds=(100, 3000), method="bounded")
+    found = pumps("replace pumps --mode seal --planned-cost 1 --failure-cost 10")
+    expected = [best.x, best.fun, cost(20_000)]
+    assert one(found, "age cost_rate run_to_failure") == pytest.approx(expected, rel=1e-3)
+    assert "every mode" in found["findings"][0]

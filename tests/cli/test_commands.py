@@ -68,8 +68,9 @@ def test_an_import_shows_progress_on_a_terminal_and_none_in_a_pipe(cli):
     [
         ("--help", "sqlalchemy numpy rich"),
         ("log install x b --at today", "numpy rich alembic"),
-        ("fit x", "scipy alembic matplotlib"),
-        ("modes x", "scipy alembic matplotlib"),
+        ("fit x --renewal none", "scipy alembic matplotlib"),
+        ("modes x --renewal none", "scipy alembic matplotlib"),
+        ("fit x", "alembic matplotlib"),  # SciPy weighs the accounts of repairs
     ],
 )
 def test_a_command_loads_only_what_it_uses(repaired, line, unused):

@@ -146,7 +146,9 @@ def test_a_found_failure_lies_after_the_last_check(cli):
         "x", HEADER + "\n".join(history("install 01-01; check 01-11; failure 01-31 . a . yes"))
     )
     assert one(cli("sample x"), "after age status") == [10, 30, "failed"]
-    assert one(cli("sample x --since 2024-01-21"), "entry after age") == [20, 20, 30]
+    window = "sample x --since 2024-01-21"
+    assert one(cli(f"{window} --censor as-of"), "entry after age") == [20, 20, 30]
+    assert one(cli(window), "entry after age") == [10, 10, 30]  # from where it was last seen
     cli("log install x Q --at 2024-01-01")
     cli("log failure x Q --at 2024-01-21 --mode b")
     other = cli("sample x --mode b")
@@ -166,7 +168,10 @@ def test_units_enter_late_where_the_records_begin(cli):
 def test_an_undated_record_counts_as_made_since_the_records_began(cli):
     events = "install 01-01; check 01-05 40; check . 60; failure . 90 a"
     cli.load("x", HEADER + "\n".join(history(events)), "--clock meter --observed-from 2024-02-01")
-    assert lives(cli) == [(40, 90, "a")]
+    assert lives(cli) == [(60, 90, "a")]  # its first reading since then
+    undated = "unit,event,meter\nQ,install,0\nQ,check,60\nQ,failure,90"
+    cli.load("y", undated, "--clock meter --observed-from 2024-02-01")
+    assert one(cli("sample y"), "entry age") == [0, 90]
 
 
 def test_stale_meters_are_noted(cli):

@@ -20,6 +20,7 @@ def possible(order, repairable):
         allowed = {
             "install": state != "running",
             "failure": state == "running",
+            "service": state == "running",
             "removal": state in ("running", "failed"),
             "check": state == "running" or repeats,
         }
@@ -27,7 +28,7 @@ def possible(order, repairable):
             return False
         if event.kind == "install":
             state = "running"
-        elif state == "running" and event.kind != "check":
+        elif state == "running" and event.kind not in ("check", "service"):
             state = "shelved" if event.kind == "removal" else "running" if repairable else "failed"
         reading = reading if event.meter is None else event.meter
     return True
@@ -37,7 +38,7 @@ def possible(order, repairable):
 @pytest.mark.parametrize("repairable", [False, True])
 def test_a_history_is_accepted_exactly_when_some_order_is_possible(clock, repairable):
     random, accepted = Random(f"{clock}{repairable}"), 0
-    for _ in range(1500):
+    for _ in range(1600):
         events = []
         for i in range(random.randint(1, 5)):
             kind = random.choice(["install", *KINDS]) if i else "install"

@@ -179,11 +179,13 @@ def test_intervals_with_nothing_in_them(cli):
     assert column(table, "p_survive") == [pytest.approx(2 / 3), 1, 1, 0, None]
 
 
-def test_a_late_entrant_counts_half_unless_it_enters_on_the_edge():
+def test_a_late_entrant_counts_for_the_share_of_the_interval_that_is_left():
     table = life_table(lives("S9 F3 1:S9 2:F5 3:S3.5"), [0, 2, 4, 6])
     assert list(table.at_risk) == [2, 4, 3]
     assert list(table.entered) == [1, 1, 0]
-    assert list(table.effective) == [2.5, 4, 3]
+    assert list(table.effective) == [2 + 1 / 2, 4 + 1 / 2 / 2, 3]  # the last is censored there too
+    exact = life_table(lives("S9 F3 1.5:S9 S2.5 3:S3.5"), [0, 2, 4], method="exact")
+    assert list(exact.effective) == [3 + 1 / 4, 3 + 1 / 4 + 1 / 4]
 
 
 def test_a_decimal_width_puts_a_failure_on_its_own_edge(cli):

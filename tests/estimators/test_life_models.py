@@ -79,7 +79,7 @@ def test_a_forecast_uses_each_models_own_law(three):
     lognormal = stats.lognorm(0.5, scale=80)
     for model, law in ((three, three.law), (Distribution("lognormal", np.log(80), 0.5), lognormal)):
         chances = 1 - law.sf(ages + 30) / law.sf(ages)
-        assert chance_of_failure([model], ages, 30)[0] == pytest.approx(chances)
+        assert chance_of_failure(Hazards.of([model]), ages, 30)[0] == pytest.approx(chances)
         assert expected_failures([model], Outlook(ages, counts, 30)).sum() == pytest.approx(
             chances @ counts
         )

@@ -44,7 +44,7 @@ EXPECTED = {
     "events": [("00417", 12345.5, "défaut"), ("417", 1500.25, None)],
     "units": [("00417", 38, "défaut"), ("417", 284, None)],
     "lives": [(None, 12345.5, "défaut"), (None, 1500.25, None)],
-    "nevada": [(None, 59, "unknown"), (None, 60, None)],
+    "nevada": [(None, 60.875, "unknown"), (None, 60.875, None)],
 }
 
 

@@ -173,11 +173,11 @@ def test_a_nevada_chart_and_next_month_s(cli):
         "Month,Shipped,Feb 2024,Mar 2024{}\nJan 2024,10,1,2{}\nFeb 2024,5,,1{}\nTotal,15,1,3{}\n"
     )
     assert "first day" in notes(cli.load("x", chart.format("", "", "", "")))
-    assert column(cli("survival x"), "age") == [29, 31, 60]
+    assert column(cli("survival x"), "age") == [365.25 / 12, 365.25 / 6]
     later = cli("import x -", stdin=chart.format(",Apr 2024,May 2024", ",1,0", ",0,0", ",1,0"))
     assert one(later, "duplicates") == 19
     assert cli("rate x")["summary"]["failures"] == 5
-    assert cli("rate x")["query"]["as_of"] == "2024-05-01"
+    assert cli("rate x")["query"]["as_of"] == "2024-05-31"
     assert "11 returns of 10" in cli.refused(
         "import x -", stdin="month,shipped,2023-02\n2023-01,10,11"
     )

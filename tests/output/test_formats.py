@@ -28,7 +28,7 @@ def test_each_analysis_in_each_format(repaired, line):
     name, _, options = line.partition(" ")
     line = f"{name} x {options}"
     result = repaired(line, "--plot", "plot.png")
-    assert list(result) == ["query", "summary", "rows", "notes"]
+    assert list(result) == ["query", "summary", "rows", "notes", "findings", "warnings"]
     assert {"fleet", "position", "as_of", "time_unit"} <= result["query"].keys()
     assert Path("plot.png").read_bytes().startswith(b"\x89PNG")
     assert max(map(len, repaired.text(line).splitlines())) <= 80

@@ -1,6 +1,7 @@
 """Seeded properties over random histories, on every database."""
 
 from collections import Counter
+from functools import partial
 from random import Random
 
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 
 import fleetrel.analyses
 from tests.helpers import SERVERS_WHEN_THOROUGH, column, one, sql
-from tests.queries.plain_replay import MODES, as_csv, day, plain_lives, random_history, stamp
+from tests.queries.plain_replay import MODES, as_csv, day, near, plain_lives, random_history, stamp
 
 KINDS = [(clock, repairable) for clock in ("calendar", "meter") for repairable in (False, True)]
 every_kind = pytest.mark.parametrize(("clock", "repairable"), KINDS)
@@ -39,10 +40,15 @@ def random_window(random):
 
 
 def rows_of(sample):
-    after = [None if np.isnan(a) else a for a in sample.after]
+    after = [None if np.isnan(a) else near(a) for a in sample.after]
     counted = Counter()
     for *row, count in zip(
-        sample.entries, sample.ages, sample.modes, after, sample.counts, strict=True
+        map(near, sample.entries),
+        map(near, sample.ages),
+        sample.modes,
+        after,
+        sample.counts,
+        strict=True,
     ):
         counted[tuple(row)] += int(count)
     return counted
@@ -50,30 +56,31 @@ def rows_of(sample):
 
 @every_kind
 @pytest.mark.parametrize("other_clock", [False, True])
-def test_queries_agree_with_a_plain_replay(each_cli, store, clock, repairable, other_clock):
+@pytest.mark.parametrize("rounds", [12, pytest.param(150, marks=pytest.mark.thorough)])
+def test_queries_agree_with_a_plain_replay(each_cli, store, clock, repairable, other_clock, rounds):
     random = Random(f"{clock}{repairable}{other_clock}")
     events = make(each_cli, random, clock, repairable, entries=not other_clock)
     fleet = store.fleet("x")
     if other_clock:
         clock = "meter" if clock == "calendar" else "calendar"
-    for _ in range(25):
+    for _ in range(rounds):
         options, since, until = random_window(random)
         modes, batch = random.choice([None, MODES[:1], MODES[1:]]), random.choice([None, "a"])
-        renewal = random.choice(["unit", "mode", "none"])
-        options |= {
-            "clock": clock,
-            "mode": modes,
-            "renewal": renewal,
-            "where": batch and {"batch": batch},
+        rules = {
+            "renewal": random.choice(["unit", "mode", "none", "minimal"]) if repairable else "unit",
+            "censor": random.choice(["as-of", "last-seen"]),
+            "max_age": random.choice([None, 20.2 if clock == "calendar" else 3.33]),
         }
-        plain = plain_lives(events, clock, repairable, since, until, renewal, modes)
-        plain = [life for life in plain if batch in (None, life[-1])]
+        options |= {"clock": clock, "mode": modes, "where": batch and {"batch": batch}, **rules}
+        replay = partial(plain_lives, events, clock, repairable, since, until, modes=modes, **rules)
+        plain = [life for life in replay(split=bool(batch)) if batch in (None, life[6])]
         sample = fleet.sample(**options)
-        assert rows_of(sample) == Counter(life[1:5] for life in plain), options
+        assert rows_of(sample) == Counter(life[1:5] for life in plain if not life[7]), options
         assert sample.failures == sum(life[3] in (modes or MODES) for life in plain)
+        plain = [life for life in replay(split=True) if batch in (None, life[6])]
         listed = fleetrel.analyses.sample(fleet, by="batch", **options).rows
         found = Counter(
-            (r["unit"], r["entry"], r["mode"], r["running"], r["batch"]) for r in listed
+            (r["unit"], near(r["entry"]), r["mode"], r["running"], r["batch"]) for r in listed
         )
         assert found == Counter((life[0], life[1], life[3], life[5], life[6]) for life in plain)
 
@@ -153,35 +160,52 @@ def test_a_past_answer_survives_later_events_and_corrections(each_cli, store, cl
 @every_kind
 @SERVERS_WHEN_THOROUGH
 def test_adjacent_windows_add_up(each_cli, store, clock, repairable):
+    censor = "last-seen" if repairable else "as-of"
     random = Random(f"windows{clock}{repairable}")
     make(each_cli, random, clock, repairable)
     fleet, end = store.fleet("x"), day(3000)
-    whole = fleet.sample(as_of=end)
+    sample = partial(fleet.sample, censor=censor)
+    whole = sample(as_of=end)
     for hour in random.sample(range(24, 2400, 24), 8):
         for as_of, since in ((day(hour - 24), day(hour)), (stamp(hour), stamp(hour))):
-            first, second = fleet.sample(as_of=as_of), fleet.sample(since=since, as_of=end)
+            first, second = sample(as_of=as_of), sample(since=since, as_of=end)
             assert first.failures + second.failures == whole.failures
             ages = [sum((s.ages - s.entries) * s.counts) for s in (first, second, whole)]
-            assert ages[0] + ages[1] == pytest.approx(ages[2], rel=1e-12)
+            if clock == "calendar":
+                assert ages[0] + ages[1] == pytest.approx(ages[2], rel=1e-12)
+            else:  # the use from a last reading to the cut is in neither
+                assert 0.8 * ages[2] < ages[0] + ages[1] <= ages[2] * (1 + 1e-12)
 
 
 @every_kind
-def test_each_calendar_period_agrees_with_a_plain_replay(each_cli, clock, repairable):
+@pytest.mark.parametrize("watch", [{}, {"censor": "last-seen"}, {"max_age": 3.33}], ids=str)
+def test_each_calendar_period_agrees_with_a_plain_replay(each_cli, clock, repairable, watch):
     events = make(each_cli, Random(f"periods{clock}{repairable}"), clock, repairable)
-    result = each_cli(f"rate x --per month --since {stamp(252)} --as-of 2020-04-10")
+    options = [f"--{name.replace('_', '-')}={value}" for name, value in watch.items()]
+    result = each_cli(f"rate x --per month --since {stamp(252)} --as-of 2020-04-10", *options)
     assert column(result, "period") == ["2020-01", "2020-02", "2020-03", "2020-04"]
     cuts = [(252, True), *((24 * days, False) for days in (31, 60, 91, 101))]
+    failures = exposure = 0
     for row, since, until in zip(result["rows"], cuts, cuts[1:], strict=False):
+        so_far = plain_lives(
+            events, clock, repairable, cuts[0], until, modes=["no service"], **watch
+        )
+        failures, exposure = failures + row["failures"], exposure + row["exposure"]
+        if clock == "calendar" or "max_age" not in watch or until == cuts[-1]:
+            assert exposure == pytest.approx(sum(life[2] - life[1] for life in so_far))
+        if "max_age" not in watch:  # by period, a found failure is of the age when it was found
+            assert failures == sum(life[3] is not None for life in so_far)
         plain = plain_lives(events, clock, repairable, since, until)
-        assert row["failures"] == sum(life[3] is not None for life in plain)
-        assert row["exposure"] == pytest.approx(sum(life[2] - life[1] for life in plain))
         assert row["in_service"] == sum(life[5] for life in plain)
         assert row["installs"] == sum(
             e.kind == "install" and since[0] + since[1] <= e.hour < until[0] for e in events
         )
     first, second = result["rows"][:2]
     ended = second["removals"] + second["failures"] * (not repairable)
-    assert second["in_service"] == first["in_service"] + second["installs"] - ended
+    assert (
+        "max_age" in watch
+        or second["in_service"] == first["in_service"] + second["installs"] - ended
+    )
 
 
 @pytest.mark.parametrize(

@@ -64,6 +64,8 @@ log failure vanes a --meter 2
 log removal vanes a --meter 2
 log correct vanes 23 --mode x --reason r
 log retract vanes 22 --reason r
+log install vanes b
+log service vanes b --meter 1 --mode x
 undo compressors 1
 export vanes
 export vanes --log

@@ -27,7 +27,8 @@ def assert_still_callable(then, now):
                 continue
             assert set(old.get("choices", ())) <= set(current.get("choices", ())), (owner, name)
             assert old["required"] or not current["required"], (owner, name)
-            for aspect in old.keys() - {"choices", "required"}:
+            assert current.get("repeats") or not old.get("repeats"), (owner, name)
+            for aspect in old.keys() - {"choices", "required", "repeats"}:
                 assert current[aspect] == old[aspect], (owner, name, aspect)
 
 

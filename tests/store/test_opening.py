@@ -48,7 +48,8 @@ def test_a_store_of_the_first_schema_upgrades_whole():
     assert column(cli("sample pumps --known-at 6"), "age") == [30, 5]
     trucks = cli("sample trucks")["rows"]
     assert [(r["entry"], r["after"], r["age"]) for r in trucks] == [
-        (100, 100.2, 150),
+        # The records begin 214 days into the 274 between its first two readings.
+        (pytest.approx(100 + 0.2 * 214 / 274), 100.2, 150),
         (0, None, 30),
     ]
     again = cli("import rig -", stdin="hours,status,mode,count\n150,F,wear,2\n340,S,,1\n99,S,,1")
@@ -139,20 +140,22 @@ def test_sqlite_finds_a_unit_and_groups_lives_by_their_indexes(file):
             store._database.engine, "before_cursor_execute", lambda *a: statements.append(a[2:4])
         )
         fleet.failure("a", at="2020-02-01", id="1")
+        written = len(statements)
         fleet.sample()
         with store._database.reading() as connection:
-            queries = [
-                pair for pair in statements if re.search(r"FROM (events|lives|marks)", pair[0])
-            ]
-            plans = [
-                row[3]
-                for text, values in queries
-                for row in connection.exec_driver_sql(f"EXPLAIN QUERY PLAN {text}", values)
-            ]
-    *writing, sampling = plans
+            writing, sampling = (
+                [
+                    row[3]
+                    for text, values in part
+                    if re.search(r"FROM (events|lives|marks)", text)
+                    for row in connection.exec_driver_sql(f"EXPLAIN QUERY PLAN {text}", values)
+                ]
+                for part in (statements[:written], statements[written:])
+            )
     assert writing
-    assert all(re.search(r"AND (unit|ref|retracts|position)=", plan) for plan in writing), plans
-    assert "COVERING INDEX lives_by_age" in sampling
+    assert all(re.search(r"AND (unit|ref|retracts|position)=", plan) for plan in writing), writing
+    indexes = ("events_serviced", "lives_rare", "events_found", "COVERING INDEX lives_by_age")
+    assert all(index in plan for index, plan in zip(indexes, sampling, strict=True)), sampling
 
 
 def documented_grants(role, schema):

@@ -3,11 +3,13 @@
 from collections import Counter
 from collections.abc import Iterator
 from datetime import datetime
+from functools import partial
 from itertools import chain, repeat, starmap
 from typing import NamedTuple
 
 from fleetrel.domain import times
 from fleetrel.domain.events import CALENDAR, CHECK, FAILURE, INSTALL, Event, FleetSpec
+from fleetrel.domain.readings import TICKS
 from fleetrel.domain.table import EventTable
 from fleetrel.domain.text import UNKNOWN_MODE
 from fleetrel.errors import DataError, counted, quoted
@@ -70,7 +72,7 @@ def _require_no_other_counts(grid: Grid, plan: Plan) -> None:
             )
 
 
-def _read(fields: FieldReader, _: Destination) -> EventTable:
+def _read(fields: FieldReader, destination: Destination) -> EventTable:
     shipped_in, returned_in = _months(fields)
     returns = {}
     for when, column in sorted(zip(returned_in, fields.plan.returns, strict=True)):
@@ -79,14 +81,60 @@ def _read(fields: FieldReader, _: Destination) -> EventTable:
     sizes, modes, tags = fields.numbers("shipped", whole=True), fields.modes(), fields.tags()
     skipped = fields.skip(list(map(_skip_if_total, fields.raw("month")))) | fields.refused
     namer = Namer(fields, 2 * sum(filter(None, sizes)))
-    fields.notes.append("Each month's shipments and returns are dated its first day.")
     shipments = {
         row: _Shipment(month, sizes[row], modes[row], tags[row], _returns_of(row, returns))
         for row, month in enumerate(shipped_in)
         if row not in skipped and month is not None
     }
     told = [when for when, counts in returns.items() if counts.count(None) < len(counts)]
-    return EventTable.streamed(_events(fields, shipments, namer, max(told, default=0)))
+    end = _end_of_warranty(shipments, {when: returns[when] for when in told})
+    fields.notes.extend(_how_read(shipments, end, destination.fleet))
+    return EventTable.streamed(_events(fields, shipments, namer, max(told, default=0), end))
+
+
+def _months_between(first: int, second: int) -> int:
+    one, other = times.to_datetime(first), times.to_datetime(second)
+    return 12 * (other.year - one.year) + other.month - one.month
+
+
+def _end_of_warranty(shipments: dict[int, _Shipment], returns: dict[int, list[int]]) -> int:
+    """The months after shipment past which every row is blank, or 0 if blanks are only zeros."""
+    filled = [
+        (age, counts[row] is not None)
+        for row, shipment in shipments.items()
+        for when, counts in returns.items()
+        if (age := _months_between(shipment.month, when)) > 0
+    ]
+    end = max((age for age, is_filled in filled if is_filled), default=0)
+    last = [is_filled for age, is_filled in filled if age == end]
+    passing = sum(age == end + 1 for age, _ in filled)
+    if passing > 1:
+        return end if sum(last) >= 2 / 3 * len(last) else 0
+    # One blank in the corner says little, unless it is the only one.
+    return end if passing and all(is_filled for age, is_filled in filled if age <= end) else 0
+
+
+def _how_read(shipments: dict[int, _Shipment], end: int, fleet: FleetSpec) -> Iterator[str]:
+    if fleet.repairable:
+        yield (
+            "Each month's shipments and returns are dated its first day, and a repairable fleet "
+            "takes those dates as exact. Import a chart into one that is not repairable."
+        )
+        return
+    at_once = any(when == each.month for each in shipments.values() for when, _ in each.returns)
+    first = "of" if at_once else "after"
+    yield (
+        f"The month {first} shipment is a unit's first in service, and a return failed at some "
+        "time in its month. Events are dated the first day of their month."
+    )
+    if end:
+        yield (
+            f"Every row turns blank after {counted(end + at_once, 'month')} in service, so the "
+            "warranty is taken to end there, and nothing later is known. If those blanks are "
+            "zeros, write 0 in them."
+        )
+    else:
+        yield "Blanks are taken as zeros. If the warranty ends at some age, give --max-age."
 
 
 def _skip_if_total(month: Cell) -> str | None:
@@ -126,10 +174,11 @@ def _months(fields: FieldReader) -> tuple[list[int | None], list[int]]:
 
 
 def _events(
-    fields: FieldReader, shipments: dict[int, _Shipment], namer: Namer, last_month: int
+    fields: FieldReader, shipments: dict[int, _Shipment], namer: Namer, last_month: int, end: int
 ) -> Iterator[Event]:
     rows_of = Counter((shipment.month, shipment.tags) for shipment in shipments.values())
     latest, survivor = 0, None
+    event = partial(Event, chart_end=end * TICKS)
     for row, shipment in shipments.items():
         month, tags, line = shipment.month, shipment.tags, fields.lines[row]
         try:
@@ -138,11 +187,11 @@ def _events(
             fields.refuse(row, *error.args)
             continue
         units = namer.names(_label(month), (tags,), size)
-        yield from (Event(unit, INSTALL, at=month, tags=tags, line=line) for unit in units)
+        yield from (event(unit, INSTALL, at=month, tags=tags, line=line) for unit in units)
         # Units fail in the order of their numbers, so that a later chart only adds to this one.
         dates = list(chain.from_iterable(starmap(repeat, shipment.returns)))
         for unit, when in zip(units, dates, strict=False):
-            yield Event(unit, FAILURE, at=when, mode=shipment.mode or UNKNOWN_MODE, line=line)
+            yield event(unit, FAILURE, at=when, mode=shipment.mode or UNKNOWN_MODE, line=line)
         latest = max([latest, month, *dates[-1:]])
         if len(dates) < size:
             note = "no returns this month"

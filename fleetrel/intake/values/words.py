@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from fleetrel.domain.events import CHECK, FAILURE, INSTALL, REMOVAL
+from fleetrel.domain.events import CHECK, FAILURE, INSTALL, REMOVAL, SERVICE
 
 TAG_PREFIX = "tag:"
 CENSORED, LEFT, INTERVAL, SKIP = "censored", "left", "interval", "skip"
@@ -106,6 +106,7 @@ EVENT_WORDS = {
     **dict.fromkeys(_FAILURES, FAILURE),
     **dict.fromkeys(_REMOVALS | _SUSPENSIONS, REMOVAL),
     **dict.fromkeys(_WORKING | _words("checked inspection inspected reading meterreading"), CHECK),
+    **dict.fromkeys(_words("service serviced"), SERVICE),
     "skip": SKIP,
 }
 STATUS_WORDS = {

@@ -1,0 +1,52 @@
+"""What some methods need done to the lives first, and the notes that say what the lives are."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from fleetrel.analyses.assumptions import Rests
+from fleetrel.domain.lives import AGE_UNKNOWN, CHARTED
+from fleetrel.errors import counted, listing
+from fleetrel.estimators.competing import hardly_matter
+from fleetrel.queries.samples import Lives
+from fleetrel.queries.scope import Scope
+from fleetrel.queries.sources import rules_for
+
+
+def placed(chart_share: float, lives: Lives) -> Lives:
+    data = lives.sample.placed(lives.having(CHARTED), chart_share)
+    rows = data.inexact & data.failed
+    if not hardly_matter(data, rows):
+        return replace(lives, sample=data)
+    if hardly_matter(data.select(data.mode_names), data.inexact):
+        rows = data.inexact
+    return replace(lives, sample=data.placed(rows), placed=int(data.counts[rows].sum()))
+
+
+def known_ages(lives: Lives) -> Lives:
+    """If no failure would be left, nothing is left out, and a warning says what that assumes."""
+    data, unknown = lives.sample, lives.having(AGE_UNKNOWN)
+    if not unknown.any() or not data.failed[~unknown].any():
+        return lives
+    return replace(lives.subset(~unknown), left_out=int(data.counts[unknown].sum()))
+
+
+def record_notes(scope: Scope, lives: Lives, rests: Rests) -> Iterator[str]:
+    data = lives.sample
+    if lives.placed:
+        yield (
+            f"{counted(lives.placed, 'found failure')} placed mid-interval, as the intervals are "
+            "too few or too narrow to matter (--found midpoint)."
+        )
+    if lives.left_out:
+        yield (
+            f"{counted(lives.left_out, 'life', 'lives')} that began before the records did, and so "
+            "have an unknown age since repair, left out."
+        )
+    if rests.ages and data.further is not None and (data.further >= 0).any():
+        yield "Failures at one visit are all counted, and together end one life."
+    unheeded = sorted(scope.serviced.intersection(scope.modes or scope.known_modes))
+    if rests.ages and not rests.per_mode and unheeded and not rules_for(scope).serviced:
+        yield (
+            f"A service of {listing(unheeded)} renews only that part, so it counts in that mode's "
+            "own figures, and not in those for several modes together."
+        )

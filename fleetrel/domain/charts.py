@@ -1,0 +1,32 @@
+"""Telling the units of a Nevada chart, whose events are known only to the month.
+
+The ids and the dates are the only sign, so that it holds in every store and through an export.
+"""
+
+import re
+from functools import lru_cache
+
+from fleetrel.domain.events import CALENDAR, CHECK, FAILURE, Event, FleetSpec
+from fleetrel.domain.times import DAY, to_datetime
+
+_ID = re.compile(r"(\d{4}-\d\d)(?:-[0-9a-f]{10})?#\d+$")
+
+
+@lru_cache(maxsize=4096)
+def month_begun_at(instant: int | None) -> str | None:
+    """As in 2025-03, if this is the first instant of a month."""
+    if instant is None or instant % DAY or (moment := to_datetime(instant)).day != 1:
+        return None
+    return f"{moment.year}-{moment.month:02}"
+
+
+def is_charted(ordered: list[Event], fleet: FleetSpec) -> bool:
+    install, *later = ordered
+    if fleet.clock != CALENDAR or fleet.repairable or install.age is not None:
+        return False
+    named = _ID.search(install.unit)
+    return (
+        named is not None
+        and named[1] == month_begun_at(install.at)
+        and all(event.kind in (FAILURE, CHECK) and month_begun_at(event.at) for event in later)
+    )

@@ -1,0 +1,162 @@
+"""What a selection comes to, in one snapshot of one fleet."""
+
+from dataclasses import dataclass, field, replace
+from math import inf
+from typing import TYPE_CHECKING, Any
+
+from sqlalchemy import ColumnElement, Connection, select
+
+from fleetrel.domain.events import CALENDAR, METER, FleetSpec
+from fleetrel.domain.text import clean_name, fold
+from fleetrel.domain.times import Cut
+from fleetrel.errors import DataError, listing, quoted
+from fleetrel.queries.scratch import Scratches
+from fleetrel.store.fleets import Head
+from fleetrel.store.log import Log
+from fleetrel.store.schema import tags
+
+if TYPE_CHECKING:
+    from fleetrel.queries.accounts import Evidence
+    from fleetrel.queries.charts import Months
+    from fleetrel.queries.usage import Use
+
+
+@dataclass
+class Scope:
+    """A selection with every name checked. `settling` fills in what depends on the records."""
+
+    connection: Connection
+    fleet: FleetSpec
+    head: Head
+    position: int
+    latest_at: int | None
+    as_of: Cut | None = None
+    since: Cut | None = None
+    mode_ids: dict[str, int] = field(default_factory=dict)
+    known_modes: list[str] = field(default_factory=list)
+    """The modes that the fleet had had by `position`, in order of first appearance."""
+    modes: list[str] | None = None
+    where: dict[str, list[str]] = field(default_factory=dict)
+    by: str | None = None
+    covariates: tuple[str, ...] = ()
+    """The tags that samples are to carry."""
+    clock: str = CALENDAR
+    time_unit: str = "days"
+    renewal: str = "unit"
+    ratio: tuple[int, int] = (1, 1)
+    """An age in `time_unit` is a stored age times the first, over the second."""
+    notes: list[str] = field(default_factory=list)
+    given: frozenset[str] = frozenset()
+    """The keywords that the user gave."""
+    censor: str = "as-of"
+    usage: str = "recorded"
+    max_age: float | None = None
+    found: str | None = None
+    serviced: frozenset[str] = frozenset()
+    """The modes that have had a service."""
+    accounts: dict[str, str] = field(default_factory=dict)
+    """Each mode's renewal, where it is not the same for all. `renewal` is for them together."""
+    evidence: "Evidence | None" = None
+    """What the records say of repairs, if `renewal` was chosen by it."""
+    months: "Months | None" = None
+    """If the fleet has a Nevada chart."""
+    use: "Use | None" = None
+    """Each unit's rate of use, if the analysis needs it."""
+    scratches: Scratches = field(default_factory=Scratches)
+
+    def __getstate__(self) -> dict[str, object]:
+        """A result keeps its scope for drawing, which needs no store, and may be pickled."""
+        return vars(self) | {"connection": None, "scratches": Scratches()}
+
+    @property
+    def log(self) -> Log:
+        return Log(self.connection, self.fleet)
+
+    @property
+    def needs_tags(self) -> bool:
+        return bool(self.by or self.covariates)
+
+    @property
+    def tags_in_use(self) -> frozenset[str]:
+        return frozenset(map(fold, [*self.where, *self.covariates, *filter(None, [self.by])]))
+
+    @property
+    def plain(self) -> "Scope":
+        """With the lives as they are stored, for whatever does not depend on ages since repair."""
+        renewal = "none" if self.renewal == "none" else "unit"
+        return replace(self, renewal=renewal, serviced=frozenset(), accounts={})
+
+    @property
+    def whole_fleet(self) -> "Scope":
+        """With every unit and every life, from the start of the records."""
+        start = self.fleet.observed_from
+        since = None if start is None else Cut(start, start)
+        return replace(self.plain, renewal="unit", since=since, where={}, by=None, covariates=())
+
+    @property
+    def enters_as_seen(self) -> bool:
+        """Whether a window takes a unit from its last check before it, so that windows add up.
+
+        A failure found in the window may have come at any time since.
+        """
+        return self.censor == "last-seen" and self.since != self.whole_fleet.since
+
+    def for_mode(self, mode: str) -> "Scope":
+        renewal = self.accounts.get(mode, self.renewal)
+        return replace(self, modes=[mode], renewal=renewal, accounts={})
+
+    def scale(self, stored: Any) -> Any:
+        return stored * self.ratio[0] / self.ratio[1]
+
+    @property
+    def stored_max_age(self) -> float:
+        if self.max_age is None:
+            return inf
+        stored = self.max_age * self.ratio[1] / self.ratio[0]
+        return stored if self.clock == METER else float(round(stored))
+
+    def tag(self, given: object) -> tuple[str, list[str]]:
+        """The stored name of a tag that a user names, and its values."""
+        name = fold(clean_name(given, "tag name"))
+        values = self.distinct("value", tags.c.name == name)
+        if not values:
+            raise DataError(
+                f"Fleet {self.fleet.name} has no tag {quoted(given)}. "
+                f"Known tags: {listing(self.distinct('name'))}."
+            )
+        return name, values
+
+    def tag_values(self, name: str) -> dict[int, str]:
+        """The value of a tag in each set of tags that has it."""
+        query = select(tags.c.tag_set, tags.c.value).where(*self._tagged(), tags.c.name == name)
+        merged = {key: held[name] for key, held in self.scratches.tag_sets.items() if name in held}
+        return {tag_set: value for tag_set, value in self.connection.execute(query)} | merged
+
+    def distinct(self, column: str, *conditions: ColumnElement[bool]) -> list[str]:
+        query = select(tags.c[column]).distinct().where(*self._tagged(), *conditions)
+        return sorted(self.connection.scalars(query))
+
+    def _tagged(self) -> list[ColumnElement[bool]]:
+        return [tags.c.fleet_id == self.fleet.id, tags.c.position <= self.position]
+
+    def describe(self) -> dict[str, object]:
+        """Enough to ask the same question again, with `position` as --known-at."""
+        return {
+            "fleet": self.fleet.name,
+            "position": self.position,
+            "as_of": self.as_of and self.as_of.as_end(),
+            "since": self.since and self.since.as_start(),
+            "mode": self.modes,
+            "where": {k: v[0] if len(v) == 1 else v for k, v in self.where.items()},
+            "by": self.by,
+            "clock": self.clock,
+            "time_unit": self.time_unit,
+            "renewal": ("auto" if self.accounts else self.renewal)
+            if self.fleet.repairable
+            else None,
+            **({"renewal_by_mode": self.accounts} if self.accounts else {}),
+            "censor": self.censor if self.clock == CALENDAR else None,
+            "usage": self.usage if self.clock == METER else None,
+            "max_age": self.max_age,
+            "found": self.found,
+        }

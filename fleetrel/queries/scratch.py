@@ -1,0 +1,46 @@
+"""The scratch databases that one analysis replays lives into."""
+
+from collections.abc import Hashable
+
+from sqlalchemy import Connection, Table, create_engine
+
+from fleetrel.store.schema import lives, marks, metadata
+
+_KEPT = 4
+
+
+class Scratches:
+    """The last few are kept until `close`, as an analysis reads the same lives in several ways."""
+
+    def __init__(self) -> None:
+        self._kept: dict[Hashable, tuple[Connection, int]] = {}
+        self.tag_sets: dict[int, dict[str, str]] = {}
+        """Those that reinstalls have made by merging, which no one event holds."""
+        self.stored_traits: int | None = None
+
+    def get(self, key: Hashable) -> tuple[Connection, int] | None:
+        """A database, and the traits that occur in it."""
+        if key in self._kept:
+            self._kept[key] = self._kept.pop(key)
+        return self._kept.get(key)
+
+    def keep(self, key: Hashable, connection: Connection, traits: int) -> None:
+        self._kept[key] = connection, traits
+        if len(self._kept) > _KEPT:
+            discard(self._kept.pop(next(iter(self._kept)))[0])
+
+    def close(self) -> None:
+        while self._kept:
+            discard(self._kept.popitem()[1][0])
+
+
+def new_scratch() -> Connection:
+    tables: list[Table] = [lives, marks]
+    connection = create_engine("sqlite://").connect()
+    metadata.create_all(connection, tables, checkfirst=False)
+    return connection
+
+
+def discard(connection: Connection) -> None:
+    connection.close()
+    connection.engine.dispose()
