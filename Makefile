@@ -46,6 +46,7 @@ bench: .venv/has-test .venv/has-peers
 validate: .venv/has-peers
 	$(BIN)/python -m validation.crosscheck
 	$(BIN)/python -m validation.coverage
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m validation.assumptions
 
 reference: .venv/has-core
 	$(BIN)/python -m tests.reference > docs/cli.md

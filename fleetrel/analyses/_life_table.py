@@ -94,7 +94,7 @@ def life_table(
         Of the intervals, in place of `width`.
     method
         A censored life counts for half of its last interval ("actuarial"), or for its own share
-        ("exact"). Default: "actuarial", but "exact" for a Nevada chart.
+        ("exact"). Default: "actuarial", but "exact" for a Nevada chart or "last-seen".
     by
         Split the result by the values of this tag.
     confidence
@@ -121,7 +121,9 @@ def life_table(
 
 
 def calculate(study: Study, options: Options) -> Answers[Options, Tabulated]:
-    method = options.method or ("exact" if study.scope.months else "actuarial")
+    # Lives that are censored at month ends or at checks are not spread through an interval.
+    heaped = study.scope.months or study.scope.censor == "last-seen"
+    method = options.method or ("exact" if heaped else "actuarial")
     if not study.scope.months:
         study = study.with_exact_ages()
     return study.calculate(_tabulated, replace(options, method=method))
@@ -191,7 +193,7 @@ def _tell(study: Study, options: Options, answer: Tabulated) -> Presentation:
         findings=[lead + finding for finding in told.findings],
         notes=notes,
         series=lambda: [hazard],
-        doubts=[*thin_risk_doubts(study, data, answer.curve, edges[-1])]
+        doubts=thin_risk_doubts(study, data, answer.curve, edges[-1])
         or list(_coarse(study, options, answer)),
     )
 

@@ -194,9 +194,7 @@ def _tell(study: Study, options: Options, ranking: Ranking) -> Presentation:
             View(by_age, shorten=options.ages is None),
         ],
         partial(_series, ranking),
-        doubts=list(thin_risk_doubts(study, every, ranking.curve, ranking.age))
-        if ranking.curve
-        else [],
+        doubts=thin_risk_doubts(study, every, ranking.curve, ranking.age) if ranking.curve else [],
     )
 
 

@@ -223,7 +223,9 @@ def _advice(study: Study, options: Options, policy: Policy) -> str:
     running = f" Running to failure costs {cost}." if np.isfinite(best.run_to_failure) else ""
     if doubted:
         return f"The fit finds no age worth replacing at, but {WITHHELD}.{running}"
-    if policy.model.shape <= 1:
+    if policy.model.parameters == 1 and options.shape is None:
+        why = "there are too few failures to show that the hazard rises"
+    elif policy.model.shape <= 1:
         why = "the hazard does not rise"
     elif options.planned_cost >= options.failure_cost:
         why = "a planned replacement costs no less than a failure"

@@ -9,7 +9,7 @@ import numpy as np
 
 from fleetrel import estimators
 from fleetrel.analyses.arrays import padded, whole
-from fleetrel.analyses.checks import is_net, risk_set_notes, thin_risk_doubts
+from fleetrel.analyses.checks import is_net, risk_set_notes, thin_risk_doubts, thin_tail_doubts
 from fleetrel.analyses.presenting import (
     Presentation,
     age_label,
@@ -186,8 +186,10 @@ def _tell(study: Study, options: Options, answer: Survival) -> Presentation:
         **entries("mean", answer.mean or Estimate(np.nan)),
         "oldest": answer.curve.oldest,
     }
-    reach = np.inf if options.ages is None else options.ages[-1]
-    doubts = list(thin_risk_doubts(study, answer.sample, answer.curve, reach))
+    data, curve = answer.sample, answer.curve
+    doubts = thin_risk_doubts(study, data, curve) or thin_tail_doubts(
+        study, data, curve, options.ages
+    )
     findings = [_framed(study, answer, _finding(study, answer))]
     if answer.real:
         age, share = answer.real

@@ -68,43 +68,47 @@ def risk_set_notes(
 
 def thin_risk_doubts(
     study: Study, sample: Sample, curve: Curve, reach: float = np.inf
-) -> Iterator[Doubt]:
-    """Where a few lives decide a curve that is read up to the age `reach`."""
+) -> list[Doubt]:
+    """Where a few early entrants decide a curve that is read up to the age `reach`."""
     n, after = curve.at_risk, curve.reliability
-    before = np.append(1, after[:-1])
-    shown = (before > 0) & (curve.ages <= reach)
-    if sample.has_late_entry and len(n):
-        entries = np.unique(sample.entries)
-        counts = RiskSet(sample).at(np.nextafter(entries, np.inf))
-        peak = np.append(np.maximum.accumulate(counts[::-1])[::-1], 0)
-        starts = curve.extras.get("after", curve.ages)
-        later = peak[np.searchsorted(entries, starts, "right")]
-        # Turnbull's curve can fall to nothing while many are at risk, if few are known to work.
-        collapsed = (after == 0) & (later > 0)
-        thin = shown & (collapsed | ((after <= 0.9 * before) & (n < 10) & (later >= 5 * n)))
-        if thin.any():
-            step = np.flatnonzero(thin)[-1]
-            given = float(curve.ages[step])
-            fall = (
-                "falls to 0"
-                if collapsed[step]
-                else f"loses {percent(1 - after[step] / before[step], 2)} of its height"
-            )
-            yield Doubt(
-                "thin-risk-set",
-                f"The curve {fall} by {study.age(given)}, on the evidence of only the few lives "
-                "that had entered by then, and all later figures rest on that. "
-                f"`survival --given {given:.15g}` gives the curve from there on.",
-            )
-            return
-    if sample.lives >= 30 and (last := shown & (n <= 2) & (before - after >= 0.3)).any():
-        step = int(last.argmax())
-        yield Doubt(
-            "thin-risk-set",
-            f"The curve falls from {percent(before[step])} to {percent(after[step])} at "
-            f"{study.age(curve.ages[step])}, where only {counted(n[step], 'life', 'lives')} "
-            "remained. Read it at younger --ages, or use `fit`.",
-        )
+    if not sample.has_late_entry or not len(n):
+        return []
+    before, entries = np.append(1, after[:-1]), np.unique(sample.entries)
+    counts = RiskSet(sample).at(np.nextafter(entries, np.inf))
+    peak = np.append(np.maximum.accumulate(counts[::-1])[::-1], 0)
+    later = peak[np.searchsorted(entries, curve.extras.get("after", curve.ages), "right")]
+    # Turnbull's curve can fall to nothing while many are at risk, if few are known to work.
+    collapsed = (after == 0) & (later > 0)
+    thin = collapsed | ((after <= 0.9 * before) & (n < 10) & (later >= 5 * n))
+    if not len(steps := np.flatnonzero(thin & (before > 0) & (curve.ages <= reach))):
+        return []
+    age, left = float(curve.ages[steps[-1]]), after[steps[-1]]
+    text = (
+        f"The curve falls to {percent(left)} by {study.age(age)}, on the evidence of only the few "
+        "lives that had entered by then, and all later figures rest on that. "
+        f"`survival --given {age:.15g}` gives the curve from there on."
+    )
+    return [Doubt("thin-risk-set", text)]
+
+
+def thin_tail_doubts(
+    study: Study, sample: Sample, curve: Curve, ages: Floats | None
+) -> list[Doubt]:
+    """Where the last life or two decide the median, or the figure at an age that is asked for."""
+    n, after = curve.at_risk, curve.reliability
+    before = np.append(1, after)[:-1]
+    read = before >= 0.8
+    if ages is not None:
+        read |= curve.ages <= ages[ages <= curve.oldest].max(initial=-1)
+    if sample.lives < 30 or not (thin := read & (n <= 2) & (before - after >= 0.3)).any():
+        return []
+    step = int(thin.argmax())
+    text = (
+        f"The curve falls from {percent(before[step])} to {percent(after[step])} at "
+        f"{study.age(curve.ages[step])}, where only {counted(n[step], 'life', 'lives')} remained. "
+        "Read it at younger --ages, or use `fit`."
+    )
+    return [Doubt("thin-risk-set", text)]
 
 
 def fit_notes(fitted: FittedModel, sample: Sample) -> Iterator[str]:
@@ -130,7 +134,7 @@ def misfit_doubts(
         "try --by TAG or one --mode.",
         (mode,),
     )
-    return [doubt if mode == ALL_MODES else doubt.about(mode)]
+    return [doubt if mode == ALL_MODES or len(study.scope.known_modes) == 1 else doubt.about(mode)]
 
 
 def one_clock_doubts(study: Study, per_mode: bool) -> list[Doubt]:

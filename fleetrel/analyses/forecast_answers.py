@@ -134,7 +134,11 @@ def calculate(
 
 
 def calculate_likeliest(study: Study, options: Options) -> Answers[Options, Likeliest]:
-    return study.reading(listed).resting_on(last_repairs=False).calculate(_likeliest, options)
+    return (
+        study.reading(listed)
+        .resting_on(per_mode=True, last_repairs=False)
+        .calculate(_likeliest, options)
+    )
 
 
 def _basis(study: Study, options: Options, lives: Lives) -> Basis:

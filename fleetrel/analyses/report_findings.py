@@ -103,7 +103,10 @@ def _trend(review: Review, rates: _rate.Rates, per: Period) -> str:
             else f"in {study.age(exposure[period])}"
         )
         if study.on_calendar or by_calendar:
-            speed = f"{percent(found.afr[period])} a year"
+            afr = found.afr[period]
+            speed = (
+                f"{percent(afr)} a year" if afr < 3 else f"{rounded(afr, 3)} a year for each unit"
+            )
         return f"{counted(failures[period], 'failure')} ({speed})"
 
     opening = f"{labels[now]}{' so far' if rates.periods.partial[now] else ''} had {told(now)}"

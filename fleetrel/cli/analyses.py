@@ -64,7 +64,7 @@ _analysis(
         "--method",
         TableMethod,
         "A censored life counts for half its interval, or its own share. Default: actuarial, but "
-        "exact for a Nevada chart.",
+        "exact for a Nevada chart or last-seen.",
     ),
 )
 _analysis(

@@ -18,7 +18,7 @@ from fleetrel.estimators.sample import Sample
 Staying = Callable[[Floats, Floats], Floats]
 """From ages and a grid of time: the share of such units not yet removed, in each step."""
 
-_MOST_LIVES = 100
+_STEADY_LIVES, _MOST_LIVES = 40, 100
 
 
 @dataclass(frozen=True)
@@ -45,9 +45,14 @@ class Outlook:
         return (failures if self.renews is None else failures * self.renews).sum(-1)
 
 
-def expected_failures(models: Sequence[LifeModel], outlook: Outlook) -> Floats:
+def expected_failures(models: Sequence[LifeModel], outlook: Outlook, steps: int = 480) -> Floats:
     """By period and mode. Without replacement the total is exact; shares are integrated finely."""
-    return _expected(Hazards.of(models), outlook, 2_000, _steps(models, outlook, 480, 40))
+    if _is_steady(models, outlook):
+        means, _ = _steady(Hazards.of(models), models, outlook)
+        return np.asarray(means[0])
+    return _expected(
+        Hazards.of(models), outlook, 2_000, _steps(models, outlook, steps, steps // 12)
+    )
 
 
 def chance_of_failure(hazards: Hazards, ages: Floats, horizons: Floats) -> Floats:
@@ -68,6 +73,8 @@ def simulate(
     Ages are binned and steps are coarse, for speed. The error that this makes at the fitted
     parameters is known, and is taken out.
     """
+    if _is_steady(models, outlook):
+        return _steady_at_random(drawn, models, outlook, random)
     steps, drawn = _steps(models, outlook, 24, 5), outlook.shaped(drawn)
     grid = np.linspace(0, outlook.horizon, steps + 1)
     ages, counts = _binned(outlook.ages, outlook.counts, 24)
@@ -97,16 +104,53 @@ def prediction_bounds(expected: float, counts: Integers, confidence: float) -> t
     return min(lower, int(expected)), max(upper, ceil(expected))
 
 
+def _median_lives(models: Sequence[LifeModel], outlook: Outlook) -> float:
+    """In the horizon, of the shortest-lived mode. One with no failure so far has no median."""
+    shortest = np.fmin.reduce([model.quantile(0.5) for model in models], initial=np.inf)
+    return outlook.horizon / max(float(shortest), 1e-200)
+
+
+def _is_steady(models: Sequence[LifeModel], outlook: Outlook) -> bool:
+    """Whether units are renewed so often that their present ages no longer matter."""
+    always = outlook.replace and outlook.renews is None
+    return always and _median_lives(models, outlook) > _STEADY_LIVES
+
+
+def _steady(
+    hazards: Hazards, models: Sequence[LifeModel], outlook: Outlook
+) -> tuple[Floats, Floats]:
+    """Failures at the long-run rate, by draw, period and mode; and by draw, their variance over
+    their mean, which is a life's squared coefficient of variation."""
+    first, last = (np.nanmin([model.quantile(p) for model in models]) for p in (1e-4, 1 - 1e-12))
+    ages = np.append(0, np.geomspace(max(first, last * 1e-30), last * 2, 400))
+    cumulative = outlook.shaped(hazards).cumulative(ages)
+    lasting, rises = np.exp(-cumulative.sum(1)), np.diff(cumulative)
+    ending = -np.diff(lasting)
+    shares = (rises * (ending / np.maximum(rises.sum(1), 1e-300))[:, None]).sum(2)
+    middles = (ages[1:] + ages[:-1]) / 2
+    mean, square = (ending @ middles**k + lasting[:, -1] * ages[-1] ** k for k in (1, 2))
+    grid = np.linspace(0, outlook.horizon, 12 * outlook.periods + 1)
+    present = outlook.counts @ _staying(outlook, outlook.ages, grid) * grid[1]
+    served = present.reshape(outlook.periods, -1).sum(1)
+    means = served[:, None] * (shares / mean[:, None])[:, None]
+    return np.minimum(means, 1e12), square / mean**2 - 1
+
+
+def _steady_at_random(
+    drawn: Hazards, models: Sequence[LifeModel], outlook: Outlook, random: np.random.Generator
+) -> Integers:
+    means, dispersion = _steady(drawn, models, outlook)
+    totals = np.maximum(means.sum(2), 1e-300)
+    scale = np.maximum(dispersion, 1e-6)[:, None]
+    counts = np.rint(random.gamma(totals / scale, scale)).astype(int)
+    shares = means + 1e-300
+    return random.multinomial(counts, shares / shares.sum(2, keepdims=True))
+
+
 def _steps(models: Sequence[LifeModel], outlook: Outlook, least: int, per_life: int) -> int:
     if outlook.replace:
-        # A model with no failure so far has no median.
-        shortest = np.fmin.reduce([model.quantile(0.5) for model in models], initial=np.inf)
-        lives = outlook.horizon / max(float(shortest), 1e-200)
-        if lives > _MOST_LIVES:
-            raise EstimationError(
-                f"The horizon is over {_MOST_LIVES} median lives. Shorten it, or use the rate "
-                "command."
-            )
+        if (lives := _median_lives(models, outlook)) > _MOST_LIVES:
+            raise EstimationError(f"The horizon is over {_MOST_LIVES} median lives. Shorten it.")
         least = max(least, ceil(lives * per_life))
     elif len(models) == 1 and not outlook.staying:
         least = 1

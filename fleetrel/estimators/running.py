@@ -12,6 +12,9 @@ from fleetrel.estimators.forecasting import Outlook, Staying, expected_failures,
 from fleetrel.estimators.hazards import Hazards
 from fleetrel.estimators.life_models import LifeModel
 
+_ROUGH = 72
+"""Steps of time for each of several classes, whose own error is the greater."""
+
 
 class Pace(NamedTuple):
     """For each row of an `Outlook`."""
@@ -25,8 +28,11 @@ class Pace(NamedTuple):
 def expected_at(pace: Pace, models: Sequence[LifeModel], outlook: Outlook) -> Floats:
     """By period and mode."""
     total = np.zeros((outlook.periods, len(models)))
-    for part in _classes(pace, outlook, 24):
-        total += expected_failures(models, part)
+    parts = list(_classes(pace, outlook, 24))
+    if len(parts) == 1:
+        return expected_failures(models, parts[0])
+    for part in parts:
+        total += expected_failures(models, part, _ROUGH)
     return total
 
 
@@ -40,7 +46,11 @@ def simulated_at(
 ) -> Integers:
     """By draw, period and mode. A few classes serve, each centred on its share of `expected`."""
     parts = list(_classes(pace, outlook, 4))
-    means = [expected] if len(parts) == 1 else [expected_failures(models, part) for part in parts]
+    means = (
+        [expected]
+        if len(parts) == 1
+        else [expected_failures(models, part, _ROUGH) for part in parts]
+    )
     scale = expected / np.maximum(sum(means), 1e-300)
     total = np.zeros((len(drawn.cumulative(np.zeros(1))), *expected.shape), int)
     for part, mean in zip(parts, means, strict=True):
