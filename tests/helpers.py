@@ -141,3 +141,12 @@ def released_store(path, schema):
 
 
 HOSTILE = ("<script>document.title='owned'</script>", "$x^$", "[bold]\x1b[2J\x9b", "=1+1", "_a")
+
+
+def warned(result):
+    """The codes, without the warning that records are old, which depends on today's date."""
+    return [w["code"] for w in result["warnings"] if not w["text"].startswith("The records end")]
+
+
+def said(result):
+    return " ".join(result["findings"])

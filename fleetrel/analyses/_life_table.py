@@ -207,7 +207,7 @@ def _coarse(study: Study, options: Options, answer: Tabulated) -> Iterator[Doubt
         inside = np.searchsorted(curve.ages, answer.edges, "right")
     steps = np.log1p(-np.minimum(curve.failures / curve.at_risk, 1 - 1e-12))
     by_curve = -np.expm1(np.diff(np.append(0, np.cumsum(steps))[inside]))
-    whole = (table.end <= curve.oldest) & (table.start >= answer.sample.entries.min())
+    whole = (table.end <= curve.oldest) & (table.at_risk >= 10)
     ours, truer = 1 - table.p_survive, np.where(whole, by_curve, 1 - answer.exact.p_survive)
     with np.errstate(divide="ignore", invalid="ignore"):
         errors = np.nan_to_num(np.abs(np.log(ours / truer)), posinf=0) * solid

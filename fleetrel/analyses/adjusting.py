@@ -1,7 +1,10 @@
 """What some methods need done to the lives first, and the notes that say what the lives are."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
+
+import numpy as np
 
 from fleetrel.analyses.assumptions import Rests
 from fleetrel.domain.lives import AGE_UNKNOWN, CHARTED
@@ -12,13 +15,20 @@ from fleetrel.queries.scope import Scope
 from fleetrel.queries.sources import rules_for
 
 
-def placed(chart_share: float, lives: Lives) -> Lives:
+def placing(groups: list[Lives], chart_share: float) -> Callable[[Lives], Lives]:
+    """What to do with found failures, judged on all of the groups together."""
+    samples = [lives.sample.placed(lives.having(CHARTED)) for lives in groups]
+    ages, codes, counts, after, failed = (
+        np.concatenate([getattr(sample, name) for sample in samples])
+        for name in ("ages", "codes", "counts", "after", "failed")
+    )
+    selected, every = (Sample(ages, f, counts=counts, after=after) for f in (failed, codes >= 0))
+    return partial(_placed, chart_share, hardly_matter(selected), hardly_matter(every))
+
+
+def _placed(chart_share: float, selected: bool, others: bool, lives: Lives) -> Lives:
     data = lives.sample.placed(lives.having(CHARTED), chart_share)
-    rows = data.inexact & data.failed
-    if not hardly_matter(data, rows):
-        return replace(lives, sample=data)
-    if hardly_matter(data.select(data.mode_names), data.inexact):
-        rows = data.inexact
+    rows = data.inexact & (data.failed | others) & selected
     return replace(lives, sample=data.placed(rows), placed=int(data.counts[rows].sum()))
 
 

@@ -12,10 +12,11 @@ import numpy as np
 from fleetrel.analyses.doubts import Doubt
 from fleetrel.domain import times
 from fleetrel.domain.events import CALENDAR, METER
-from fleetrel.domain.lives import AGE_UNKNOWN
+from fleetrel.domain.lives import AGE_UNKNOWN, RENEWED
 from fleetrel.domain.text import ALL_MODES, UNKNOWN_MODE
 from fleetrel.domain.times import DAY, YEAR
 from fleetrel.errors import counted, listing
+from fleetrel.estimators.arrays import Flags
 from fleetrel.output.numbers import percent, rounded
 from fleetrel.queries.accounts import Evidence, Support, weigh
 from fleetrel.queries.samples import Lives
@@ -63,7 +64,14 @@ class Assumptions:
         """What informs, and does not make the answer wrong."""
         if (quiet := self._silence(lives)) and "as_of" in self.scope.given:
             yield f"{_quiet(quiet)} The time up to --as-of counts as free of failures."
-        watch = self.watch(lives)
+        watch, data = self.watch(lives), lives.sample
+        ending = data.counts[_unmoved(lives) & lives.having(RENEWED)].sum()
+        undated = self.scope.clock == METER and not watch
+        if undated and ending and ending >= MATERIAL * data.counts[lives.running].sum():
+            yield (
+                f"{counted(ending, 'running unit')} had no reading after the last repair, so each "
+                "record is taken to end there. If they ran on, the result is pessimistic."
+            )
         if watch and watch.unopened and not watch.is_stale:
             yield (
                 "A unit with no reading near the window's opening enters at its first reading "
@@ -161,7 +169,7 @@ class Assumptions:
     def _meters(self, lives: Lives) -> Iterator[Doubt]:
         data, watch = lives.sample, self.watch(lives)
         running = data.counts[lives.running].sum()
-        unread = data.counts[lives.running & (data.ages == data.entries)].sum()
+        unread = data.counts[_unmoved(lives) & ~lives.having(RENEWED)].sum()
         if watch and (watch.has_blind_failures or watch.unopened >= 0.5):
             yield Doubt("stale-meter", _unopened(watch))
         elif watch and watch.unseen >= MATERIAL:
@@ -169,7 +177,6 @@ class Assumptions:
                 yield Doubt("stale-meter", _stale(watch))
         elif (not watch or not watch.wait) and unread and unread >= MATERIAL * running:
             start = "in the window" if self.scope.since else "since install"
-            start += " or repair" if self.scope.fleet.repairable and not self.scope.since else ""
             yield Doubt(
                 "stale-meter",
                 f"{unread:,.0f} of {counted(running, 'running unit')} have no meter reading "
@@ -240,6 +247,10 @@ class Assumptions:
                 "--as-of today; otherwise import the later records.",
                 modes=(),
             )
+
+
+def _unmoved(lives: Lives) -> Flags:
+    return lives.running & (lives.sample.ages == lives.sample.entries)
 
 
 def _quiet(quiet: Silence) -> str:

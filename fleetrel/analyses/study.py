@@ -9,7 +9,7 @@ from typing import Any, Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from fleetrel.analyses.adjusting import known_ages, placed, record_notes
+from fleetrel.analyses.adjusting import known_ages, placing, record_notes
 from fleetrel.analyses.assumptions import Assumptions, Rests
 from fleetrel.analyses.doubts import Doubt
 from fleetrel.api import Fleet
@@ -130,7 +130,7 @@ class Study:
         """
         if self.scope.found or not any(lives.sample.inexact.any() for lives in self.groups):
             return self
-        study = self._changed(partial(placed, chart_share))
+        study = self._changed(placing(self.groups, chart_share))
         left = any(lives.sample.inexact.any() for lives in study.groups)
         if left or self.scope.months:
             return study

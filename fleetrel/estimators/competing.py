@@ -22,20 +22,20 @@ from fleetrel.estimators.sample import Sample
 _NODES = 24
 
 
-def hardly_matter(sample: Sample, rows: Flags) -> bool:
-    """Whether these rows' intervals are too few or too narrow for their placing to matter: at most
-    2% of the failures have one wider than a twentieth of the usual age at failure."""
-    ended = sample.failed | rows
-    ages, counts = sample.ages[ended], sample.counts[ended]
-    wide = rows & (sample.ages - sample.after > ages @ counts / max(counts.sum(), 1) / 20)
-    return bool(sample.counts[wide].sum() <= counts.sum() / 50)
+def hardly_matter(sample: Sample) -> bool:
+    """Whether the failures' intervals are too few or too narrow for their placing to matter: at
+    most a twentieth are wider than a twentieth of the mean age at failure."""
+    own = sample.subset(sample.failed)
+    total = own.counts.sum()
+    wide = own.ages - own.after > own.ages @ own.counts / max(total, 1) / 20
+    return bool(own.counts[wide].sum() <= total / 20)
 
 
 def need_joint_fit(sample: Sample) -> bool:
     if not sample.inexact.any() or sample.further is not None:
         return False
     every = sample.select(sample.mode_names)
-    return len(every.mode_counts()) > 1 and not hardly_matter(every, every.inexact)
+    return len(every.mode_counts()) > 1 and not hardly_matter(every)
 
 
 def _nodes(lows: Floats, highs: Floats) -> tuple[Floats, Floats]:

@@ -23,7 +23,7 @@ def worst_misfit(life: LifeModel, sample: Sample) -> Misfit | None:
     Up to eight bands hold equal numbers of failures. A band's expected number is the fitted
     hazard summed over the time that lives spent in it, which allows for late entry.
     """
-    if sample.inexact.any() and hardly_matter(sample, sample.inexact):
+    if sample.inexact.any() and hardly_matter(sample.select(sample.mode_names)):
         sample = sample.placed()
     failures = tally(sample, sample.failed & (sample.ages > 0))
     bands = min(int(failures.total) // 10, 8)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fleetrel.domain.events import METER
-from fleetrel.domain.lives import AGE_UNKNOWN, ALONGSIDE, CHARTED
+from fleetrel.domain.lives import AGE_UNKNOWN, ALONGSIDE, CHARTED, RENEWED
 from fleetrel.domain.text import fold
 from fleetrel.estimators.arrays import Flags, Floats, Integers, Objects
 from fleetrel.estimators.sample import Sample
@@ -79,10 +79,8 @@ def grouped(scope: Scope, *, running_at_start: bool = False) -> list[Lives]:
         parts.append(charted_rows(scope, found, running_at_start=running_at_start))
         rows = np.concatenate(parts)
         rows, visits = folded(finished(scope, rows[rows["wanted"]]))
-        rows["traits"] &= AGE_UNKNOWN | CHARTED
-        if scope.max_age is None and not rows["traits"].any():
-            rows["base"] = 0
-        rows["base"][rows["outcome"] != RUNNING] = 0
+        rows["traits"] &= AGE_UNKNOWN | CHARTED | RENEWED
+        rows["base"][(rows["outcome"] != RUNNING) | (scope.max_age is None)] = 0
         alike = (*_ALSO_ALIKE, *alike)
     else:
         rows = finished(scope, counted_rows(scope, found, running_at_start))
@@ -98,7 +96,7 @@ def _needs_single_lives(scope: Scope, found: list[Source]) -> bool:
     fleet = scope.fleet
     return bool(
         any(source.traits & (ALONGSIDE | CHARTED) for source in found)
-        or (scope.clock == METER and (scope.since or scope.use))
+        or (scope.clock == METER and (scope.since or scope.use or fleet.repairable))
         or (fleet.repairable and fleet.observed_from is not None)
         or (scope.max_age and (fleet.repairable or scope.serviced))
     )

@@ -1,5 +1,8 @@
+import numpy as np
 import pytest
 
+import fleetrel
+from fleetrel.output import page
 from tests.helpers import SEED
 
 
@@ -18,3 +21,24 @@ def seeded(cli):
         return cli
 
     return load
+
+
+@pytest.fixture
+def simulated(cli):
+    """Loads a fleet from `validation.fleets` as x, and gives it."""
+
+    def load(make, *arguments, seed=0, **keywords):
+        made = make(np.random.default_rng(seed), *arguments, **keywords)
+        with fleetrel.open(cli.db) as store:
+            store.create_fleet("x", **{"time_unit": "years", **made.settings})
+        cli("import x -", stdin=made.text)
+        return made
+
+    return load
+
+
+@pytest.fixture
+def review(cli, monkeypatch):
+    """Runs `report` without drawing its plots, which take most of its time."""
+    monkeypatch.setattr(page, "render", lambda *_, **__: b"<svg></svg>")
+    return lambda line="x": cli(f"report {line} --output report.html")
