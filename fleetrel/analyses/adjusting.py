@@ -10,6 +10,7 @@ from fleetrel.analyses.assumptions import Rests
 from fleetrel.domain.lives import AGE_UNKNOWN, CHARTED
 from fleetrel.errors import counted, listing
 from fleetrel.estimators.competing import hardly_matter
+from fleetrel.estimators.sample import Sample
 from fleetrel.queries.samples import Lives
 from fleetrel.queries.scope import Scope
 from fleetrel.queries.sources import rules_for

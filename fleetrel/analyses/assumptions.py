@@ -250,7 +250,7 @@ class Assumptions:
 
 
 def _unmoved(lives: Lives) -> Flags:
-    return lives.running & (lives.sample.ages == lives.sample.entries)
+    return np.asarray(lives.running & (lives.sample.ages == lives.sample.entries))
 
 
 def _quiet(quiet: Silence) -> str:

@@ -42,8 +42,10 @@ def _around(text: str, differs_at: int, most: int) -> str:
     """The start of a name, and then the word at which it parts from its like."""
     lead = most // 3
     resume = max(text.rfind(" ", 0, differs_at) + 1, differs_at - lead)
-    resume = min(resume, len(text) - (most - lead - 1))
-    return f"{text[:lead]}…{_cut(text[resume:], most - lead - 1)}"
+    fitting = len(text) - (most - lead - 1)
+    if fitting < resume:  # there is room for earlier words
+        resume = min(resume, text.find(" ", fitting - 1) + 1 or fitting)
+    return f"{text[:lead].rstrip()}…{_cut(text[resume:], most - lead - 1)}"
 
 
 def fonts_for(names: Iterable[str]) -> tuple[list[str], set[str]]:
