@@ -36,8 +36,8 @@ browser: .venv/has-test
 	$(BIN)/pytest -q -m browser
 
 soak: .venv/has-test
-	$(BIN)/pytest -q -ra -n auto -m thorough
-	FLEETREL_SOAK=1 $(BIN)/pytest -v -s -ra tests/store/test_crashes.py tests/store/test_full_disks.py \
+	$(BIN)/pytest -q -ra -n auto -m thorough --ignore tests/store/test_crashes.py
+	FLEETREL_SOAK=1 $(BIN)/pytest -v -s -ra -m '' tests/store/test_crashes.py tests/store/test_full_disks.py \
 		tests/store/test_many_writers.py
 
 bench: .venv/has-test .venv/has-peers

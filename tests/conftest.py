@@ -117,3 +117,9 @@ def hostile(cli):
     ]
     cli.load("x", "\n".join(map(",".join, rows)))
     return cli
+
+
+@pytest.fixture
+def no_report_plots(monkeypatch):
+    """They take most of a report's time, and other tests draw them."""
+    monkeypatch.setattr("fleetrel.output.page.render", lambda *_, **__: b"<svg></svg>")

@@ -34,6 +34,7 @@ def test_the_command_reference_is_current():
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/first-curve.md", "docs/decisions.md"])
+@pytest.mark.usefixtures("no_report_plots")
 def test_a_page_runs_and_prints_what_it_shows(page):
     shutil.copytree(SEED, "seed")
     printed = run_page(ROOT / page).split()
@@ -55,6 +56,7 @@ def test_links_lead_somewhere():
             assert (page.parent / target).exists(), (page, target)
 
 
+@pytest.mark.usefixtures("no_report_plots")
 def test_the_demo_leaves_a_store_on_which_the_help_examples_run():
     mine = Cli("mine.db")
     assert "seal leads" in mine.text("demo --dir demo")

@@ -154,7 +154,7 @@ def as_option(horizon: Stretch) -> float | str:
 
 
 def _settled(options: Options) -> dict[str, object]:
-    horizon = as_option(Stretch(options.horizon, options.by_calendar))
+    horizon = as_option(options.stretch)
     return {"method": "weibull", "horizon": horizon}
 
 
@@ -324,9 +324,11 @@ def _misfits(study: Study, basis: Basis) -> list[Doubt]:
 
 def _assumption_notes(study: Study, answer: Forecast) -> Iterator[str]:
     if study.scope.censor == "last-seen":
+        gap = study.assumptions.check_interval
+        due = "" if np.isnan(gap) else f", at a check every {study.age(gap)}"
         yield (
-            "Each unit is followed from its last check, so these are the failures that checks will "
-            "find, some of which have already happened."
+            f"Each unit is followed from its last check. These are the failures to be found{due}, "
+            "and some have already happened."
         )
     failed = "In the table, failed units are not replaced (see --replace)"
     if answer.renewing:

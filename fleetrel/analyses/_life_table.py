@@ -8,9 +8,9 @@ from typing import Unpack
 import numpy as np
 
 from fleetrel.analyses.arrays import whole
-from fleetrel.analyses.checks import is_net, risk_set_notes, thin_risk_doubts
+from fleetrel.analyses.checks import frame, risk_set_notes, thin_risk_doubts
 from fleetrel.analyses.doubts import Doubt
-from fleetrel.analyses.presenting import Presentation, age_label, per, present_each, sentence
+from fleetrel.analyses.presenting import Presentation, age_label, per, present_each
 from fleetrel.analyses.study import Answers, Length, Lengths, Study, studying
 from fleetrel.api import Fleet
 from fleetrel.choices import TableMethod
@@ -67,6 +67,8 @@ class Tabulated:
     curve: Curve
     """Kaplan-Meier's, to check it by."""
     exact: LifeTable
+    cut_short: bool
+    """The last interval, at a warranty's end or a chart's."""
 
 
 @takes_selection
@@ -136,18 +138,33 @@ def _tabulated(study: Study, options: Options, lives: Lives) -> Tabulated:
         edges = _annual_edges(study, lives)
     elif edges is None:
         edges = life_tables.even_edges(_usual_width(study) if width is None else width, data.oldest)
-    if study.scope.months and options.edges is None:
-        # Returns lie inside their months, and survivors of the last do not enter the next.
-        edges = edges[: max(int(np.searchsorted(edges, data.oldest * (1 - 1e-12))), 1) + 1]
-    if study.scope.months and not study.scope.found:
+    if study.scope.months and not study.scope.found:  # a return is inside its month
         data = data.placed(lives.having(CHARTED))
+    end = data.oldest if study.scope.months else study.scope.max_age
+    cut_short = False
+    if end and options.edges is None and end <= data.oldest * (1 + 1e-12):
+        # Those that reach the end do not enter another interval, nor last out this one.
+        end = max(end, lives.sample.oldest)
+        place = max(int(np.searchsorted(edges, end * (1 - 1e-3))), 1)
+        cut_short = bool(edges[min(place, len(edges) - 1)] > end * (1 + 1e-3))
+        edges, data = np.append(edges[:place], end), _failing_before(data, end)
     tabulate = partial(life_tables.life_table, data, edges, confidence=study.confidence)
     table = exact = tabulate(method=options.method or "actuarial")
     if options.method != "exact":
         exact = tabulate(method="exact")
     complete = data.is_complete and table.failures.sum() == data.lives
     moments = Moments.of(table, study.confidence) if complete else None
-    return Tabulated(data, edges, table, annual, moments, kaplan_meier(data.placed(share=1)), exact)
+    return Tabulated(
+        data, edges, table, annual, moments, kaplan_meier(data.placed(share=1)), exact, cut_short
+    )
+
+
+def _failing_before(data: Sample, end: float) -> Sample:
+    """With a failure at the very end just inside the last interval."""
+    moved = data.subset(slice(None))
+    exact = data.failed & ~data.inexact & (data.entries < end)
+    moved.ages = np.where(exact, np.minimum(data.ages, np.nextafter(end, 0)), data.ages)
+    return moved
 
 
 def _usual_width(study: Study) -> float:
@@ -185,12 +202,15 @@ def _tell(study: Study, options: Options, answer: Tabulated) -> Presentation:
         notes.append(f"{counted(beyond, 'life', 'lives')} reached the end of the last interval.")
     hazard = Series(study.subject, "spans", edges, table.hazard, mode=study.only_mode)
     seen = table.start[~np.isnan(table.p_survive)]
-    frame = [f"of units that reach {study.age(seen[0])}"] if len(seen) and seen[0] else []
-    frame += ["if no other mode existed"] * is_net(study, data)
-    lead = f"{sentence(', and '.join(frame))}: " if frame else ""
+    lead, findings = frame(study, data, seen[0] if len(seen) else 0), told.findings
+    if answer.cut_short:
+        notes.append(
+            f"The last interval ends at {study.age(edges[-1])}, as nothing later is known."
+        )
+        findings = _survivors(table, study.unit, study.level, data.oldest, annual=False)
     return replace(
         told,
-        findings=[lead + finding for finding in told.findings],
+        findings=[lead + finding for finding in findings],
         notes=notes,
         series=lambda: [hazard],
         doubts=thin_risk_doubts(study, data, answer.curve, edges[-1])

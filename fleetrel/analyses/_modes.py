@@ -122,8 +122,9 @@ def _ranking(study: Study, options: Options, lives: Lives) -> Ranking:
     enough = max(every.mode_counts().values(), default=0) >= FEWEST_FAILURES
     if every.inexact.any() and enough:
         joint, constant = fit_modes_together(data, {}, study.confidence)
-        ages = np.linspace(0, data.oldest, 41)[1:] if options.ages is None else options.ages
-        ages = np.union1d(ages[ages <= data.oldest], [age])
+        ages = np.union1d(np.linspace(0, data.oldest, 41)[1:], [age])
+        if options.ages is not None:
+            ages = np.union1d(ages, options.ages[options.ages <= data.oldest])
         struck = data.mode_counts().keys() & joint.fits
         curves = {mode: joint.incidence(mode, ages, data.oldest) for mode in struck}
         without = {mode: partial(_fitted, joint, mode, data.oldest) for mode in study.modes}
@@ -219,8 +220,9 @@ def _finding(study: Study, ranking: Ranking) -> str:
     share = Estimate(there.incidence[0], np.nan, there.lower[0], there.upper[0])
     among = " the named modes" * any(m.mode == UNKNOWN_MODE and m.failures for m in ranking.modes)
     opening = f"{top.mode} leads{among}: it" if others else top.mode
+    first = "For the first failure: " * (study.scope.renewal in ("none", "minimal"))
     return (
-        f"{opening} takes {percent(share.estimate)} of units by {study.age(ranking.age)}"
+        f"{first}{opening} takes {percent(share.estimate)} of units by {study.age(ranking.age)}"
         f"{study.span(share, percent)}, and {top.failures:,} of "
         f"{counted(ranking.failures, 'failure')}. Without it, reliability there would be "
         f"{percent(top.without(ranking.age)[0])} instead of "

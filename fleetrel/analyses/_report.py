@@ -3,6 +3,7 @@
 import os
 import shlex
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any, TypeVar, Unpack, cast, get_args
 
@@ -23,7 +24,7 @@ from fleetrel.analyses.presenting import (
     present_one,
 )
 from fleetrel.analyses.report_answers import Review, calculate
-from fleetrel.analyses.study import Length, Study, asking
+from fleetrel.analyses.study import Answers, Length, Study, asking
 from fleetrel.api import Fleet
 from fleetrel.choices import Period
 from fleetrel.domain.events import CALENDAR, METER
@@ -32,8 +33,8 @@ from fleetrel.estimators.bounds import level
 from fleetrel.output.page import Report, write_page
 from fleetrel.queries.lengths import Stretch, read_length
 from fleetrel.queries.scope import Scope
-from fleetrel.queries.selection import Selection, takes_selection
-from fleetrel.queries.settling import settled
+from fleetrel.queries.selection import Selection, resolve, takes_selection
+from fleetrel.queries.settling import has_chart, settled
 from fleetrel.queries.usage import measure_use
 from fleetrel.result import Result, with_findings
 
@@ -56,7 +57,8 @@ def report(
 ) -> Result:
     """Write the periodic review as one HTML page, from one snapshot. The rows are its sections.
 
-    Unless told otherwise, ages on the calendar are in years, and the forecast is for a year.
+    Unless told otherwise, ages on the calendar are in years, or for a Nevada chart in months, and
+    the forecast is for a year.
 
     Parameters
     ----------
@@ -77,10 +79,17 @@ def report(
     """
     choose("--per", per, get_args(Period))
     confidence = level(confidence)
-    if (selection.get("clock") or fleet._spec.clock) == CALENDAR and not selection.get("time_unit"):
-        horizon, selection["time_unit"] = _own_unit(horizon, fleet), "years"
-        selection["max_age"] = _own_unit(selection.get("max_age"), fleet)
-    with asking(fleet, selection, by) as asked:
+    calendar = (selection.get("clock") or fleet._spec.clock) == CALENDAR
+    with ExitStack() as stack:
+        if calendar and not selection.get("time_unit"):
+            connection = stack.enter_context(fleet._database.reading())  # nested reads share it
+            known: Selection = {"known_at": selection.get("known_at")}
+            first = resolve(connection, fleet._spec, known, windowed=False)
+            stack.callback(first.scratches.close)
+            selection["time_unit"] = "months" if has_chart(first) else "years"
+            selection["max_age"] = _own_unit(selection.get("max_age"), fleet)
+            horizon = _own_unit(horizon, fleet)
+        asked = stack.enter_context(asking(fleet, selection, by))
         whole = replace(asked, by=None)
         stretch = _year(whole) if horizon is None else read_length(asked, "--horizon", horizon)
         scope = settled(whole, True, _forecast.calendar_option(horizon, stretch))
@@ -99,13 +108,13 @@ def report(
     )
     options = {"per": per, "horizon": _forecast.as_option(review.horizon), "by": by}
     result = present_one(study.resting_on(per_mode=True), told, None, "report", options)
-    quality = [*result.printed.plain_notes, *report_findings.quality(review)]
+    quality = list(report_findings.quality(review))
     write_page(Report(result, sections, quality, _command(result.query, scope.given)), output)
     return with_findings(result, [*findings, f"Wrote {output}."])
 
 
 def _own_unit(length: T, fleet: Fleet) -> T | str:
-    """A bare number is in the unit that other commands take, and not in the report's years."""
+    """A bare number is in the unit that other commands take, and not in the report's own."""
     try:
         float(length)  # type: ignore[arg-type]
     except (TypeError, ValueError):
@@ -142,7 +151,8 @@ def _sections(review: Review, by: str | None) -> dict[str, Result | str]:
         elif answers is not None:
             sections[heading] = present(answers)
 
-    table = "Annual life table" if review.study.on_calendar else "Life table"
+    monthly = isinstance(review.life_table, Answers) and review.life_table.options.width
+    table = "Annual life table" if review.study.on_calendar and not monthly else "Life table"
     add("Reliability", review.survival, _survival.present)
     add(table, review.life_table, _life_table.present)
     add("Failure modes", review.modes, _modes.present)

@@ -9,14 +9,19 @@ import numpy as np
 
 from fleetrel import estimators
 from fleetrel.analyses.arrays import padded, whole
-from fleetrel.analyses.checks import is_net, risk_set_notes, thin_risk_doubts, thin_tail_doubts
+from fleetrel.analyses.checks import (
+    frame,
+    is_net,
+    risk_set_notes,
+    thin_risk_doubts,
+    thin_tail_doubts,
+)
 from fleetrel.analyses.presenting import (
     Presentation,
     age_label,
     bound_headings,
     entries,
     present_each,
-    sentence,
 )
 from fleetrel.analyses.study import Answers, Length, Lengths, Study, studying
 from fleetrel.api import Fleet
@@ -190,7 +195,7 @@ def _tell(study: Study, options: Options, answer: Survival) -> Presentation:
     doubts = thin_risk_doubts(study, data, curve) or thin_tail_doubts(
         study, data, curve, options.ages
     )
-    findings = [_framed(study, answer, _finding(study, answer))]
+    findings = [frame(study, data, max(curve.given, data.entries.min())) + _finding(study, answer)]
     if answer.real:
         age, share = answer.real
         findings.append(
@@ -208,17 +213,6 @@ def _tell(study: Study, options: Options, answer: Survival) -> Presentation:
         partial(steps, answer.sample, answer.curve, study.subject, study.only_mode),
         doubts=doubts,
     )
-
-
-def _framed(study: Study, answer: Survival, finding: str) -> str:
-    """With what it supposes."""
-    start = max(answer.curve.given, answer.sample.entries.min())
-    frame = [f"of units that reach {study.age(start)}"] * bool(start)
-    if is_net(study, answer.sample):
-        frame.append("if no other mode existed")
-    if study.scope.renewal == "minimal":
-        frame.append("for the first failure")
-    return f"{sentence(', and '.join(frame))}: {finding}" if frame else finding
 
 
 def _finding(study: Study, answer: Survival) -> str:

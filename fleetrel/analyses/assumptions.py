@@ -26,6 +26,7 @@ from fleetrel.queries.watching import (
     MATERIAL,
     Silence,
     Watch,
+    check_interval,
     may_check_regularly,
     silence,
     watches,
@@ -207,6 +208,13 @@ class Assumptions:
                 f"several, and still count as working: {percent(watch.overdue_share, 2)} of the "
                 "exposure. If they are gone, log their removals, or use --censor last-seen.",
             )
+
+    @cached_property
+    def check_interval(self) -> float:
+        """In the time unit, where units count only to their last checks and those are regular."""
+        if self.scope.censor != "last-seen":
+            return np.nan
+        return float(self.scope.scale(check_interval(self.scope) * DAY))
 
     @cached_property
     def _checks_regularly(self) -> bool:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fleetrel.analyses.doubts import Doubt
+from fleetrel.analyses.presenting import sentence
 from fleetrel.analyses.study import Study
 from fleetrel.domain.text import ALL_MODES
 from fleetrel.errors import counted, listing
@@ -145,6 +146,17 @@ def one_clock_doubts(study: Study, per_mode: bool) -> list[Doubt]:
         "which is none of theirs. Use --per-mode, or one --mode."
     )
     return [Doubt("renewal", text)]
+
+
+def frame(study: Study, sample: Sample, start: float) -> str:
+    """What starts a sentence on a curve: all that it supposes."""
+    parts = [f"of units that reach {study.age(start)}"] * bool(start)
+    parts += ["if no other mode existed"] * is_net(study, sample)
+    if study.scope.renewal == "minimal":
+        parts.append("for the first failure")
+    elif study.has_own_clocks:
+        parts.append("from one repair to the next")
+    return f"{sentence(', and '.join(parts))}: " if parts else ""
 
 
 def is_net(study: Study, sample: Sample) -> bool:

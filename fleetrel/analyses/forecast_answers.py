@@ -26,6 +26,7 @@ from fleetrel.estimators.hazards import Hazards
 from fleetrel.estimators.renewal import hazard_of_all
 from fleetrel.estimators.running import expected_at, minimal_repairs, simulated_at
 from fleetrel.estimators.sample import Sample
+from fleetrel.queries.lengths import Stretch
 from fleetrel.queries.listing import listed
 from fleetrel.queries.samples import LAPSED, Lives
 
@@ -44,6 +45,10 @@ class Options:
     seed: int = 0
     by_calendar: bool = False
     """The horizon is in days, and ages are on a meter."""
+
+    @property
+    def stretch(self) -> Stretch:
+        return Stretch(self.horizon, self.by_calendar)
 
 
 @dataclass(frozen=True)
@@ -148,7 +153,7 @@ def _basis(study: Study, options: Options, lives: Lives) -> Basis:
     modes = list(data.mode_counts()) or [ALL_MODES]
     if study.scope.modes and data.failures and unknown_share(study.scope, lives):
         modes.append(UNKNOWN_MODE)
-    found = list(clocks(study, lives, modes, options.shape, options.by_calendar))
+    found = list(clocks(study, lives, modes, options.shape, options.stretch))
     running, doubted = int(found[0].counts.sum()), forbid(study.doubts(lives))
     return Basis(data, found, running, _extrapolated(found[0], options.horizon), doubted)
 
@@ -193,7 +198,9 @@ def _forecast(later: FollowUp | None, study: Study, options: Options, lives: Liv
         actual = sum(each.actual or 0 for each in periods if each.mode == ALL_MODES)
         held, outside = total.lower <= actual <= total.upper, _outside(study, periods, failures)
         outcome = Outcome(later.origin.as_end(), actual, held, happened.removed, outside)
-    elif not renewing and not scope.fleet.repairable and not scope.months:
+    elif (
+        not renewing and not scope.fleet.repairable and not scope.months and scope.censor == "as-of"
+    ):
         with_spares = _with_spares(study, options, basis, total)
     if unknown and not outcome:
         with_unknown = _total(study, options, _sum([every, _share(lives.sample, unknown, options)]))

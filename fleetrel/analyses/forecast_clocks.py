@@ -19,6 +19,7 @@ from fleetrel.estimators.hazards import FEWEST_FAILURES, fit_each_mode, fit_mode
 from fleetrel.estimators.renewal import ages_since_repair
 from fleetrel.estimators.running import Pace
 from fleetrel.estimators.sample import Sample
+from fleetrel.queries.lengths import Stretch
 from fleetrel.queries.samples import Lives
 from fleetrel.queries.sources import rules_for
 from fleetrel.store.schema import SERVICED
@@ -67,7 +68,7 @@ class Clock:
 
 
 def clocks(
-    study: Study, lives: Lives, modes: list[str], shape: float | None, by_calendar: bool
+    study: Study, lives: Lives, modes: list[str], shape: float | None, horizon: Stretch
 ) -> Iterator[Clock]:
     """For these modes, or for ALL_MODES if nothing has failed."""
     sharing: dict[Rules, list[str]] = {}
@@ -82,17 +83,17 @@ def clocks(
         sharing.setdefault(key, []).append(mode)
     for rules, own in sharing.items():
         on_clock = lives if own[0] == ALL_MODES else study.of_mode(lives, own[0])
-        yield _clock(study, on_clock, own, rules, shape, by_calendar)
+        yield _clock(study, on_clock, own, rules, shape, horizon)
 
 
 def _clock(
-    study: Study, lives: Lives, own: list[str], rules: Rules, shape: float | None, by_calendar: bool
+    study: Study, lives: Lives, own: list[str], rules: Rules, shape: float | None, horizon: Stretch
 ) -> Clock:
     scope, data, running = study.scope, lives.sample, lives.running
     models = _models(study, lives, own, rules.renews is None, shape)
     service = None if rules.as_old else _service(lives)
     ages, counts, guessed = data.ages[running], data.counts[running], 0
-    speeds = lives.rates[running] if by_calendar else np.ones(len(ages))
+    speeds = _speeds(study, lives, horizon)
     most = np.inf if scope.max_age is None else scope.max_age
     left, limit = most - lives.bases[running] - ages, np.inf
     if not scope.fleet.repairable and not rules.serviced:  # then each new unit has its own limit
@@ -112,6 +113,19 @@ def _clock(
     return Clock(
         own, models, rules.as_old, service, ages, counts, pace, limit, weights, brings, guessed
     )
+
+
+def _speeds(study: Study, lives: Lives, horizon: Stretch) -> Floats:
+    """The age that each running unit gains in one unit of the horizon."""
+    if horizon.in_days:
+        return lives.rates[lives.running]
+    gap, waits = study.assumptions.check_interval, lives.waits[lives.running]
+    if np.isnan(gap):
+        return np.ones(len(waits))
+    # A failure shows only at a check, so a unit gains the age up to its last one in the horizon.
+    first = np.maximum(gap, waits)
+    room = waits + horizon.length - first
+    return np.asarray(np.where(room < 0, 0, first + room // gap * gap) / horizon.length)
 
 
 def _unwindowed(study: Study) -> float:

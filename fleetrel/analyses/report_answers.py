@@ -21,6 +21,7 @@ from fleetrel.choices import CurveMethod, Period
 from fleetrel.errors import DataError
 from fleetrel.estimators.life_tables import even_edges, sturges_width
 from fleetrel.estimators.risk import well_observed
+from fleetrel.queries.charts import MONTH
 from fleetrel.queries.lengths import Stretch
 
 T = TypeVar("T")
@@ -49,9 +50,13 @@ def calculate(study: Study, split: Study, per: Period, horizon: Stretch | None) 
     by_age, split = study.with_known_ages(), split.with_known_ages()
     lives = by_age.groups[0]
     data, ages, width = lives.sample, None, 1.0
+    month = study.scope.scale(MONTH)
+    monthly = study.scope.months and data.oldest <= 36 * month
     if len(data) and data.oldest:
         last = well_observed(data) or data.oldest
         width = sturges_width(20, last)
+        if study.scope.months:
+            width = month * np.ceil(last / month / 12)
         ages = study.ages(np.append(even_edges(width, last)[1:-1], last))
     horizon = horizon or Stretch(width)
     exact = by_age.with_exact_ages().groups[0].sample
@@ -61,8 +66,10 @@ def calculate(study: Study, split: Study, per: Period, horizon: Stretch | None) 
         by_age.resting_on(per_mode=True).check(lives),
         study.assumptions.is_silent(lives),
         horizon,
-        _attempt(_survival.calculate, split, _survival.Options(method, ages)),
-        _attempt(_life_table.calculate, by_age, _life_table.Options()),
+        _attempt(
+            _survival.calculate, split, _survival.Options(method, ages if method == "km" else None)
+        ),
+        _attempt(_life_table.calculate, by_age, _life_table.Options(month if monthly else None)),
         _attempt(_modes.calculate, _competing(by_age), _modes.Options(ages)),
         _attempt(fit_answers.calculate, study, fit_answers.Options(per_mode=True)),
         _attempt(_rate.calculate, study, _rate.Options(per)),

@@ -131,7 +131,7 @@ def quality(review: Review) -> Iterator[str]:
     study = review.study
     lives = study.groups[0]
     data = lives.sample.select(lives.sample.mode_names)
-    if unknown := data.mode_counts().get(UNKNOWN_MODE):
+    if 0 < (unknown := data.mode_counts().get(UNKNOWN_MODE, 0)) < data.failures:
         yield (
             f"{unknown:,} of {counted(data.failures, 'failure')} are of unknown mode, so the "
             "named modes are understated."

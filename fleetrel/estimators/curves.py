@@ -118,11 +118,12 @@ class Curve:
             0.1 gives the B10 life.
         """
 
-        def first(values: Floats) -> float:
-            reached = self.ages[values <= 1 - fraction + 1e-12]
+        def first(values: Floats, ages: Floats = self.ages) -> float:
+            reached = ages[values <= 1 - fraction + 1e-12]
             return float(reached[0]) if len(reached) else np.nan
 
-        return Estimate(first(self.reliability), np.nan, first(self.lower), first(self.upper))
+        lower = first(self.lower, self.extras.get("after", self.ages))  # a span may drop at once
+        return Estimate(first(self.reliability), np.nan, lower, first(self.upper))
 
     def restricted_mean(self) -> Estimate:
         """The area under the curve from `given` to the oldest age, with Greenwood's error."""

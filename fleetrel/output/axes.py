@@ -1,5 +1,6 @@
 """Drawing series on one pair of axes."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -24,8 +25,8 @@ _PAPER = (
 def draw(
     axes: Axes, chart: Chart, own: list[Series], every: list[Series], palette: Palette
 ) -> None:
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: rounded(value, 6)))
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: rounded(value, 6)))
+    axes.xaxis.set_major_formatter(FuncFormatter(_tick))
+    axes.yaxis.set_major_formatter(FuncFormatter(_tick))
     if not own:
         axes.text(0.5, 0.5, "Nothing to draw yet", ha="center", transform=axes.transAxes)
     elif chart.kind == "bars":
@@ -36,6 +37,10 @@ def draw(
         _paper(axes, chart.paper, own, every, palette)
     else:
         _curves(axes, chart, own, every, palette)
+
+
+def _tick(value: float, _: object) -> str:
+    return re.sub(r"\.?0+e", "e", rounded(value, 6))
 
 
 def _curves(

@@ -38,6 +38,7 @@ ONE_LIFE = np.dtype(
         ("traits", "i8"),
         ("base", "f8"),
         ("rate", "f8"),  # of use in a day, while it runs
+        ("wait", "f8"),  # since it was last seen, if it is censored there
         ("visit", "i8"),  # see `visits`
         *COLUMNS.descr,
     ]
@@ -49,7 +50,7 @@ _AROUND = [("before_at", "i8"), ("next_at", "i8"), ("next_age", "f8")]
 
 
 def counted_rows(scope: Scope, found: list[Source], running_at_start: bool) -> Records:
-    """For any window but a meter's that has a start."""
+    """Not for `last-seen`, nor for a meter's window that has a start."""
     window = Window(scope)
     parts = [np.empty(0, COLUMNS)]
     with without_collection():
@@ -64,7 +65,7 @@ def counted_rows(scope: Scope, found: list[Source], running_at_start: bool) -> R
 
 def _has_unsettled(scope: Scope, window: Window, source: Source) -> bool:
     """Whether a second pass can find anything. Many fleets have no marks at all."""
-    if window.cuts_end or window.last_seen:
+    if window.cuts_end:
         return True
     any_mark = select(marks.c.step).where(marks.c.fleet_id == scope.fleet.id).limit(1)
     return bool(window.since) and source.connection.scalar(any_mark) is not None
@@ -117,8 +118,8 @@ def single_rows(scope: Scope, found: list[Source], running_at_start: bool, dated
     opens = scope.since if scope.clock == METER else None
     place = (lives.c.unit, lives.c.life, lives.c.life - lives.c.repeat)
     wanted = window.running_at_start() if running_at_start else literal(True)
-    last = window.last_date(scope.as_of) if dated or scope.use else literal(0)
-    history = (lives.c.began_at, last, lives.c.traits, lives.c.base, literal(0), literal(0))
+    last = window.last_date(scope.as_of) if dated or scope.use or window.last_seen else literal(0)
+    history = (lives.c.began_at, last, lives.c.traits, lives.c.base, *[literal(0)] * 3)
     around = [func.coalesce(window.last_date(opens), 0), *window.next_point(opens)] if opens else []
     query = select(
         *place, wanted, *history, *window.columns(), lives.c.tag_set, literal(1), *around
@@ -133,6 +134,8 @@ def single_rows(scope: Scope, found: list[Source], running_at_start: bool, dated
         rows = np.array(records, [*ONE_LIFE.descr, *(_AROUND if opens else ())])
     if opens:
         _open(scope, rows)
+    if window.last_seen and scope.as_of:
+        rows["wait"] = (scope.as_of.at - rows["ended_at"]) * (rows["outcome"] == RUNNING)
     if scope.use:
         _carry(scope, rows)
     return rows[list(ONE_LIFE.fields or ())].astype(ONE_LIFE) if opens else rows

@@ -22,7 +22,7 @@ LAPSED = -3
 """The outcome of a life that reached --max-age."""
 
 _ALIKE = ("entry", "after", "age", "outcome")
-_ALSO_ALIKE = ("traits", "base", "rate", "visit")
+_ALSO_ALIKE = ("traits", "base", "rate", "wait", "visit")
 
 
 class Dates(NamedTuple):
@@ -44,6 +44,8 @@ class Lives:
     """The age since install at which each life's own age was 0."""
     rates: Floats
     """The use in a day of each running unit, where the scope has that."""
+    waits: Floats
+    """How long ago each running unit was last seen, if it is censored there."""
     group: str | None = None
     """The value of the --by tag."""
     units: Objects = field(default_factory=lambda: np.empty(0, object))
@@ -63,7 +65,10 @@ class Lives:
 
     def subset(self, rows: Flags) -> "Lives":
         """Without what only a listing has."""
-        own = {name: getattr(self, name)[rows] for name in ("outcomes", "traits", "bases", "rates")}
+        own = {
+            name: getattr(self, name)[rows]
+            for name in ("outcomes", "traits", "bases", "rates", "waits")
+        }
         return replace(self, sample=self.sample.subset(rows), chains=None, **own)
 
     def having(self, trait: int) -> Flags:
@@ -97,6 +102,7 @@ def _needs_single_lives(scope: Scope, found: list[Source]) -> bool:
     return bool(
         any(source.traits & (ALONGSIDE | CHARTED) for source in found)
         or (scope.clock == METER and (scope.since or scope.use or fleet.repairable))
+        or scope.censor == "last-seen"
         or (fleet.repairable and fleet.observed_from is not None)
         or (scope.max_age and (fleet.repairable or scope.serviced))
     )
@@ -203,9 +209,11 @@ def lives_of(scope: Scope, rows: Records, group: str | None, visits: Integers | 
         sample.covariates[name] = values_of_tag(scope, fold(name), rows["tags"])
     if scope.found == "midpoint":
         sample = sample.placed()
-    bases, rates = (_scaled(scope, _column(rows, name)) for name in ("base", "rate"))
+    bases, rates, waits = (_scaled(scope, _column(rows, name)) for name in ("base", "rate", "wait"))
     outcomes = np.minimum(rows["outcome"], 1).astype(np.int8)
-    return Lives(sample.select(scope.modes), outcomes, _column(rows, "traits"), bases, rates, group)
+    return Lives(
+        sample.select(scope.modes), outcomes, _column(rows, "traits"), bases, rates, waits, group
+    )
 
 
 def _scaled(scope: Scope, values: Any) -> Any:

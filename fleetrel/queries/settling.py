@@ -12,6 +12,7 @@ from fleetrel.domain.times import Cut
 from fleetrel.errors import DataError, counted, listing
 from fleetrel.queries.accounts import weigh
 from fleetrel.queries.charts import MONTH, Months, charted_rows, cohorts, month_of, start_of
+from fleetrel.queries.rows import Records
 from fleetrel.queries.samples import grouped
 from fleetrel.queries.scope import Scope
 from fleetrel.queries.sources import sources, stored_traits
@@ -44,13 +45,20 @@ def settled(scope: Scope, advising: bool = False, by_calendar: str | None = None
     return scope
 
 
-def _settle_charts(scope: Scope) -> None:
+def _cohorts(scope: Scope) -> Records:
     later = (events.c.position > scope.position, events.c.unit.like("%#%"))
     past = scope.position < scope.head.position
-    if not (stored_traits(scope) & CHARTED or (past and scope.log.any(*later))):
-        return
-    rows = cohorts(sources(replace(scope.whole_fleet, as_of=None)))
-    if not len(rows):
+    if stored_traits(scope) & CHARTED or (past and scope.log.any(*later)):
+        return cohorts(sources(replace(scope.whole_fleet, as_of=None)))
+    return cohorts([])
+
+
+def has_chart(scope: Scope) -> bool:
+    return scope.fleet.clock == CALENDAR and len(_cohorts(scope)) > 0
+
+
+def _settle_charts(scope: Scope) -> None:
+    if not len(rows := _cohorts(scope)):
         return
     at_once = (rows["outcome"] > RUNNING) & (rows["ended_at"] == rows["began_at"])
     latest = int(rows["ended_at"].max())

@@ -11,7 +11,7 @@ from fleetrel.estimators.arrays import Flags
 from fleetrel.queries.samples import split
 from fleetrel.queries.scope import Scope
 from fleetrel.queries.spans import Spans, days_in_service, in_window, read_spans
-from fleetrel.store.schema import RUNNING, events, marks
+from fleetrel.store.schema import REMOVED, RUNNING, events, marks
 
 MATERIAL = 0.1
 """A share of the exposure, or of the failures, that changes an answer."""
@@ -68,6 +68,16 @@ def _usual_gap(spans: Spans) -> float:
         return np.nan
     usual, long = np.quantile(gaps, [0.5, 0.9])
     return float(usual) if long <= 2.2 * usual else np.nan
+
+
+def check_interval(scope: Scope) -> float:
+    """The days from one inspection of a unit to the next, if they hardly vary. Otherwise NaN."""
+    spans, _ = in_window(scope.whole_fleet, read_spans(scope)[0])
+    gaps = spans.days[~spans.unseen & (spans.ended_by != REMOVED) & (spans.days > 0)]
+    if len(gaps) < 5:
+        return np.nan
+    short, usual, long = np.quantile(gaps, [0.2, 0.5, 0.8])
+    return float(usual) if long <= 1.5 * short else np.nan
 
 
 def _watch(scope: Scope, spans: Spans, unopened: Flags, gap: float) -> Watch:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from sqlalchemy import ColumnElement, Double, and_, case, exists, false, literal, or_, select, true
+from sqlalchemy import ColumnElement, Double, and_, case, exists, literal, or_, select, true
 
 from fleetrel.domain.events import CALENDAR, FAILURE, REMOVAL
 from fleetrel.domain.times import Cut
@@ -85,7 +85,7 @@ class Window:
 
     def settled(self) -> ColumnElement[bool]:
         """Lives that need no look at their marks, nor cutting short. Usually that is nearly all."""
-        conditions: list[ColumnElement[bool]] = [false() if self.last_seen else true()]
+        conditions: list[ColumnElement[bool]] = [true()]
         if self.as_of and self.cuts_end:
             conditions.append(self._over(self.as_of))
         if self.since:

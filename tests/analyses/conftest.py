@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 import fleetrel
-from fleetrel.output import page
 from tests.helpers import SEED
 
 
@@ -38,7 +37,5 @@ def simulated(cli):
 
 
 @pytest.fixture
-def review(cli, monkeypatch):
-    """Runs `report` without drawing its plots, which take most of its time."""
-    monkeypatch.setattr(page, "render", lambda *_, **__: b"<svg></svg>")
+def review(cli, no_report_plots):
     return lambda line="x": cli(f"report {line} --output report.html")

@@ -6,6 +6,7 @@ from scipy import integrate, optimize
 
 from tests.helpers import column, estimates, notes, one, said, shown, warned
 from validation import fleets
+from validation.fleets import HEADER, line
 
 TWO_MODES = "after,age,status,mode,count\n0,100,F,crack,10\n0,100,F,leak,30\n100,200,F,crack,15\n"
 TWO_MODES += "100,200,F,leak,25\n,200,S,,20"
@@ -23,6 +24,18 @@ def test_running_units_count_only_to_their_last_check(cli, simulated):
     assert (warned(obeyed), obeyed["summary"]["pattern"]) == (["unseen"], None)
     year = cli("forecast x --horizon 1 --confidence 99")["summary"]
     assert year["lower"] <= made.next_year <= year["upper"]
+
+
+def test_a_forecast_counts_what_the_checks_that_fall_due_will_find(cli):
+    """Tests come every 1,000 days. Half of the units are due in 100 days, and half in 900."""
+    rows = [line(unit, "install", -1900 + 800 * (unit % 2)) for unit in range(200)]
+    for unit in range(200):
+        kind = ("failure", "", "m", "yes") if unit < 40 else ("check",)
+        rows.append(line(unit, kind[0], -900 + 800 * (unit % 2), *kind[1:]))
+    cli.load("x", "\n".join([HEADER, *rows]))
+    for horizon, found in ((50, 0), (365, 80 * 0.2), (1000, 160 * 0.2), (1200, 80 * 0.56)):
+        ahead = cli(f"forecast x --as-of 2025-12-31 --shape 1 --horizon {horizon}")
+        assert ahead["summary"]["expected"] == pytest.approx(found)
 
 
 @pytest.mark.parametrize(("lapsed", "codes"), [(0, []), (0.4, ["unseen"])])

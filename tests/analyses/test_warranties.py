@@ -52,6 +52,7 @@ def test_nothing_is_known_past_the_age_where_a_chart_turns_blank(each_cli, state
         3,
     )
     assert column(cli(f"life-table {name} --width 1"), "failures") == [30, 60, 90]
+    assert one(cli(f"life-table {name}"), "end reliability") == pytest.approx([3, 0.97])
     assert sum(column(cli(f"rate {name} --per month"), "exposure")) == pytest.approx(6 * 2965)
 
 
@@ -88,6 +89,7 @@ def test_max_age_censors_and_ends_a_forecast(cli):
     cli.lives("x", "F2 F4 F7 5*S1 5*S3 S9")
     listed = cli("sample x --max-age 4")
     assert (listed["summary"]["failures"], max(column(listed, "age"))) == (2, 4)
+    assert column(cli("life-table x --max-age 4 --width 3"), "failures", end=4) == [1]
     rate = 2 / (2 + 4 + 4 + 5 + 15 + 4)
     expected = -5 * (np.expm1(-3 * rate) + np.expm1(-rate))
     ahead = cli("forecast x --max-age 4 --horizon 100")["summary"]

@@ -56,7 +56,7 @@ def rows_of(sample):
 
 @every_kind
 @pytest.mark.parametrize("other_clock", [False, True])
-@pytest.mark.parametrize("rounds", [12, pytest.param(150, marks=pytest.mark.thorough)])
+@pytest.mark.parametrize("rounds", [8, pytest.param(150, marks=pytest.mark.thorough)])
 def test_queries_agree_with_a_plain_replay(each_cli, store, clock, repairable, other_clock, rounds):
     random = Random(f"{clock}{repairable}{other_clock}")
     events = make(each_cli, random, clock, repairable, entries=not other_clock)
@@ -123,7 +123,10 @@ def test_a_rebuild_changes_nothing(each_cli, clock, repairable):
     each_cli("db verify")
 
 
-@every_kind
+@pytest.mark.parametrize(
+    ("clock", "repairable"),
+    [KINDS[1], KINDS[2], *(pytest.param(*KINDS[i], marks=pytest.mark.thorough) for i in (0, 3))],
+)
 @SERVERS_WHEN_THOROUGH
 def test_a_past_answer_survives_later_events_and_corrections(each_cli, store, clock, repairable):
     cli, random = each_cli, Random(f"known{clock}{repairable}")

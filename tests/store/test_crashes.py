@@ -136,6 +136,7 @@ def test_a_file_size_limit_on_sqlite(cli):
         assert one(cli(f"import x {events_file(turn)}"), "added") == 1000
 
 
+@pytest.mark.thorough
 def test_a_file_size_limit_on_postgresql():
     with Server() as server:
         server.create("--wal-segsize=1", preexec_fn=partial(limit_files, 2**20))
@@ -149,6 +150,7 @@ def test_a_file_size_limit_on_postgresql():
         assert one(cli(line), "added") == 30_000
 
 
+@pytest.mark.thorough
 def test_a_server_stopped_in_mid_import():
     with Server() as server:
         server.create()

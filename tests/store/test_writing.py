@@ -10,7 +10,7 @@ import pytest
 import fleetrel
 from fleetrel.estimators import kaplan_meier
 from fleetrel.store.writer import writer
-from tests.helpers import Cli, column, notes, one, sql
+from tests.helpers import SERVERS_WHEN_THOROUGH, Cli, column, notes, one, sql
 from tests.servers import scratch_database
 
 
@@ -163,6 +163,7 @@ def test_the_database_itself_refuses_to_change_the_log(pumps):
         ("DELETE FROM heads", "head row"),
     ],
 )
+@SERVERS_WHEN_THOROUGH
 def test_verify_names_what_differs_and_rebuild_mends_it(pumps, damage, named):
     before = pumps("sample pumps --by batch")
     sql(pumps.db, damage)
