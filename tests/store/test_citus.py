@@ -34,7 +34,13 @@ def test_a_full_store_is_sharded_whole_and_each_fleet_stays_on_one_worker():
         cli("log install c N --at 2020-01-01 --tag batch=A")
         cli("log correct c 1 --note checked --reason r")
         cli("import c -", stdin="unit,event,at\nN,failure,2021-01-01")
+        cli("log install c M --at 2020-01-01 --tag batch=A")
+        cli("log service c M --at 2020-02-01 --mode seal")
+        cli("log removal c M --at 2020-03-01")
+        cli("log install c M --at 2020-04-01 --tag batch=B")
         for line in (
+            "fit c --per-mode --by batch",
+            "rate c --per year --censor last-seen --max-age 900",
             "modes c --since 2022-01-01 --where batch=A",
             "rate c --per year",
             "sample c --known-at 1131",
