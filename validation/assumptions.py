@@ -10,24 +10,17 @@ from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from functools import partial
+from typing import get_args
 
 import numpy as np
 
 import fleetrel
 from fleetrel import analyses
+from fleetrel.analyses.doubts import Code
 from validation import fleets
 
 ACCOUNTS = ("unit", "mode", "minimal")
-CODES = (
-    "renewal",
-    "stale-meter",
-    "unseen",
-    "as-of",
-    "unknown-mode",
-    "thin-risk-set",
-    "misfit",
-    "coarse-table",
-)
+CODES = [code for code in get_args(Code) if code != "confounded"]
 KINDS = {
     "A repair renews the unit": partial(fleets.repaired, account="unit"),
     "A repair renews the part": partial(fleets.repaired, account="mode"),

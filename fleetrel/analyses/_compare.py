@@ -24,6 +24,7 @@ from fleetrel.api import Fleet
 from fleetrel.domain.text import ALL_MODES, fold
 from fleetrel.errors import EstimationError, UsageError, counted, quoted
 from fleetrel.estimators import gray_test, kaplan_meier, logrank_test
+from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.comparison import Comparison
 from fleetrel.estimators.sample import Sample
 from fleetrel.output.charts import Chart, Series
@@ -51,7 +52,7 @@ class Compared:
     within: str | None
     checked: dict[str | None, Checked]
     confounder: tuple[str, Comparison] | None
-    """Another tag, within whose values the difference goes away."""
+    """Another tag, within whose values the difference goes away, or turns round."""
 
 
 @takes_selection
@@ -134,12 +135,21 @@ def _confounder(study: Study, overall: Comparison) -> tuple[str, Comparison] | N
     gone = [
         name
         for name, test in tests.items()
-        if test.df == overall.df
-        and test.p_value >= 1 - study.confidence
-        and test.statistic < overall.statistic / 3
+        if test.df == overall.df and _overturns(test, overall, 1 - study.confidence)
     ]
     name = min(gone, key=lambda name: tests[name].statistic, default=None)
     return None if name is None else (name, tests[name])
+
+
+def _overturns(within: Comparison, overall: Comparison, alpha: float) -> bool:
+    worst = int(_ratios(overall).argmax())
+    if within.p_value < alpha:
+        return bool(_ratios(within)[worst] < 1)
+    return within.statistic < overall.statistic / 3 or bool(_ratios(within)[worst] < 1)
+
+
+def _ratios(test: Comparison) -> Floats:
+    return test.observed / np.maximum(test.expected, 1e-300)
 
 
 def _by_mode(study: Study, groups: list[Lives]) -> dict[str, list[Sample]]:
@@ -201,10 +211,19 @@ def _doubts(answer: Compared) -> list[Doubt]:
     doubts = joined_doubts(study, {group: each.doubts for group, each in answer.checked.items()})
     if study.scope.modes:  # groups may differ only in how well their failures are coded
         doubts = [d._replace(modes=(ALL_MODES,)) if d.code == "unknown-mode" else d for d in doubts]
+    use, differs = study.scope.use, answer.overall.p_value < 1 - study.confidence
+    if differs and use and study.scope.usage == "estimated" and use.unread >= use.read / 10:
+        text = (
+            f"The use of {counted(use.unread, 'running unit')} with no reading is estimated, and "
+            "the test takes it as known. A group that is only worked harder can then seem worse. "
+            "Log readings for some of each group."
+        )
+        doubts.append(Doubt("stale-meter", text))
     if answer.confounder:
         tag, test = answer.confounder
+        change = "turns round" if test.p_value < 1 - study.confidence else "goes away"
         text = (
-            f"Within each {tag} the difference by {study.scope.by} goes away (log-rank "
+            f"Within each {tag} the difference by {study.scope.by} {change} (log-rank "
             f"{p_value(test.p_value)}), so it may be due to {tag}. Use --within {quoted(tag)}."
         )
         doubts.append(Doubt("confounded", text))
@@ -225,7 +244,7 @@ def _finding(study: Study, found: Comparison, within: str | None, doubts: list[D
         return f"The data shows no clear difference {test}."
     if forbid(doubts):
         return f"The records as they stand differ {test}, but {WITHHELD}."
-    ratios = found.observed / np.maximum(found.expected, 1e-300)
+    ratios = _ratios(found)
     worst = int(ratios.argmax())
     return (
         f"Reliability differs {test}. {study.name(study.groups[worst].group)} does worst, with "

@@ -36,6 +36,7 @@ from fleetrel.estimators.bounds import Estimate
 from fleetrel.estimators.families import FAMILIES
 from fleetrel.estimators.fitted_models import FittedModel
 from fleetrel.estimators.polynomial import PolynomialHazard
+from fleetrel.estimators.sample import Sample
 from fleetrel.output.charts import Chart
 from fleetrel.output.columns import by_column
 from fleetrel.output.numbers import percent, rounded
@@ -133,7 +134,9 @@ def _tell(study: Study, options: Options, fits: Fits) -> Presentation:
     findings = [lead(mode) + _finding(study, each) for mode, each in fitted.items()]
     if fits.in_series and (together := fits.in_series.figures):
         reported.append((ALL_MODES, together))
-        findings.append(f"Together, {_b10(study, together)}")
+        if not _often_together(fits.sample):
+            unserviced = " and with no services" * bool(study.scope.serviced & fitted.keys())
+            findings.append(f"Together{unserviced}, {_b10(study, together)}")
     rows = [row for mode, figures in reported for row in _rows(mode, figures, options.ages)]
     return Presentation(
         by_column(rows, _COLUMNS),
@@ -151,6 +154,11 @@ def _tell(study: Study, options: Options, fits: Fits) -> Presentation:
             ),
         ],
     )
+
+
+def _often_together(data: Sample) -> bool:
+    """Whether failures share visits too often for the modes to be taken as independent."""
+    return bool(data.failures > 1.05 * data.counts[data.failed].sum())
 
 
 def _rows(mode: str, figures: Figures, ages: Floats | None) -> Iterator[dict[str, object]]:
@@ -300,6 +308,11 @@ def _general_notes(study: Study, options: Options, fits: Fits) -> Iterator[str]:
         )
     if fits.in_series:
         yield from _series_notes(fits.in_series)
+        if _often_together(fits.sample):
+            yield (
+                "Modes often fail at one visit, so those rows are pessimistic. Leave out "
+                "--per-mode."
+            )
     if options.method != "mle":
         yield "Rank regression gives no bounds; --method mle does."
     elif options.one_sided and fits.by_mode:

@@ -1,6 +1,5 @@
 """`forecast`."""
 
-from collections.abc import Iterator
 from functools import partial
 from typing import Unpack
 
@@ -8,8 +7,7 @@ import numpy as np
 
 from fleetrel import limits
 from fleetrel.analyses import backtests
-from fleetrel.analyses.checks import few_failures_notes, fit_notes, misfit_doubts
-from fleetrel.analyses.doubts import WITHHELD, Doubt
+from fleetrel.analyses.doubts import WITHHELD
 from fleetrel.analyses.forecast_answers import (
     Basis,
     Forecast,
@@ -19,6 +17,12 @@ from fleetrel.analyses.forecast_answers import (
     PeriodForecast,
     calculate,
     calculate_likeliest,
+)
+from fleetrel.analyses.forecast_notes import (
+    assumption_notes,
+    basis_notes,
+    model_doubts,
+    outcome_notes,
 )
 from fleetrel.analyses.presenting import (
     Presentation,
@@ -181,21 +185,21 @@ def _tell(study: Study, options: Options, answer: Forecast) -> Presentation:
         headings["actual"] = "actual"
         finding, notes = (
             _verdict(study, options, answer, outcome),
-            _outcome_notes(study, options, outcome),
+            outcome_notes(study, options, outcome),
         )
     else:
         headings["spares"] = "spares"
         if options.periods > 1:
             headings["spares_to_date"] = "spares to date"
-        finding, notes = headline(study, options, answer), _assumption_notes(study, answer)
+        finding, notes = headline(study, options, answer), assumption_notes(study, answer)
     return Presentation(
         by_column([_row(each) for each in answer.periods]),
         summary,
         [finding],
-        [*_basis_notes(study, answer.basis), *notes],
+        [*basis_notes(study, answer.basis), *notes],
         [View(headings)],
         partial(_bars, study, options, answer),
-        doubts=_misfits(study, answer.basis),
+        doubts=model_doubts(study, answer.basis),
     )
 
 
@@ -248,7 +252,7 @@ def headline(study: Study, options: Options, answer: Forecast) -> str:
         f" Hold {counted(spares, 'spare')} for a {percent(options.service_level, 6)} chance of "
         "having enough."
     )
-    if answer.basis.doubted:
+    if answer.basis.doubted or any(d.code != "misfit" for d in model_doubts(study, answer.basis)):
         return f"{text} But see the warning before you act on this."
     if poor := [mode for mode, model in answer.basis.models.items() if model.misfit]:
         text += (
@@ -260,7 +264,7 @@ def headline(study: Study, options: Options, answer: Forecast) -> str:
 
 def _verdict(study: Study, options: Options, answer: Forecast, outcome: Outcome) -> str:
     verdict = "inside the bounds, so the model held on this fleet"
-    if answer.basis.doubted or _misfits(study, answer.basis):
+    if answer.basis.doubted or model_doubts(study, answer.basis):
         verdict = f"inside the bounds, but {WITHHELD}"
     elif max(answer.total.expected, outcome.actual) < 2:
         verdict = "inside the bounds, but too few to test the model"
@@ -279,83 +283,6 @@ def _verdict(study: Study, options: Options, answer: Forecast, outcome: Outcome)
         f"The records to {outcome.origin} forecast {_expectation(study, answer)} over "
         f"{_span(study, options)}. There were {outcome.actual:,}: {verdict}."
     )
-
-
-def _basis_notes(study: Study, basis: Basis) -> Iterator[str]:
-    if not basis.sample.failures:
-        yield (
-            "With no failures so far none is expected; the upper bound is from the time run "
-            "without one."
-        )
-    for mode, model in basis.models.items():
-        own = model.sample
-        if model.fallback and mode != ALL_MODES:
-            yield (
-                f"{mode} has {model.fallback} ({own.failures:,}), so it is forecast at a constant "
-                "rate."
-            )
-        elif model.selected:
-            yield from few_failures_notes(own, mode)
-        yield from (f"{mode}: {note}" for note in fit_notes(model.fit, own))
-    for clock in basis.clocks:
-        if clock.service:
-            yield (
-                f"Services of {listing(clock.own)} are taken to go on as they have, at about "
-                f"{study.age(clock.service.quantile(0.5))}."
-            )
-    if guessed := max(clock.guessed for clock in basis.clocks):
-        yield (
-            f"{counted(guessed, 'running unit')} older than the records had no repair in them. "
-            "Each is given a likely age since its last, and such first stretches are not fitted."
-        )
-    if basis.extrapolated > 0.1:
-        yield (
-            f"{percent(basis.extrapolated, 2)} of the units will pass the oldest age observed, "
-            "so the forecast rests on extrapolation."
-        )
-
-
-def _misfits(study: Study, basis: Basis) -> list[Doubt]:
-    models = basis.models.items()
-    return [
-        d for mode, model in models for d in misfit_doubts(study, model.fit, model.misfit, mode)
-    ]
-
-
-def _assumption_notes(study: Study, answer: Forecast) -> Iterator[str]:
-    if study.scope.censor == "last-seen":
-        gap = study.assumptions.check_interval
-        due = "" if np.isnan(gap) else f", at a check every {study.age(gap)}"
-        yield (
-            f"Each unit is followed from its last check. These are the failures to be found{due}, "
-            "and some have already happened."
-        )
-    failed = "In the table, failed units are not replaced (see --replace)"
-    if answer.renewing:
-        failed = (
-            "A failed unit is repaired and carries on"
-            if study.scope.fleet.repairable
-            else "A failed unit is replaced by a new one"
-        )
-    yield (
-        f"{failed}, and no other unit is installed or removed. --backtest DATE shows how the model "
-        "has done on this fleet."
-    )
-
-
-def _outcome_notes(study: Study, options: Options, outcome: Outcome) -> Iterator[str]:
-    ending = (
-        "."
-        if study.on_calendar or options.by_calendar
-        else ", and for the use that the meters show."
-    )
-    removed = counted(outcome.removed, "unit")
-    yield f"The forecast allows for {removed} removed in the meantime{ending}"
-    if not outcome.within_bounds or outcome.rows_outside:
-        yield (
-            "A mix of batches, or a hazard that one Weibull cannot follow, can cause a miss. Try "
-            "--by TAG, and look at fit --plot."
-        )
 
 
 def _bars(study: Study, options: Options, answer: Forecast) -> list[Series]:
@@ -399,8 +326,8 @@ def _tell_likeliest(study: Study, options: Options, answer: Likeliest) -> Presen
         },
         _basis_summary(study, answer.basis),
         [finding],
-        list(_basis_notes(study, answer.basis)),
+        list(basis_notes(study, answer.basis)),
         [View(headings | {"mode": "likeliest mode"})],
         lambda: [bars],
-        doubts=_misfits(study, answer.basis),
+        doubts=model_doubts(study, answer.basis),
     )

@@ -177,7 +177,8 @@ def _annual_edges(study: Study, lives: Lives) -> Floats:
     """Year k ends at ⌊365.25 k⌋ days. One that survivors only just reach is left off."""
     data = lives.sample
     years = np.arange(int(data.oldest / study.scope.scale(YEAR)) + 3)
-    edges: Floats = study.scope.scale((years * YEAR // DAY * DAY).astype(float))
+    ends = years * YEAR if study.scope.months else years * YEAR // DAY * DAY  # months are equal
+    edges: Floats = study.scope.scale(ends.astype(float))
     fails_last = (data.failed & ~data.inexact & (data.ages == data.oldest)).any()
     return edges[
         : max(int(np.searchsorted(edges, data.oldest, "right" if fails_last else "left")), 1) + 1

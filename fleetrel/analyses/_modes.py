@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fleetrel.analyses.arrays import stack
-from fleetrel.analyses.checks import risk_set_notes, thin_risk_doubts
+from fleetrel.analyses.checks import frame, risk_set_notes, thin_risk_doubts
 from fleetrel.analyses.presenting import Presentation, age_label, bound_headings, present_each
 from fleetrel.analyses.study import Answers, Lengths, Study, studying
 from fleetrel.api import Fleet
@@ -220,7 +220,8 @@ def _finding(study: Study, ranking: Ranking) -> str:
     share = Estimate(there.incidence[0], np.nan, there.lower[0], there.upper[0])
     among = " the named modes" * any(m.mode == UNKNOWN_MODE and m.failures for m in ranking.modes)
     opening = f"{top.mode} leads{among}: it" if others else top.mode
-    first = "For the first failure: " * (study.scope.renewal in ("none", "minimal"))
+    every = ranking.sample.select(ranking.sample.mode_names)
+    first = frame(study, every, every.entries.min())
     return (
         f"{first}{opening} takes {percent(share.estimate)} of units by {study.age(ranking.age)}"
         f"{study.span(share, percent)}, and {top.failures:,} of "

@@ -14,6 +14,7 @@ from fleetrel.analyses.fit_answers import pattern_of
 from fleetrel.analyses.presenting import Presentation, entries, per, present_each
 from fleetrel.analyses.study import Answers, Study, studying
 from fleetrel.api import Fleet
+from fleetrel.domain.text import ALL_MODES
 from fleetrel.errors import EstimationError
 from fleetrel.estimators.bounds import Estimate
 from fleetrel.estimators.competing import need_joint_fit
@@ -114,7 +115,11 @@ def replace(
 
 
 def calculate(study: Study, options: Options) -> Answers[Options, Policy]:
-    return study.with_known_ages().calculate(_policy, options)
+    return (
+        study.resting_on(per_mode=study.has_own_clocks)
+        .with_known_ages()
+        .calculate(_policy, options)
+    )
 
 
 def _policy(study: Study, options: Options, lives: Lives) -> Policy:
@@ -134,25 +139,38 @@ def _policy(study: Study, options: Options, lives: Lives) -> Policy:
     several = len(data.mode_counts()) > 1
     if not (competing or (several and misfit)):
         return policy(model, model.estimate("shape"), misfit, one_mode(model, *prices), "one mode")
-    shapes = {} if options.shape is None else dict.fromkeys(study.modes, options.shape)
-    fits = {m: fit for m, (fit, _) in fit_each_mode(data, shapes, study.confidence).items()}
-    own = [mode for mode in data.mode_counts() if mode in fits]
-    if not several and not need_joint_fit(data):
-        fits[own[0]] = model
-    steepest = max(own, key=lambda mode: fits[mode].shape)
-    misfits = filter(None, (worst_misfit(fits[mode], data.select([mode])) for mode in own))
+    return _of_competing(study, options, data, model, policy)
+
+
+def _of_competing(
+    study: Study, options: Options, data: Sample, pooled: Fit, policy: Callable[..., Policy]
+) -> Policy:
+    prices, own = (options.planned_cost, options.failure_cost), list(data.mode_counts())
+    if data.further is None:
+        shapes = {} if options.shape is None else dict.fromkeys(study.modes, options.shape)
+        fits = {m: fit for m, (fit, _) in fit_each_mode(data, shapes, study.confidence).items()}
+        if len(own) == 1 and not need_joint_fit(data):
+            fits[own[0]] = pooled
+        samples = {mode: data.select([mode]) for mode in own if mode in fits}
+    else:  # a visit costs once, so the rest are the visits at which no selected mode failed
+        rest = data.subset(slice(None))
+        rest.failed, rest.further = (data.codes >= 0) & ~data.failed, None
+        fits, samples = {ALL_MODES: pooled}, {ALL_MODES: data}
+        if rest.failures:
+            fits[""], _ = fit_mode(rest, None, study.confidence)
+    steepest = max(samples, key=lambda mode: fits[mode].shape)
     model, costs = fits[steepest], competing_modes(list(fits.values()), *prices)
     if np.isnan(one_mode(model, *prices).best.age):  # any saving would be another mode's
         running_on = costs.best.run_to_failure
         costs = costs._replace(best=Replacement(np.nan, running_on, running_on))
+    named = steepest if len(samples) > 1 else None
     return policy(
-        model,
-        model.estimate("shape"),
-        next(misfits, None),
-        costs,
-        "competing",
-        mode=steepest if several else None,
+        model, model.estimate("shape"), _first_misfit(fits, samples), costs, "competing", mode=named
     )
+
+
+def _first_misfit(fits: dict[str, Fit], samples: dict[str, Sample]) -> Misfit | None:
+    return next(filter(None, (worst_misfit(fits[mode], samples[mode]) for mode in samples)), None)
 
 
 def _of_parts(
@@ -166,10 +184,9 @@ def _of_parts(
     )
     costs = parts(renewed, ageing, options.planned_cost, options.failure_cost)
     steepest = max(fits, key=lambda mode: fits[mode].shape)
-    misfits = filter(None, (worst_misfit(fits[mode], samples[mode]) for mode in fits))
     model = fits[steepest]
     return policy(
-        model, model.estimate("shape"), next(misfits, None), costs, "parts", mode=steepest
+        model, model.estimate("shape"), _first_misfit(fits, samples), costs, "parts", mode=steepest
     )
 
 
@@ -202,7 +219,7 @@ def _tell(study: Study, options: Options, policy: Policy) -> Presentation:
 def _advice(study: Study, options: Options, policy: Policy) -> str:
     best, doubted = policy.best, policy.doubted or policy.misfit
     cost = f"{rounded(best.run_to_failure)} {per(study.unit)}"
-    whole = " the whole unit" * (policy.basis != "one mode")
+    whole = " the whole unit" * (policy.basis != "one mode" and not rules_for(study.scope).serviced)
     if policy.replaces:
         age = study.age(best.age)
         opening = (

@@ -31,10 +31,11 @@ from fleetrel.domain.events import CALENDAR, METER
 from fleetrel.errors import DataError, choose
 from fleetrel.estimators.bounds import level
 from fleetrel.output.page import Report, write_page
+from fleetrel.queries.chart_survey import has_chart
 from fleetrel.queries.lengths import Stretch, read_length
 from fleetrel.queries.scope import Scope
 from fleetrel.queries.selection import Selection, resolve, takes_selection
-from fleetrel.queries.settling import has_chart, settled
+from fleetrel.queries.settling import settled
 from fleetrel.queries.usage import measure_use
 from fleetrel.result import Result, with_findings
 

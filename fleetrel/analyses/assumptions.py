@@ -73,6 +73,17 @@ class Assumptions:
                 f"{counted(ending, 'running unit')} had no reading after the last repair, so each "
                 "record is taken to end there. If they ran on, the result is pessimistic."
             )
+        exact = data.counts[data.failed & ~data.inexact].sum() - lives.placed
+        if (
+            self.scope.censor == "last-seen"
+            and not self.scope.found
+            and exact > MATERIAL * data.failures
+        ):
+            yield (
+                f"{counted(exact, 'failure')} came to light without a check, and count even after "
+                "the last one, while the time that other units ran since then does not. So this is "
+                "a pessimistic bound on them."
+            )
         if watch and watch.unopened and not watch.is_stale:
             yield (
                 "A unit with no reading near the window's opening enters at its first reading "
@@ -92,7 +103,7 @@ class Assumptions:
 
     @cached_property
     def _evidence(self) -> Evidence:
-        return self.scope.evidence or weigh(self.scope)
+        return (self.scope.evidence or weigh(self.scope)).of(self.scope.modes)
 
     def _renewal(self, per_mode: bool) -> Iterator[Doubt]:
         scope = self.scope
@@ -193,12 +204,13 @@ class Assumptions:
         hidden = found and found >= 2 * MATERIAL * data.failures
         watch = self._watches.get(lives.group) if hidden or self._checks_regularly else None
         if watch and hidden and watch.unseen >= MATERIAL:
+            alone = " on the modes that are found" * bool(found < data.failures)
             yield Doubt(
                 "unseen",
                 f"{percent(found / data.failures, 2)} of the failures were found at a check, yet "
                 f"running units count as working for {rounded(watch.wait, 3)} days, on average, "
                 "after they were last seen. Some will have failed unseen, so the result is "
-                "optimistic. Log their checks, and use --censor last-seen.",
+                f"optimistic. Log their checks, and use --censor last-seen{alone}.",
             )
         elif watch and watch.overdue_share >= MATERIAL / 2:
             yield Doubt(
@@ -206,7 +218,8 @@ class Assumptions:
                 f"Checks come about every {rounded(watch.usual_gap, 3)} days, but "
                 f"{watch.overdue:,} of {counted(watch.running, 'running unit')} have missed "
                 f"several, and still count as working: {percent(watch.overdue_share, 2)} of the "
-                "exposure. If they are gone, log their removals, or use --censor last-seen.",
+                "exposure. If they are gone, log their removals. --censor last-seen gives the "
+                "other extreme.",
             )
 
     @cached_property
@@ -227,9 +240,9 @@ class Assumptions:
     def _silence(self, lives: Lives) -> Silence | None:
         """Unless a unit could not have failed unrecorded, as most were seen working since."""
         scope = self.scope
-        if not lives.running.any() or not (quiet := self._fleet_silence):
+        if scope.months or not lives.running.any() or not (quiet := self._fleet_silence):
             return None
-        watch = None if scope.fleet.repairable or scope.months else self._watches.get(lives.group)
+        watch = None if scope.fleet.repairable else self._watches.get(lives.group)
         return None if watch and watch.wait < quiet.days / 2 else quiet
 
     def is_silent(self, lives: Lives) -> bool:
@@ -248,11 +261,15 @@ class Assumptions:
             )
         runs_on = scope.censor == "as-of" if scope.clock == CALENDAR else bool(scope.use)
         if runs_on and not quiet and (age := times.now() - scope.as_of.at) > YEAR + DAY:
+            mend = (
+                "If nothing has failed since, give --as-of today; otherwise import the later "
+                "records."
+            )
             yield Doubt(
                 "as-of",
                 f"The records end on {scope.as_of.as_end()}, over {counted(age // YEAR, 'year')} "
-                "ago, and this is the fleet as it was then. If nothing has failed since, give "
-                "--as-of today; otherwise import the later records.",
+                "ago, and this is the fleet as it was then. "
+                f"{'Import a later chart.' if scope.months else mend}",
                 modes=(),
             )
 

@@ -16,7 +16,8 @@ from fleetrel.output.numbers import rounded
 from fleetrel.queries.charts import MONTH
 from fleetrel.queries.lengths import Stretch
 from fleetrel.queries.listing import followed
-from fleetrel.queries.samples import LAPSED, Lives
+from fleetrel.queries.rows import LAPSED
+from fleetrel.queries.samples import Lives
 from fleetrel.queries.scope import Scope
 from fleetrel.queries.selection import require_dates
 from fleetrel.queries.settling import settled

@@ -79,7 +79,8 @@ def thin_risk_doubts(
     peak = np.append(np.maximum.accumulate(counts[::-1])[::-1], 0)
     later = peak[np.searchsorted(entries, curve.extras.get("after", curve.ages), "right")]
     # Turnbull's curve can fall to nothing while many are at risk, if few are known to work.
-    collapsed = (after == 0) & (later > 0)
+    # Under minimal repair, the lives that enter then are only the repaired ones.
+    collapsed = (after == 0) & (later > 0) & (study.scope.renewal != "minimal")
     thin = collapsed | ((after <= 0.9 * before) & (n < 10) & (later >= 5 * n))
     if not len(steps := np.flatnonzero(thin & (before > 0) & (curve.ages <= reach))):
         return []
@@ -152,7 +153,7 @@ def frame(study: Study, sample: Sample, start: float) -> str:
     """What starts a sentence on a curve: all that it supposes."""
     parts = [f"of units that reach {study.age(start)}"] * bool(start)
     parts += ["if no other mode existed"] * is_net(study, sample)
-    if study.scope.renewal == "minimal":
+    if study.scope.renewal in ("minimal", "none"):
         parts.append("for the first failure")
     elif study.has_own_clocks:
         parts.append("from one repair to the next")

@@ -1,7 +1,7 @@
 """What `forecast` calculates."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial, reduce
 from itertools import pairwise
 from typing import NamedTuple
@@ -24,11 +24,19 @@ from fleetrel.estimators.forecasting import (
 )
 from fleetrel.estimators.hazards import Hazards
 from fleetrel.estimators.renewal import hazard_of_all
-from fleetrel.estimators.running import expected_at, minimal_repairs, simulated_at
+from fleetrel.estimators.running import (
+    Checks,
+    between_services,
+    expected_at,
+    found_at_checks,
+    minimal_repairs,
+    simulated_at,
+)
 from fleetrel.estimators.sample import Sample
 from fleetrel.queries.lengths import Stretch
 from fleetrel.queries.listing import listed
-from fleetrel.queries.samples import LAPSED, Lives
+from fleetrel.queries.rows import LAPSED
+from fleetrel.queries.samples import Lives
 
 DRAWS = 4_000
 _WORTH_SAYING = 0.03
@@ -43,7 +51,7 @@ class Options:
     shape: float | None = None
     units: int | None = None
     seed: int = 0
-    by_calendar: bool = False
+    by_calendar: bool = field(default=False, repr=False)  # in the query, the horizon says so
     """The horizon is in days, and ages are on a meter."""
 
     @property
@@ -176,7 +184,7 @@ def _none_running(study: Study, lives: Lives) -> str:
             "life, so"
         )
     if (lives.outcomes == LAPSED).any():
-        return "Every running unit is past --max-age, so"
+        return "Every unit has failed, or is past --max-age or its warranty's end, so"
     return "No unit is running at the as-of date, so without an earlier --as-of"
 
 
@@ -258,7 +266,10 @@ def _failures(
             clock.weights,
             clock.limit,
         )
-        means, drawn = (_as_old if clock.as_old else _renewed)(clock, outlook, random)
+        if clock.checks and renewing:
+            means, drawn = _at_checks(clock, clock.checks, outlook, random)
+        else:
+            means, drawn = (_as_old if clock.as_old else _renewed)(clock, outlook, random)
         if clock.brings is not None:
             parts, whole = np.modf(clock.brings + 1e-12)
             means, drawn = means[:, : len(whole)] @ clock.brings, drawn[..., : len(whole)]
@@ -278,10 +289,29 @@ def _renewed(
 
 
 def _as_old(clock: Clock, outlook: Outlook, random: np.random.Generator) -> tuple[Floats, Integers]:
-    fitted, drawn = Hazards.of(clock.fits), Hazards.drawn(clock.fits, DRAWS, random)
-    means, rough = (minimal_repairs(fitted, clock.pace, outlook, steps)[0] for steps in (1000, 4))
-    rates = minimal_repairs(drawn, clock.pace, outlook, 4) * means / np.maximum(rough, 1e-300)
+    fits, pace = [model.fit for model in clock.models.values()], clock.pace
+    if clock.service:
+        pace, outlook = between_services(clock.service, pace, outlook, random)
+    fitted, drawn = Hazards.of(fits), Hazards.drawn(fits, DRAWS, random)
+    coarse = 1 if clock.service else 4
+    means, rough = (minimal_repairs(fitted, pace, outlook, steps)[0] for steps in (1000, coarse))
+    rates = minimal_repairs(drawn, pace, outlook, coarse) * means / np.maximum(rough, 1e-300)
     return means, random.poisson(rates)
+
+
+def _at_checks(
+    clock: Clock, checks: Checks, outlook: Outlook, random: np.random.Generator
+) -> tuple[Floats, Integers]:
+    fitted, drawn = Hazards.of(clock.fits), Hazards.drawn(clock.fits, DRAWS, random)
+    means = found_at_checks(outlook.shaped(fitted), checks, outlook, clock.as_old)[0]
+    counts = found_at_checks(outlook.shaped(drawn), checks, outlook, clock.as_old, random).astype(
+        int
+    )
+    if outlook.staying:
+        grid = np.linspace(0, outlook.horizon, outlook.periods + 1)
+        kept = outlook.staying(np.zeros(1), grid).T
+        means, counts = means * kept, random.binomial(counts, kept)
+    return means, counts
 
 
 def _periods(

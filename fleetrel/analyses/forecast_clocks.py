@@ -10,17 +10,18 @@ from fleetrel.analyses.adjusting import known_ages
 from fleetrel.analyses.study import Study
 from fleetrel.domain.lives import AGE_UNKNOWN, Rules
 from fleetrel.domain.text import ALL_MODES
+from fleetrel.domain.times import DAY, Cut
 from fleetrel.errors import EstimationError
-from fleetrel.estimators.arrays import Floats
+from fleetrel.estimators.arrays import Floats, Integers
 from fleetrel.estimators.fitted import Fit
 from fleetrel.estimators.fitting import fit
 from fleetrel.estimators.goodness import Misfit, worst_misfit
 from fleetrel.estimators.hazards import FEWEST_FAILURES, fit_each_mode, fit_mode
 from fleetrel.estimators.renewal import ages_since_repair
-from fleetrel.estimators.running import Pace
+from fleetrel.estimators.running import Checks, Pace
 from fleetrel.estimators.sample import Sample
 from fleetrel.queries.lengths import Stretch
-from fleetrel.queries.samples import Lives
+from fleetrel.queries.samples import Lives, grouped
 from fleetrel.queries.sources import rules_for
 from fleetrel.store.schema import SERVICED
 
@@ -38,6 +39,8 @@ class ModeModel:
     misfit: Misfit | None
     selected: bool
     """A mode that is not still competes."""
+    unknown_ages: int
+    """Its failures at an unknown age since repair, if they are most and leave few to go by."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,8 @@ class Clock:
     """Where visits have several failures: each mode's share of the visits that it strikes at."""
     brings: Floats | None
     """And the failures, by mode, of a visit that each mode is given."""
+    checks: Checks | None
+    """Where failures show only at regular checks."""
     guessed: int
     """The units whose age since repair had to be estimated."""
 
@@ -89,37 +94,56 @@ def clocks(
 def _clock(
     study: Study, lives: Lives, own: list[str], rules: Rules, shape: float | None, horizon: Stretch
 ) -> Clock:
-    scope, data, running = study.scope, lives.sample, lives.running
+    data, running = lives.sample, lives.running
     models = _models(study, lives, own, rules.renews is None, shape)
-    service = None if rules.as_old else _service(lives)
-    ages, counts, guessed = data.ages[running], data.counts[running], 0
-    speeds = _speeds(study, lives, horizon)
-    most = np.inf if scope.max_age is None else scope.max_age
-    left, limit = most - lives.bases[running] - ages, np.inf
-    if not scope.fleet.repairable and not rules.serviced:  # then each new unit has its own limit
-        left, limit = np.full(len(ages), np.inf), most
-    if (unknown := lives.having(AGE_UNKNOWN)[running]).any() and data.failures:
-        ages, guessed = ages.copy(), int(counts[unknown].sum())
+    service = _service(study, lives, own[0]) if rules.serviced else None
+    unknown = lives.having(AGE_UNKNOWN) & running & bool(data.failures)
+    # Equal units share a row, and each whose last repair is unknown must have an age of its own.
+    rows = np.repeat(np.arange(len(data)), np.where(unknown, data.counts, running).astype(int))
+    ages, counts = data.ages[rows], np.where(unknown, 1, data.counts)[rows]
+    pace, limit = _pace(study, lives, rows, rules, horizon)
+    if guessed := int(unknown[rows].sum()):
         fits = [*(model.fit for model in models.values()), *filter(None, [service])]
-        unrecorded = np.maximum(data.entries[running][unknown] - _unwindowed(study), 0)
-        # Equal units share a row, and each must have an age of its own.
-        rows = np.repeat(np.arange(len(ages)), np.where(unknown, counts, 1).astype(int))
-        unrecorded = np.repeat(unrecorded, counts[unknown].astype(int))
-        ages, speeds, left, unknown = ages[rows], speeds[rows], left[rows], unknown[rows]
-        counts = np.where(unknown, 1, counts[rows])
-        ages[unknown] = ages_since_repair(fits, unrecorded, ages[unknown])
+        unrecorded = np.maximum(data.entries[rows] - _unwindowed(study), 0)[unknown[rows]]
+        ages[unknown[rows]] = ages_since_repair(fits, unrecorded, ages[unknown[rows]])
+    gap = study.assumptions.check_interval
+    regular = np.isfinite(gap) and not service and study.scope.max_age is None
+    checks = Checks(gap, lives.waits[rows]) if regular else None
     weights, brings = _visits(data, list(models), service is not None)
-    pace = Pace(np.asarray(speeds, float), left)
     return Clock(
-        own, models, rules.as_old, service, ages, counts, pace, limit, weights, brings, guessed
+        own,
+        models,
+        rules.as_old,
+        service,
+        ages,
+        counts,
+        pace,
+        limit,
+        weights,
+        brings,
+        checks,
+        guessed,
     )
 
 
-def _speeds(study: Study, lives: Lives, horizon: Stretch) -> Floats:
+def _pace(
+    study: Study, lives: Lives, rows: Integers, rules: Rules, horizon: Stretch
+) -> tuple[Pace, float]:
+    """Of these rows, and the age past which no unit's failure counts."""
+    scope, ages, speeds = study.scope, lives.sample.ages[rows], _speeds(study, lives, rows, horizon)
+    if scope.max_age is None:
+        covers = lives.covers[rows]
+        return Pace(speeds, np.where(covers > 0, covers - ages, np.inf)), np.inf
+    if scope.fleet.repairable or rules.serviced:
+        return Pace(speeds, scope.max_age - lives.bases[rows] - ages), np.inf
+    return Pace(speeds, np.full(len(rows), np.inf)), scope.max_age  # each new unit has its own
+
+
+def _speeds(study: Study, lives: Lives, rows: Integers, horizon: Stretch) -> Floats:
     """The age that each running unit gains in one unit of the horizon."""
     if horizon.in_days:
-        return lives.rates[lives.running]
-    gap, waits = study.assumptions.check_interval, lives.waits[lives.running]
+        return np.asarray(lives.rates[rows], float)
+    gap, waits = study.assumptions.check_interval, lives.waits[rows]
     if np.isnan(gap):
         return np.ones(len(waits))
     # A failure shows only at a check, so a unit gains the age up to its last one in the horizon.
@@ -148,8 +172,11 @@ def _models(
     found: tuple[Fit, str | None]
     for mode in [*struck, *(mode for mode in own if mode not in struck)]:
         sample = known.sample if mode == ALL_MODES else known.sample.select([mode])
+        whole = data if mode == ALL_MODES else data.select([mode])
+        left_out = whole.failures - sample.failures
+        left_out *= left_out > sample.failures and sample.failures < 20
         if known.left_out and sample.failures < FEWEST_FAILURES:  # a rate needs no ages
-            sample = data if mode == ALL_MODES else data.select([mode])
+            sample = whole
             found = (
                 fit(sample, "exponential", confidence=confidence),
                 "too few failures of known age",
@@ -157,11 +184,36 @@ def _models(
         else:
             found = fitted.get(mode) or fit_mode(sample, shapes.get(mode), confidence)
         selected = mode in study.modes or mode == ALL_MODES
-        models[mode] = ModeModel(sample, *found, worst_misfit(found[0], sample), selected)
+        models[mode] = ModeModel(sample, *found, worst_misfit(found[0], sample), selected, left_out)
     return models
 
 
-def _service(lives: Lives) -> Fit | None:
+def _service(study: Study, lives: Lives, mode: str) -> Fit | None:
+    """By the practice of late, as schedules change and campaigns end."""
+    if (lives.outcomes == SERVICED).any() and (since := _lately(study, lives)):
+        scope = replace(
+            study.scope if mode == ALL_MODES else study.scope.for_mode(mode), since=since
+        )
+        recent = next((g for g in grouped(scope) if g.group == lives.group), None)
+        if recent is None or not (recent.outcomes == SERVICED).any():
+            return None
+        return _service_age(recent) or _service_age(lives)
+    return _service_age(lives)
+
+
+def _lately(study: Study, lives: Lives) -> Cut | None:
+    """A year before the as-of date, or long enough for most parts to have fallen due."""
+    scope, data, serviced = study.scope, lives.sample, lives.outcomes == SERVICED
+    ages = np.repeat(data.ages[serviced], data.counts[serviced].astype(int))
+    watch = study.assumptions.watch(lives)
+    daily = scope.scale(DAY) if study.on_calendar else watch and data.exposure / watch.days
+    if scope.as_of is None or not daily or np.isnan(daily):
+        return None
+    start = scope.as_of.at - int(max(1.25 * np.quantile(ages, 0.25) / daily, 366)) * DAY
+    return None if scope.since and scope.since.at >= start else Cut(start, start)
+
+
+def _service_age(lives: Lives) -> Fit | None:
     data, serviced = lives.sample, lives.outcomes == SERVICED
     known = ~lives.having(AGE_UNKNOWN)
     if data.counts[serviced & known].sum() < FEWEST_FAILURES:

@@ -1,9 +1,9 @@
 """From each group's answer to one result."""
 
 from collections.abc import Callable, Container, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from fleetrel.analyses.arrays import stack
 from fleetrel.analyses.doubts import Doubt
@@ -62,7 +62,10 @@ def present_each(
     left_out = [
         f"{study.name(g)} is left out. {error.message}" for g, error in answers.errors.items()
     ]
-    query = vars(answers.options) | settled
+    options: Any = answers.options
+    query = {
+        each.name: getattr(options, each.name) for each in fields(options) if each.repr
+    } | settled
     return present_one(study, joined, chart, analysis, query, left_out)
 
 

@@ -20,6 +20,12 @@ def month_begun_at(instant: int | None) -> str | None:
     return f"{moment.year}-{moment.month:02}"
 
 
+def series_of(cohort: str) -> str:
+    """What the ids of one product's shipments have in common: all but the month."""
+    named = _ID.search(f"{cohort}1")
+    return cohort if named is None else cohort[: named.start(1)] + "#" + cohort[named.end(1) :]
+
+
 def is_charted(ordered: list[Event], fleet: FleetSpec) -> bool:
     install, *later = ordered
     if fleet.clock != CALENDAR or fleet.repairable or install.age is not None:

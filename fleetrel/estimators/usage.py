@@ -88,6 +88,19 @@ def rates_of_use(readings: Readings, unread: Unread, exposure: Exposure, limit: 
     return rates
 
 
+def same_rates_p_value(logs: Floats, levels: Integers) -> float:
+    """By analysis of variance. It is 1 unless the levels explain a twentieth of the spread."""
+    from scipy.special import fdtrc
+
+    _, where, counts = np.unique(levels, return_inverse=True, return_counts=True)
+    total = ((logs - logs.mean()) ** 2).sum()
+    within = ((logs - (np.bincount(where, logs) / counts)[where]) ** 2).sum()
+    between, spare = len(counts) - 1, len(logs) - len(counts)
+    if not between or spare < len(counts) or within >= 0.95 * total:
+        return 1.0
+    return float(fdtrc(between, spare, (total - within) / between / max(within / spare, 1e-300)))
+
+
 def _fit(
     logs: Floats,
     noise: Floats,

@@ -43,6 +43,10 @@ class Evidence:
     mostly_unknown: bool
     """Most of the exposure has an unknown age since repair."""
 
+    def of(self, modes: list[str] | None) -> "Evidence":
+        kept = [each for each in self.supports if modes is None or set(modes) & set(each.modes)]
+        return replace(self, supports=kept)
+
     def better(
         self, account: str, among: Iterable[Support] | None = None
     ) -> tuple[str, float] | None:
@@ -85,13 +89,15 @@ def _totals(supports: list[Support]) -> dict[str, float]:
     return {account: sum(each.fits[account].loglik for each in supports) for account in ACCOUNTS}
 
 
-def weigh(scope: Scope) -> Evidence:
-    """On the selected units and modes, from the start of the records."""
+def weigh(scope: Scope, to_choose: bool = False) -> Evidence:
+    """On the selected units, from the start of the records. To choose by, it has every mode, as
+    the selected ones may say little on their own."""
     whole = replace(scope.whole_fleet, where=scope.where, found="midpoint")
+    whole.modes = None if to_choose else scope.modes
     (lives,) = listed(whole)
     data = lives.sample
     counts = data.mode_counts()
-    ranked = sorted(counts, key=lambda mode: (-counts[mode], mode))
+    ranked = sorted(counts, key=lambda mode: (mode not in (scope.modes or ()), -counts[mode], mode))
     common = [mode for mode in ranked[:_MOST_MODES] if counts[mode] >= _FEWEST_FAILURES]
     supports: list[Support] = []
     for mode in common:

@@ -9,9 +9,8 @@ from sqlalchemy import func, select
 from fleetrel.domain.events import METER, Event
 from fleetrel.domain.times import DAWN
 from fleetrel.queries.charts import charted_rows
-from fleetrel.queries.rows import Records, single_rows
+from fleetrel.queries.rows import LAPSED, Records, single_rows
 from fleetrel.queries.samples import (
-    LAPSED,
     Dates,
     Lives,
     finished,

@@ -117,7 +117,7 @@ def _recounted(scope: Scope, periods: Periods, spans: Spans, charted: Records) -
 
 def _chart_exposure(scope: Scope, months: Months, rows: Records, cuts: Integers) -> Floats:
     """On a calendar of equal months. A return served half of its last one."""
-    first = (month_of(rows["began_at"]) + months.delay) * MONTH
+    first = (month_of(rows["began_at"]) + months.of(rows)[0]) * MONTH
     ages = np.minimum(rows["age"], scope.stored_max_age)
     returned = (rows["outcome"] > RUNNING) & (rows["after"] + MONTH / 2 <= ages)
     ages = np.where(returned, (rows["after"] + ages) / 2, ages)

@@ -17,6 +17,9 @@ from fleetrel.queries.window import Expression, Window
 from fleetrel.store.bulk import fetch, without_collection
 from fleetrel.store.schema import RUNNING, lives, marks
 
+LAPSED = -3
+"""The outcome of a life that reached --max-age, or its chart's end."""
+
 COLUMNS = np.dtype(
     [
         ("outcome", "i8"),
@@ -39,6 +42,7 @@ ONE_LIFE = np.dtype(
         ("base", "f8"),
         ("rate", "f8"),  # of use in a day, while it runs
         ("wait", "f8"),  # since it was last seen, if it is censored there
+        ("cover", "f8"),  # the age at which its chart ends, or 0
         ("visit", "i8"),  # see `visits`
         *COLUMNS.descr,
     ]
@@ -119,7 +123,7 @@ def single_rows(scope: Scope, found: list[Source], running_at_start: bool, dated
     place = (lives.c.unit, lives.c.life, lives.c.life - lives.c.repeat)
     wanted = window.running_at_start() if running_at_start else literal(True)
     last = window.last_date(scope.as_of) if dated or scope.use or window.last_seen else literal(0)
-    history = (lives.c.began_at, last, lives.c.traits, lives.c.base, *[literal(0)] * 3)
+    history = (lives.c.began_at, last, lives.c.traits, lives.c.base, *[literal(0)] * 4)
     around = [func.coalesce(window.last_date(opens), 0), *window.next_point(opens)] if opens else []
     query = select(
         *place, wanted, *history, *window.columns(), lives.c.tag_set, literal(1), *around

@@ -12,17 +12,14 @@ from fleetrel.domain.text import fold
 from fleetrel.estimators.arrays import Flags, Floats, Integers, Objects
 from fleetrel.estimators.sample import Sample
 from fleetrel.queries.charts import charted_rows
-from fleetrel.queries.rows import Records, counted_rows, single_rows
+from fleetrel.queries.rows import LAPSED, Records, counted_rows, single_rows
 from fleetrel.queries.scope import Scope
 from fleetrel.queries.sources import Source, sources
 from fleetrel.queries.visits import folded
 from fleetrel.store.schema import EXACT, REMOVED, RUNNING, SERVICED
 
-LAPSED = -3
-"""The outcome of a life that reached --max-age."""
-
 _ALIKE = ("entry", "after", "age", "outcome")
-_ALSO_ALIKE = ("traits", "base", "rate", "wait", "visit")
+_ALSO_ALIKE = ("traits", "base", "rate", "wait", "cover", "visit")
 
 
 class Dates(NamedTuple):
@@ -46,6 +43,8 @@ class Lives:
     """The use in a day of each running unit, where the scope has that."""
     waits: Floats
     """How long ago each running unit was last seen, if it is censored there."""
+    covers: Floats
+    """The age at which each life's Nevada chart ends, or 0."""
     group: str | None = None
     """The value of the --by tag."""
     units: Objects = field(default_factory=lambda: np.empty(0, object))
@@ -67,7 +66,7 @@ class Lives:
         """Without what only a listing has."""
         own = {
             name: getattr(self, name)[rows]
-            for name in ("outcomes", "traits", "bases", "rates", "waits")
+            for name in ("outcomes", "traits", "bases", "rates", "waits", "covers")
         }
         return replace(self, sample=self.sample.subset(rows), chains=None, **own)
 
@@ -110,8 +109,8 @@ def _needs_single_lives(scope: Scope, found: list[Source]) -> bool:
 
 def finished(scope: Scope, rows: Records) -> Records:
     """With modes numbered 1, 2, ... by name, as their ids depend on how the store was written."""
-    codes = np.zeros(max(scope.mode_ids.values(), default=0) + 3, int)
-    codes[REMOVED], codes[SERVICED] = REMOVED, SERVICED
+    codes = np.zeros(max(scope.mode_ids.values(), default=0) + 4, int)
+    codes[[REMOVED, SERVICED, LAPSED]] = REMOVED, SERVICED, LAPSED
     for code, name in enumerate(sorted(scope.known_modes), 1):
         codes[scope.mode_ids[name]] = code
     rows["outcome"] = codes[rows["outcome"]]
@@ -209,10 +208,18 @@ def lives_of(scope: Scope, rows: Records, group: str | None, visits: Integers | 
         sample.covariates[name] = values_of_tag(scope, fold(name), rows["tags"])
     if scope.found == "midpoint":
         sample = sample.placed()
-    bases, rates, waits = (_scaled(scope, _column(rows, name)) for name in ("base", "rate", "wait"))
+    extras = (_scaled(scope, _column(rows, name)) for name in ("base", "rate", "wait", "cover"))
+    bases, rates, waits, covers = extras
     outcomes = np.minimum(rows["outcome"], 1).astype(np.int8)
     return Lives(
-        sample.select(scope.modes), outcomes, _column(rows, "traits"), bases, rates, waits, group
+        sample.select(scope.modes),
+        outcomes,
+        _column(rows, "traits"),
+        bases,
+        rates,
+        waits,
+        covers,
+        group,
     )
 
 

@@ -3,7 +3,6 @@
 from contextlib import suppress
 from dataclasses import replace
 
-import numpy as np
 from sqlalchemy import select
 
 from fleetrel.domain.events import CALENDAR
@@ -11,14 +10,14 @@ from fleetrel.domain.lives import CHARTED
 from fleetrel.domain.times import Cut
 from fleetrel.errors import DataError, counted, listing
 from fleetrel.queries.accounts import weigh
-from fleetrel.queries.charts import MONTH, Months, charted_rows, cohorts, month_of, start_of
-from fleetrel.queries.rows import Records
+from fleetrel.queries.chart_survey import has_chart, survey
+from fleetrel.queries.charts import MONTH, Chart, cohorts, start_of
 from fleetrel.queries.samples import grouped
 from fleetrel.queries.scope import Scope
-from fleetrel.queries.sources import sources, stored_traits
+from fleetrel.queries.sources import Source, sources
 from fleetrel.queries.usage import measure_use
 from fleetrel.queries.watching import has_found_failures, logs_checks, watches
-from fleetrel.store.schema import RUNNING, events
+from fleetrel.store.schema import lives
 
 MEANING = {
     "unit": "a repair makes the whole unit new",
@@ -45,64 +44,49 @@ def settled(scope: Scope, advising: bool = False, by_calendar: str | None = None
     return scope
 
 
-def _cohorts(scope: Scope) -> Records:
-    later = (events.c.position > scope.position, events.c.unit.like("%#%"))
-    past = scope.position < scope.head.position
-    if stored_traits(scope) & CHARTED or (past and scope.log.any(*later)):
-        return cohorts(sources(replace(scope.whole_fleet, as_of=None)))
-    return cohorts([])
-
-
-def has_chart(scope: Scope) -> bool:
-    return scope.fleet.clock == CALENDAR and len(_cohorts(scope)) > 0
-
-
 def _settle_charts(scope: Scope) -> None:
-    if not len(rows := _cohorts(scope)):
+    if not has_chart(scope):
         return
-    at_once = (rows["outcome"] > RUNNING) & (rows["ended_at"] == rows["began_at"])
-    latest = int(rows["ended_at"].max())
-    scope.months = Months(0 if at_once.any() else 1, int(month_of(latest)))
-    if "as_of" not in scope.given and scope.latest_at == latest:
-        scope.as_of = Cut(*[start_of(scope.months.last + 1)] * 2)
-    if scope.max_age is None and (end := _end_of_warranty(scope, scope.months)):
-        scope.max_age = scope.scale(end * MONTH)
-
-
-def _end_of_warranty(scope: Scope, months: Months) -> int | None:
-    """In months of service. A chart that was imported without its end is judged by its returns."""
-    every = replace(scope, since=None, as_of=None)
-    rows = charted_rows(every, sources(every))
-    served, failed = np.rint(rows["age"] / MONTH), rows["outcome"] > RUNNING
-    oldest = int(served[failed].max(initial=0))
-    query = select(events.c.chart_end).distinct().where(events.c.chart_end.is_not(None))
-    stated = scope.connection.scalars(query.where(*scope.log.in_force_at(scope.position))).all()
-    ends = [int(float(text)) + 1 - months.delay for text in stated if float(text)]
-    if end := min((each for each in ends if each >= oldest), default=None):
-        scope.notes.append(
-            f"The chart turns blank after {counted(end, 'month')} in service, so nothing later is "
-            "known. --max-age sets another limit."
-        )
-        return end
-    start = max(oldest - 3, 0)
-    lately = np.clip(served - start, 0, oldest - start) @ rows["n"]
-    rate = rows["n"][failed & (served > start)].sum() / max(lately, 1)
-    expected = rate * (np.maximum(served - oldest, 0) @ rows["n"])
-    if stated or expected < 10:
-        return None
-    scope.notes.append(
-        f"No return came after {counted(oldest, 'month')} in service, where some {expected:,.0f} "
-        "were due, so the warranty is taken to end there. --max-age sets another limit."
+    scope.months = months = survey(scope)
+    found = sources(replace(scope.plain, as_of=None))
+    charts = {months.charts[cohort] for cohort in cohorts(found)["unit"]}
+    alone = bool(charts) and not any(map(_has_other_lives, found))
+    last = max((chart.last for chart in charts), default=months.last)
+    end = Cut(*[start_of(last + 1)] * 2)
+    if "as_of" not in scope.given and (alone or scope.latest_at == start_of(last)):
+        scope.as_of = end
+    elif alone and scope.as_of and scope.as_of > end:
+        scope.as_of = end
+        scope.notes.append(f"The chart ends on {end.as_end()}, so the window does too.")
+    if scope.since and scope.as_of and scope.since > scope.as_of:
+        raise DataError(f"The window is empty: the chart ends on {end.as_end()}, before --since.")
+    ends = {chart.end for chart in charts}
+    if alone and len(ends) == 1 and any(ends) and scope.max_age is None:
+        scope.max_age = scope.scale(max(ends) * MONTH)
+    scope.notes += dict.fromkeys(
+        _end_note(chart, len(charts)) for chart in sorted(charts) if chart.end
     )
-    return oldest
+
+
+def _has_other_lives(source: Source) -> bool:
+    query = select(lives.c.life).where(*source.having(CHARTED, False).conditions)
+    return source.connection.scalar(query.limit(1)) is not None
+
+
+def _end_note(chart: Chart, charts: int) -> str:
+    subject, months = "The chart" if charts == 1 else "One chart", counted(chart.end, "month")
+    shows = f"turns blank after {months} in service"
+    if chart.due:
+        shows = f"has no return after {months} in service, where some {chart.due:,.0f} were due"
+    return f"{subject} {shows}, so its warranty is taken to end there, and nothing later is known."
 
 
 def _settle_censoring(scope: Scope) -> None:
     if "censor" in scope.given or not has_found_failures(scope) or not logs_checks(scope):
         return
-    (lives,) = grouped(replace(scope.plain, by=None, covariates=(), found=None))
-    data = lives.sample
-    if data.failures and data.inexact[data.failed].all() and not lives.having(CHARTED).any():
+    (every,) = grouped(replace(scope.plain, by=None, covariates=(), found=None))
+    data = every.sample
+    if data.failures and data.inexact[data.failed].all() and not every.having(CHARTED).any():
         scope.censor = "last-seen"
         scope.notes.append(
             "Every failure was found at a check, so a running unit counts only to its last check "
@@ -139,18 +123,21 @@ def _usage_note(read: int, unread: int) -> str:
 
 
 def _settle_renewal(scope: Scope) -> None:
-    scope.evidence = evidence = weigh(scope)
+    scope.evidence = evidence = weigh(scope, to_choose=True)
     scope.renewal, own = evidence.choice()
     modes = scope.modes or sorted(scope.known_modes)
     accounts = {mode: own.get(mode, scope.renewal) for mode in modes}
+    if len(set(accounts.values())) == 1:
+        scope.renewal = accounts[modes[0]]
+    own = {mode: account for mode, account in accounts.items() if account != scope.renewal}
     taken = f"{MEANING[scope.renewal]} (--renewal {scope.renewal})"
-    if len(set(accounts.values())) > 1:
+    if own:
         scope.accounts = accounts
         taken += ", but " + " and ".join(
             f"for {listing(mode for mode in own if own[mode] == account)}, {MEANING[account]}"
             for account in sorted(set(own.values()))
         )
-    clear = any(evidence.better(other) for other in MEANING)
+    clear = any(each.better(other) for each in (evidence, evidence.of(modes)) for other in MEANING)
     opening = (
         "The records show that"
         if clear

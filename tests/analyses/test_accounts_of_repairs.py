@@ -166,6 +166,37 @@ def test_planned_swaps_hide_no_wear_and_are_forecast_to_go_on(cli, simulated, re
     assert ahead["lower"] <= made.next_year <= ahead["upper"] < 2 * made.next_year
 
 
+def exchanged(random, until=0):
+    """A part that repairs leave as old as it was, H = (t / 2 years)^2.5, is exchanged every 3."""
+    made = Simulated([HEADER], {"repairable": True}, 2.5)
+    for unit in range(60):
+        start = -random.uniform(9, 12) * YEAR
+        made.lines.append(line(unit, "install", start))
+        dates = np.arange(start, until, 3 * YEAR)
+        for new, end in zip(dates, [*dates[1:], 0], strict=True):
+            days = new + 2 * YEAR * np.cumsum(random.standard_exponential(99)) ** 0.4
+            made.lines += [line(unit, "failure", day, mode="m") for day in days[days < end]]
+            made.lines += [line(unit, "service", end, mode="m")] * bool(end)
+    return made
+
+
+def test_services_go_on_under_minimal_repair_too(cli, simulated):
+    simulated(exchanged)
+    ahead = cli("forecast x --horizon 6 --renewal minimal")["summary"]
+    assert ahead["expected"] == pytest.approx(2 * 60 * 1.5**2.5, rel=0.12)
+
+
+def test_services_that_ended_long_ago_are_not_forecast(cli, simulated):
+    simulated(exchanged, until=-4.5 * YEAR)
+    assert "none is forecast" in notes(cli("forecast x --horizon 1 --renewal minimal"))
+
+
+def test_a_mode_that_says_little_follows_the_account_of_the_others(cli, simulated):
+    simulated(fleets.repaired, "mode", units=60)
+    cli("log failure x u0 --at 2025-06-01 --mode rare")
+    assert cli("sample x --mode rare --renewal auto")["query"]["renewal"] == "mode"
+
+
 def test_failures_at_one_visit_all_count_and_make_one_renewal(cli):
     gaps = [9, 21, 13, 17, 15] * 10
     days = [date(2022, 1, 1) + timedelta(int(day)) for day in np.cumsum(gaps)]
@@ -177,6 +208,8 @@ def test_failures_at_one_visit_all_count_and_make_one_renewal(cli):
         assert one(
             cli(f"survival x --mode {mode} --ages 13"), "at_risk reliability"
         ) == pytest.approx([40, 0.6])
+    cost = one(cli(f"replace x --mode hose {COSTS}"), "run_to_failure")
+    assert cost == pytest.approx(8 / 15, rel=0.02)
     assert column(cli("modes x --ages 13"), "incidence") == pytest.approx([0.2, 0.2])
     assert column(cli("forecast x --horizon 300"), "expected") == pytest.approx([20, 20, 40], abs=1)
 
@@ -213,6 +246,11 @@ def test_an_unknown_last_repair_counts_in_rates_and_stays_out_of_fits(cli, simul
     steady = 500 / stats.weibull_min(3, scale=3).mean()
     assert (year["summary"]["expected"], year["warnings"]) == (pytest.approx(steady, rel=0.12), [])
     assert year["summary"]["lower"] <= made.next_year <= year["summary"]["upper"]
+
+
+def test_a_forecast_that_has_few_known_ages_to_go_by_says_so(cli, simulated):
+    simulated(older_than_the_records)
+    assert warned(cli("forecast x --horizon 1 --as-of 2024-03-31 --renewal unit")) == ["renewal"]
 
 
 def test_a_failure_that_ends_a_record_is_no_sign_of_a_trend(cli):

@@ -26,16 +26,22 @@ def test_running_units_count_only_to_their_last_check(cli, simulated):
     assert year["lower"] <= made.next_year <= year["upper"]
 
 
-def test_a_forecast_counts_what_the_checks_that_fall_due_will_find(cli):
-    """Tests come every 1,000 days. Half of the units are due in 100 days, and half in 900."""
+@pytest.mark.parametrize(
+    ("settings", "due"),
+    [("", [0, 16, 32, 80 * 0.56]), ("--repairable", [0, 20, 40, 60])],
+)
+def test_a_forecast_counts_what_the_checks_that_fall_due_will_find(cli, settings, due):
+    """Tests come every 1,000 days. Half of the units are due in 100 days, and half in 900. A test
+    finds one in five failed."""
     rows = [line(unit, "install", -1900 + 800 * (unit % 2)) for unit in range(200)]
     for unit in range(200):
         kind = ("failure", "", "m", "yes") if unit < 40 else ("check",)
         rows.append(line(unit, kind[0], -900 + 800 * (unit % 2), *kind[1:]))
-    cli.load("x", "\n".join([HEADER, *rows]))
-    for horizon, found in ((50, 0), (365, 80 * 0.2), (1000, 160 * 0.2), (1200, 80 * 0.56)):
+    cli.load("x", "\n".join([HEADER, *rows]), settings)
+    for horizon, found in zip((50, 365, 1000, 1200), due, strict=True):
         ahead = cli(f"forecast x --as-of 2025-12-31 --shape 1 --horizon {horizon}")
         assert ahead["summary"]["expected"] == pytest.approx(found)
+        assert ahead["summary"]["lower"] <= found <= ahead["summary"]["upper"] <= 2 * found
 
 
 @pytest.mark.parametrize(("lapsed", "codes"), [(0, []), (0.4, ["unseen"])])

@@ -89,6 +89,19 @@ def test_a_depot_that_logs_no_readings_is_not_found_worse(cli):
     )
 
 
+def test_a_group_that_is_only_worked_harder_is_not_found_worse(cli):
+    random, rows = np.random.default_rng(0), [f"{HEADER},tag:depot"]
+    for unit in range(1500):
+        depot, start, life = "AB"[unit % 2], -random.uniform(100, 1500), 60_000 * random.weibull(2)
+        day = start + life / ((30 if depot == "A" else 10) * random.lognormal(0, 0.2))
+        rows += [f"{line(unit, 'install', start, 0)},{depot}"]
+        rows += [f"{line(unit, 'failure', day, life)},"] * int(day < 0)
+    cli.load("x", "\n".join(rows), "--clock meter")
+    shapes = column(cli("fit x --by depot --usage estimated"), "estimate", quantity="shape")
+    assert shapes == pytest.approx([2, 2], rel=0.25)
+    assert "worst" not in said(cli("compare x --by depot --usage estimated"))
+
+
 def generators(random):
     """Half run 500 hours a year and half 1,500. Each fails once in 5,000 hours."""
     made = Simulated([HEADER], METER | {"time_unit": "hours", "repairable": True}, 1)

@@ -8,7 +8,7 @@ import pytest
 
 import fleetrel
 from fleetrel import analyses
-from tests.helpers import column, one, said, warned
+from tests.helpers import column, notes, one, said, warned
 from validation import fleets
 
 EVERY = "sample;survival;life-table;modes;fit;rate;compare --by lot;forecast --horizon 1;repairs"
@@ -165,3 +165,19 @@ def test_a_difference_that_another_tag_explains_is_no_verdict(cli):
         [0] * 3, abs=1e-9
     )
     assert "site=harsh does worst" in said(cli("compare x --by site"))
+
+
+def test_nor_is_one_that_another_tag_turns_round(cli):
+    """B lasts twice as long at each site, but mostly serves the harsh one."""
+    cells = {("A", "mild", 20): 8, ("B", "mild", 40): 1, ("A", "harsh", 1): 1, ("B", "harsh", 2): 8}
+    rows = [
+        f"{age * k},{b},{site},{n}" for (b, site, k), n in cells.items() for age in range(1, 21)
+    ]
+    cli.load(
+        "x",
+        "\n".join(["age,tag:supplier,tag:site,count", *rows]),
+        "--clock meter",
+        "--set status=F",
+    )
+    assert "turns round" in notes(cli("compare x --by supplier"))
+    assert "supplier=A does worst" in said(cli("compare x --by supplier --within site"))

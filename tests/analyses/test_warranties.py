@@ -56,6 +56,34 @@ def test_nothing_is_known_past_the_age_where_a_chart_turns_blank(each_cli, state
     assert sum(column(cli(f"rate {name} --per month"), "exposure")) == pytest.approx(6 * 2965)
 
 
+def test_each_chart_keeps_its_own_limits(cli):
+    """Each has a return in 100 unit-months, nearly. They differ in all that a chart can."""
+    charts = {
+        "short": chart(*[[10] * 3] * 6),
+        "open": chart(*([10] * (11 - i) for i in range(4))),
+        "early": chart(*STEADY, delay=0),
+    }
+    cli(f"fleet create x {MONTHS}")
+    for name, text in charts.items():
+        cli(f"import x - --set tag:product={name}", stdin=text)
+    cli("log install x own --at 2022-01-01 --tag product=own")
+    window = "x --by product --as-of 2023-12-31"
+    exposures = [9850, sum(1000 * k - 5 * k * k for k in range(8, 12)), 730 / 30.4375, 6 * 2955]
+    for per in ("", "--per year"):
+        rates = cli(f"rate {window} {per}")["summary"]["groups"]
+        assert [group["exposure"] for group in rates] == pytest.approx(exposures)
+    ahead = cli(f"forecast {window} --horizon 1 --shape 1")
+    assert "product=short is left out" in notes(ahead)
+
+
+def test_a_longer_warranty_is_priced_without_reading_blanks_as_zeros(cli):
+    cli.load("x", chart(*[[10] * min(3, 8 - i) for i in range(8)]), MONTHS)
+    assert one(cli("survival x --max-age 24 --ages 5"), "reliability") is None
+    ahead = cli("forecast x --max-age 24 --horizon 6 --shape 1 --as-of today")
+    assert ahead["summary"]["expected"] == pytest.approx(1970 * (1 - 0.99**6), rel=0.02)
+    assert ahead["query"]["as_of"] == "2023-09-30"
+
+
 def test_zeros_that_are_written_are_known(cli):
     cli.load("x", chart(*([*row, *[0] * (5 - i)] for i, row in enumerate(ENDING))), MONTHS)
     assert one(cli("survival x --ages 8"), "reliability") == pytest.approx(0.97)

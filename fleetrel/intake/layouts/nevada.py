@@ -131,7 +131,7 @@ def _how_read(shipments: dict[int, _Shipment], end: int, fleet: FleetSpec) -> It
         yield (
             f"Every row turns blank after {counted(end + at_once, 'month')} in service, so the "
             "warranty is taken to end there, and nothing later is known. If those blanks are "
-            "zeros, write 0 in them."
+            "zeros, undo this import and write 0 in them."
         )
     else:
         yield "Blanks are taken as zeros. If the warranty ends at some age, give --max-age."
