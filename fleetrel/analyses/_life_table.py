@@ -7,6 +7,7 @@ from typing import Unpack
 
 import numpy as np
 
+from fleetrel import limits
 from fleetrel.analyses.arrays import whole
 from fleetrel.analyses.checks import frame, risk_set_notes, thin_risk_doubts
 from fleetrel.analyses.doubts import Doubt
@@ -26,6 +27,7 @@ from fleetrel.estimators.sample import Sample
 from fleetrel.output.charts import Chart, Series
 from fleetrel.output.numbers import percent, rounded
 from fleetrel.output.views import View
+from fleetrel.queries.charts import MONTH
 from fleetrel.queries.samples import Lives
 from fleetrel.queries.selection import Selection, takes_selection
 from fleetrel.result import Result
@@ -36,6 +38,8 @@ class Options:
     width: float | None = None
     edges: Floats | None = None
     method: TableMethod | None = None
+    by_months: bool = False
+    """Work a chart's intervals out month by month."""
 
 
 @dataclass(frozen=True)
@@ -128,7 +132,8 @@ def calculate(study: Study, options: Options) -> Answers[Options, Tabulated]:
     method = options.method or ("exact" if heaped else "actuarial")
     if not study.scope.months:
         study = study.with_exact_ages()
-    return study.calculate(_tabulated, replace(options, method=method))
+    by_months = bool(study.scope.months) and method == "exact"
+    return study.calculate(_tabulated, replace(options, method=method, by_months=by_months))
 
 
 def _tabulated(study: Study, options: Options, lives: Lives) -> Tabulated:
@@ -148,15 +153,27 @@ def _tabulated(study: Study, options: Options, lives: Lives) -> Tabulated:
         place = max(int(np.searchsorted(edges, end * (1 - 1e-3))), 1)
         cut_short = bool(edges[min(place, len(edges) - 1)] > end * (1 + 1e-3))
         edges, data = np.append(edges[:place], end), _failing_before(data, end)
-    tabulate = partial(life_tables.life_table, data, edges, confidence=study.confidence)
-    table = exact = tabulate(method=options.method or "actuarial")
-    if options.method != "exact":
-        exact = tabulate(method="exact")
+    table, exact = _tables(study, options, data, edges)
     complete = data.is_complete and table.failures.sum() == data.lives
     moments = Moments.of(table, study.confidence) if complete else None
     return Tabulated(
         data, edges, table, annual, moments, kaplan_meier(data.placed(share=1)), exact, cut_short
     )
+
+
+def _tables(
+    study: Study, options: Options, data: Sample, edges: Floats
+) -> tuple[LifeTable, LifeTable]:
+    """By the method that was asked for, and by the exact one."""
+    tabulate = partial(life_tables.life_table, confidence=study.confidence)
+    exact = tabulate(data, edges, method="exact")
+    if options.by_months:
+        months = np.arange(edges[0], min(edges[-1], data.oldest), study.scope.scale(MONTH))
+        parts = np.union1d(edges, months)
+        if len(parts) <= limits.INTERVALS:
+            fine = tabulate(data.placed(), parts, method="exact")
+            exact = life_tables.chained(exact, fine, data.oldest, study.confidence)
+    return (exact if options.method == "exact" else tabulate(data, edges)), exact
 
 
 def _failing_before(data: Sample, end: float) -> Sample:

@@ -1,6 +1,6 @@
 """What analyses assume of the records, checked against the records. Every analysis passes here.
 
-docs/warnings.md gives the reason for each threshold.
+docs/warnings.md lists the thresholds.
 """
 
 from collections.abc import Iterator
@@ -279,11 +279,12 @@ def _unmoved(lives: Lives) -> Flags:
 
 
 def _quiet(quiet: Silence) -> str:
+    gap = rounded(quiet.usual_gap, 2)
     return (
         f"No failure is recorded in the {quiet.days:,.0f} days after "
-        f"{times.format_time(quiet.last_failure)}, though they had been coming every "
-        f"{rounded(quiet.usual_gap, 2)} days."
-    ).replace("every 1 days", "daily")
+        f"{times.format_time(quiet.last_failure)}, though they had been coming "
+        f"{'daily' if gap == '1' else f'every {gap} days'}."
+    )
 
 
 def _stale(watch: Watch) -> str:

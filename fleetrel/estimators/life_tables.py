@@ -163,6 +163,40 @@ def _beyond_halves(sample: Sample, edges: Floats, method: str) -> Floats:
     return np.asarray(entering + leaving, float)[:-1]
 
 
+def chained(table: LifeTable, fine: LifeTable, oldest: float, confidence: float) -> LifeTable:
+    """`table`, with the chance of surviving each interval multiplied up from its `fine` parts.
+
+    So the hazard need not be even through an interval. One that runs past `oldest` is kept.
+    """
+    first = np.searchsorted(fine.start, table.start)
+    failing = 1 - np.multiply.reduceat(np.nan_to_num(fine.p_survive, nan=1), first)
+    taken = (failing > 0) & (table.end <= oldest * (1 + 1e-9))
+    effective = np.divide(table.failures, failing, out=table.effective.copy(), where=taken)
+    summed = np.add.reduceat(_variances(fine.failures, fine.effective), first)
+    return from_counts(
+        np.append(table.start, table.end[-1]),
+        table.at_risk,
+        table.entered,
+        table.failures,
+        table.censored,
+        confidence,
+        effective - table.at_risk - (table.entered - table.censored) / 2,
+        np.where(taken, summed, _variances(table.failures, effective)),
+    )
+
+
+def _size(failures: Floats, effective: Floats) -> Floats:
+    """A late entrant counts as part of a life but a whole failure, so d can exceed n′."""
+    return np.asarray(np.maximum(effective, np.maximum(failures, 0.5)))
+
+
+def _variances(failures: Floats, effective: Floats) -> Floats:
+    """Greenwood's, of the log of each interval's chance of surviving."""
+    size = _size(failures, effective)
+    with np.errstate(divide="ignore"):
+        return failures / (size * (size - failures))
+
+
 def from_counts(
     edges: Floats,
     at_risk: Floats,
@@ -171,22 +205,24 @@ def from_counts(
     censored: Floats,
     confidence: float = 0.95,
     correction: Floats | float = 0,
+    variances: Floats | None = None,
 ) -> LifeTable:
     """p = 1 − d/n′ with n′ = at risk + entered/2 − censored/2 + `correction`.
 
-    Errors are Greenwood's, and bounds log-log.
+    Errors are Greenwood's unless `variances` of log p are given, and bounds log-log.
     """
     effective = at_risk + (entered - censored) / 2 + correction
     effective[effective < 1e-9] = 0
     unseen = np.where((effective > 0) | (failures > 0), 0, np.nan)
-    # A late entrant counts as part of a life but a whole failure, so d can exceed n′.
-    size = np.maximum(effective, np.maximum(failures, 0.5))
+    size = _size(failures, effective)
     p = 1 - failures / size
     reliability = np.cumprod(p)
     before = np.append(1, reliability[:-1])
     widths = np.diff(edges)
+    if variances is None:
+        variances = _variances(failures, effective)
     with np.errstate(divide="ignore", invalid="ignore"):
-        log_error = np.sqrt(np.cumsum(failures / (size * (size - failures))))
+        log_error = np.sqrt(np.cumsum(variances))
         error, log_value = reliability * log_error, np.log(reliability)
     estimates = (
         p,

@@ -51,21 +51,24 @@ def _settle_charts(scope: Scope) -> None:
     found = sources(replace(scope.plain, as_of=None))
     charts = {months.charts[cohort] for cohort in cohorts(found)["unit"]}
     alone = bool(charts) and not any(map(_has_other_lives, found))
-    last = max((chart.last for chart in charts), default=months.last)
-    end = Cut(*[start_of(last + 1)] * 2)
-    if "as_of" not in scope.given and (alone or scope.latest_at == start_of(last)):
-        scope.as_of = end
-    elif alone and scope.as_of and scope.as_of > end:
-        scope.as_of = end
-        scope.notes.append(f"The chart ends on {end.as_end()}, so the window does too.")
-    if scope.since and scope.as_of and scope.since > scope.as_of:
-        raise DataError(f"The window is empty: the chart ends on {end.as_end()}, before --since.")
+    _settle_end(scope, max((chart.last for chart in charts), default=months.last), alone)
     ends = {chart.end for chart in charts}
     if alone and len(ends) == 1 and any(ends) and scope.max_age is None:
         scope.max_age = scope.scale(max(ends) * MONTH)
     scope.notes += dict.fromkeys(
         _end_note(chart, len(charts)) for chart in sorted(charts) if chart.end
     )
+
+
+def _settle_end(scope: Scope, last_month: int, only_charts: bool) -> None:
+    end = Cut(*[start_of(last_month + 1)] * 2)
+    if "as_of" not in scope.given and (only_charts or scope.latest_at == start_of(last_month)):
+        scope.as_of = end
+    elif only_charts and scope.as_of and scope.as_of > end:
+        scope.as_of = end
+        scope.notes.append(f"The chart ends on {end.as_end()}, so the window does too.")
+    if scope.since and scope.as_of and scope.since > scope.as_of:
+        raise DataError(f"The window is empty: the chart ends on {end.as_end()}, before --since.")
 
 
 def _has_other_lives(source: Source) -> bool:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.helpers import Cli, column, notes, one, released_store, said
+from tests.helpers import Cli, column, notes, one, released_store, said, warned
 
 MONTHS = "--time-unit months"
 
@@ -54,6 +54,20 @@ def test_nothing_is_known_past_the_age_where_a_chart_turns_blank(each_cli, state
     assert column(cli(f"life-table {name} --width 1"), "failures") == [30, 60, 90]
     assert one(cli(f"life-table {name}"), "end reliability") == pytest.approx([3, 0.97])
     assert sum(column(cli(f"rate {name} --per month"), "exposure")) == pytest.approx(6 * 2965)
+
+
+def test_a_chart_s_wide_intervals_follow_a_hazard_that_rises_inside_them(cli):
+    """Of 1,000 a month, 10, 40 and 200 come back in their first, second and third months."""
+    cli.load("x", chart([10, 40, 200], [10, 40], [10]), MONTHS)
+    months = [(30, 3000), (80, 1980), (200, 950)]
+    survive = np.prod([1 - failed / risk for failed, risk in months])
+    error = survive * sum(failed / risk / (risk - failed) for failed, risk in months) ** 0.5
+    table = cli("life-table x")
+    assert one(table, "failures reliability std_error") == pytest.approx([310, survive, error])
+    assert one(table, "effective") == pytest.approx(310 / (1 - survive))
+    assert not warned(table)
+    assert column(cli("life-table x --width 2"), "reliability") == pytest.approx([0.95, 0.75])
+    assert warned(cli("life-table x --method actuarial")) == ["coarse-table"]
 
 
 def test_each_chart_keeps_its_own_limits(cli):
