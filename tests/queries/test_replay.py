@@ -13,6 +13,11 @@ from tests.queries.plain_replay import MODES, as_csv, day, near, plain_lives, ra
 
 KINDS = [(clock, repairable) for clock in ("calendar", "meter") for repairable in (False, True)]
 every_kind = pytest.mark.parametrize(("clock", "repairable"), KINDS)
+two_kinds = pytest.mark.parametrize(
+    ("clock", "repairable"),
+    [KINDS[1], KINDS[2], *(pytest.param(*KINDS[i], marks=pytest.mark.thorough) for i in (0, 3))],
+)
+"""Each clock and each kind of unit once. The other two pairs run when thorough."""
 
 
 def make(cli, random, clock, repairable, name="x", units=40, entries=True):
@@ -55,7 +60,15 @@ def rows_of(sample):
 
 
 @every_kind
-@pytest.mark.parametrize("other_clock", [False, True])
+@pytest.mark.parametrize(
+    ("db", "other_clock"),
+    [
+        pytest.param(db, other, marks=[pytest.mark.thorough] * (other and db != "sqlite"))
+        for db in ("sqlite", "postgresql", "citus")
+        for other in (False, True)
+    ],
+    indirect=["db"],
+)
 @pytest.mark.parametrize("rounds", [8, pytest.param(150, marks=pytest.mark.thorough)])
 def test_queries_agree_with_a_plain_replay(each_cli, store, clock, repairable, other_clock, rounds):
     random = Random(f"{clock}{repairable}{other_clock}")
@@ -97,7 +110,7 @@ def answers(cli, name, options=""):
     return [(result["rows"], result["summary"]) for result in results]
 
 
-@every_kind
+@two_kinds
 @SERVERS_WHEN_THOROUGH
 def test_row_order_and_batch_boundaries_change_nothing(each_cli, clock, repairable):
     cli, random = each_cli, Random(f"order{clock}{repairable}")
@@ -111,7 +124,7 @@ def test_row_order_and_batch_boundaries_change_nothing(each_cli, clock, repairab
     assert answers(cli, "y") == answers(cli, "x")
 
 
-@every_kind
+@two_kinds
 @SERVERS_WHEN_THOROUGH
 def test_a_rebuild_changes_nothing(each_cli, clock, repairable):
     make(each_cli, Random(f"rebuild{clock}{repairable}"), clock, repairable)
@@ -123,10 +136,7 @@ def test_a_rebuild_changes_nothing(each_cli, clock, repairable):
     each_cli("db verify")
 
 
-@pytest.mark.parametrize(
-    ("clock", "repairable"),
-    [KINDS[1], KINDS[2], *(pytest.param(*KINDS[i], marks=pytest.mark.thorough) for i in (0, 3))],
-)
+@two_kinds
 @SERVERS_WHEN_THOROUGH
 def test_a_past_answer_survives_later_events_and_corrections(each_cli, store, clock, repairable):
     cli, random = each_cli, Random(f"known{clock}{repairable}")
@@ -160,7 +170,7 @@ def test_a_past_answer_survives_later_events_and_corrections(each_cli, store, cl
     cli("db verify")
 
 
-@every_kind
+@two_kinds
 @SERVERS_WHEN_THOROUGH
 def test_adjacent_windows_add_up(each_cli, store, clock, repairable):
     censor = "last-seen" if repairable else "as-of"
