@@ -143,9 +143,9 @@ def _confounder(study: Study, overall: Comparison) -> tuple[str, Comparison] | N
 
 def _overturns(within: Comparison, overall: Comparison, alpha: float) -> bool:
     worst = int(_ratios(overall).argmax())
-    if within.p_value < alpha:
-        return bool(_ratios(within)[worst] < 1)
-    return within.statistic < overall.statistic / 3 or bool(_ratios(within)[worst] < 1)
+    if _ratios(within)[worst] < 1:
+        return True
+    return not within.p_value < alpha and within.statistic < overall.statistic / 3
 
 
 def _ratios(test: Comparison) -> Floats:

@@ -38,8 +38,6 @@ class Options:
     width: float | None = None
     edges: Floats | None = None
     method: TableMethod | None = None
-    by_months: bool = False
-    """Work a chart's intervals out month by month."""
 
 
 @dataclass(frozen=True)
@@ -132,8 +130,7 @@ def calculate(study: Study, options: Options) -> Answers[Options, Tabulated]:
     method = options.method or ("exact" if heaped else "actuarial")
     if not study.scope.months:
         study = study.with_exact_ages()
-    by_months = bool(study.scope.months) and method == "exact"
-    return study.calculate(_tabulated, replace(options, method=method, by_months=by_months))
+    return study.calculate(_tabulated, replace(options, method=method))
 
 
 def _tabulated(study: Study, options: Options, lives: Lives) -> Tabulated:
@@ -167,7 +164,7 @@ def _tables(
     """By the method that was asked for, and by the exact one."""
     tabulate = partial(life_tables.life_table, confidence=study.confidence)
     exact = tabulate(data, edges, method="exact")
-    if options.by_months:
+    if study.scope.months and options.method == "exact":
         months = np.arange(edges[0], min(edges[-1], data.oldest), study.scope.scale(MONTH))
         parts = np.union1d(edges, months)
         if len(parts) <= limits.INTERVALS:

@@ -22,7 +22,7 @@ from fleetrel.estimators.competing import JointFit
 from fleetrel.estimators.curves import Curve
 from fleetrel.estimators.hazards import FEWEST_FAILURES, fit_modes_together
 from fleetrel.estimators.incidence import Incidence
-from fleetrel.estimators.risk import well_observed
+from fleetrel.estimators.risk import headline_age
 from fleetrel.estimators.sample import Sample
 from fleetrel.output.charts import Chart, Series
 from fleetrel.output.columns import Columns, by_column
@@ -116,7 +116,7 @@ def calculate(study: Study, options: Options) -> Answers[Options, Ranking]:
 
 def _ranking(study: Study, options: Options, lives: Lives) -> Ranking:
     data, every = lives.sample, lives.sample.select(lives.sample.mode_names)
-    age = well_observed(data) if options.ages is None else min(float(options.ages[-1]), data.oldest)
+    age = headline_age(data, options.ages)
     without: dict[str, Callable[[ArrayLike], Floats]]
     curve, constant = None, dict[str, str]()
     enough = max(every.mode_counts().values(), default=0) >= FEWEST_FAILURES

@@ -36,7 +36,7 @@ from fleetrel.queries.lengths import Stretch, read_length
 from fleetrel.queries.scope import Scope
 from fleetrel.queries.selection import Selection, resolve, takes_selection
 from fleetrel.queries.settling import settled
-from fleetrel.queries.usage import measure_use
+from fleetrel.queries.usage import Use, measure_use
 from fleetrel.result import Result, with_findings
 
 T = TypeVar("T")
@@ -92,7 +92,10 @@ def report(
             horizon = _own_unit(horizon, fleet)
         asked = stack.enter_context(asking(fleet, selection, by))
         whole = replace(asked, by=None)
-        stretch = _year(whole) if horizon is None else read_length(asked, "--horizon", horizon)
+        if horizon is None:
+            stretch, whole.use = _year(whole)
+        else:
+            stretch = read_length(asked, "--horizon", horizon)
         scope = settled(whole, True, _forecast.calendar_option(horizon, stretch))
         study = Study.of(scope, confidence)
         split = study if by is None else Study.of(replace(scope, by=asked.by), confidence)
@@ -123,14 +126,14 @@ def _own_unit(length: T, fleet: Fleet) -> T | str:
     return f"{length}{fleet._spec.time_unit if fleet._spec.clock == CALENDAR else 'days'}"
 
 
-def _year(scope: Scope) -> Stretch | None:
-    """The usual horizon, if the records can give it."""
-    if scope.clock == METER:
-        try:
-            measure_use(scope, "a year")
-        except DataError:
-            return None
-    return read_length(scope, "--horizon", "12months")
+def _year(scope: Scope) -> tuple[Stretch | None, Use | None]:
+    """The usual horizon, if the records can give it, and the rates of use that it needs."""
+    try:
+        use = measure_use(scope, "a year") if scope.clock == METER else None
+    except DataError:
+        return None, None
+    year = read_length(scope, "--horizon", "12months")
+    return year, use if year.in_days else None
 
 
 def _warnings(review: Review, sections: dict[str, Result | str]) -> list[Doubt]:

@@ -30,7 +30,7 @@ from fleetrel.errors import UsageError, choose
 from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.bounds import Estimate, t_bounds, tail
 from fleetrel.estimators.curves import Curve
-from fleetrel.estimators.risk import well_observed
+from fleetrel.estimators.risk import headline_age
 from fleetrel.estimators.sample import Sample
 from fleetrel.output.charts import Chart, Series
 from fleetrel.output.numbers import percent, rounded
@@ -152,7 +152,7 @@ def _survival(study: Study, options: Options, lives: Lives) -> Survival:
 def _real(data: Sample, options: Options) -> tuple[float, float] | None:
     if data.inexact.any() or options.given is not None:
         return None
-    age = well_observed(data) if options.ages is None else min(options.ages[-1], data.oldest)
+    age = headline_age(data, options.ages)
     curves = estimators.cumulative_incidence(data).values()
     return age, sum(float(curve.at(age).incidence[0]) for curve in curves)
 

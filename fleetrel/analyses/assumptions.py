@@ -182,7 +182,7 @@ class Assumptions:
         data, watch = lives.sample, self.watch(lives)
         running = data.counts[lives.running].sum()
         unread = data.counts[_unmoved(lives) & ~lives.having(RENEWED)].sum()
-        if watch and (watch.has_blind_failures or watch.unopened >= 0.5):
+        if watch and watch.opens_unread:
             yield Doubt("stale-meter", _unopened(watch))
         elif watch and watch.unseen >= MATERIAL:
             if self.scope.usage == "recorded":

@@ -113,7 +113,7 @@ def rewind(
 def _require_readings(window: Scope) -> None:
     if window.clock == METER and window.since:
         watch = watches(replace(window, by=None)).get(None)
-        if watch and (watch.has_blind_failures or watch.unopened >= 0.5):
+        if watch and watch.opens_unread:
             raise DataError(
                 f"The forecast cannot be tested from {window.since.as_end()}: meters were not read "
                 "near that date, so it is not known how much use came between it and the failures "

@@ -17,6 +17,7 @@ from fleetrel.estimators.bounds import level, log_log
 from fleetrel.estimators.families import FAMILIES
 from fleetrel.estimators.fitted import Fit
 from fleetrel.estimators.incidence import Incidence
+from fleetrel.estimators.renewal import hazard_of_all
 from fleetrel.estimators.sample import Sample
 
 _NODES = 24
@@ -68,7 +69,7 @@ class JointFit:
                 fit.shifted(move.tolist())
                 for fit, move in zip(fits, moves.reshape(-1, 2), strict=True)
             ]
-            lasting = np.exp(-sum(model.cumulative_hazard(times) for model in models))
+            lasting = np.exp(-hazard_of_all(models, times))
             return np.cumsum(np.nan_to_num(models[own].hazard(times) * lasting * weights).sum(1))
 
         steps = 1e-5 * np.eye(len(self.covariance))

@@ -106,6 +106,11 @@ def well_observed(sample: Sample) -> float:
     return float(sample.exits[order[place]])
 
 
+def headline_age(sample: Sample, asked: Floats | None) -> float:
+    """The last of the ages asked for, as far as lives reach; or else the well observed one."""
+    return well_observed(sample) if asked is None else min(float(asked[-1]), sample.oldest)
+
+
 def gaps(sample: Sample) -> list[tuple[float, float]]:
     """Spans of age, short of the oldest, in which no life was under observation."""
     if not sample.has_late_entry:

@@ -100,7 +100,7 @@ def _settle_censoring(scope: Scope) -> None:
 def _settle_usage(scope: Scope, advising: bool, by_calendar: str | None) -> None:
     free = "usage" not in scope.given
     if scope.usage == "estimated" or by_calendar:
-        scope.use = measure_use(scope, by_calendar or "--usage estimated")
+        scope.use = scope.use or measure_use(scope, by_calendar or "--usage estimated")
     elif advising and free and _is_stale(scope):
         with suppress(DataError):  # then the readings stand, with a warning
             scope.use = measure_use(scope, "--usage estimated")

@@ -42,12 +42,13 @@ class Watch(NamedTuple):
     failures: int
 
     @property
-    def has_blind_failures(self) -> bool:
-        return self.unopened_failures > MATERIAL / 2 * self.failures
+    def opens_unread(self) -> bool:
+        """Whether the window opens too far from the readings for its use to be known."""
+        return self.unopened_failures > MATERIAL / 2 * self.failures or self.unopened >= 0.5
 
     @property
     def is_stale(self) -> bool:
-        return self.has_blind_failures or self.unseen >= MATERIAL or self.unopened >= 0.5
+        return self.opens_unread or self.unseen >= MATERIAL
 
 
 def watches(scope: Scope) -> dict[str | None, Watch]:

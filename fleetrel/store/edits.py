@@ -41,8 +41,9 @@ def log_event(
 ) -> list[Logged]:
     """One event, or for a service one for each of its modes, all in one batch."""
     with writer(database, fleet) as out:
-        blank = Event(clean_name(respelt(out.log, given)["unit"], "unit id"), kind)
-        events = [amend(blank, respelt(out.log, each), fleet) for each in _each_part(kind, given)]
+        parts = [respelt(out.log, each) for each in _each_part(kind, given)]
+        blank = Event(clean_name(parts[0]["unit"], "unit id"), kind)
+        events = [amend(blank, each, fleet) for each in parts]
         events = _named_apart(list({fold(event.mode or ""): event for event in events}.values()))
         earlier = [_logged_before(out, event) if event.ref else None for event in events]
         logged = list(filter(None, earlier))

@@ -66,6 +66,7 @@ def test_a_chart_s_wide_intervals_follow_a_hazard_that_rises_inside_them(cli):
     assert one(table, "failures reliability std_error") == pytest.approx([310, survive, error])
     assert one(table, "effective") == pytest.approx(310 / (1 - survive))
     assert not warned(table)
+    assert table["query"].keys() - cli("sample x")["query"].keys() == {"width", "edges", "method"}
     assert column(cli("life-table x --width 2"), "reliability") == pytest.approx([0.95, 0.75])
     assert warned(cli("life-table x --method actuarial")) == ["coarse-table"]
 
