@@ -16,6 +16,7 @@ Ranks = Literal["benard", "exact"]
 Dist = Literal["weibull", "exponential", "lognormal", "normal", "loglogistic"]
 FitDist = Literal[Dist, "all", "polynomial"]
 FitMethod = Literal["mle", "rank-x", "rank-y"]
+ForecastModel = Literal["auto", "weibull", "adaptive"]
 Bounds = Literal["wald", "likelihood"]
 Stop = Literal["time", "failure", "first-failure"]
 

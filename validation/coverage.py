@@ -2,11 +2,12 @@
 
 import sys
 from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 
 from fleetrel import FleetrelError, Sample, estimators
-from fleetrel.analyses.forecast_answers import DRAWS
+from fleetrel.analyses.forecast_basis import DRAWS
 from fleetrel.estimators import forecasting, hazards
 from fleetrel.estimators.recurrence import mean_cumulative
 
@@ -82,8 +83,16 @@ def bounds(runs: int) -> None:
         print(f"| {name} | " + " | ".join(f"{np.mean(by_size[size]):.1%}" for size in sizes) + " |")
 
 
-def one_fleet(random: np.random.Generator, replace: bool) -> tuple[float, bool]:
-    """The failures expected of a Weibull fleet, and whether the bounds held those that came."""
+class Drawn(NamedTuple):
+    life: np.ndarray
+    watched: np.ndarray
+    horizon: float
+    actual: int
+    """The failures that follow."""
+
+
+def draw_fleet(random: np.random.Generator, replace: bool) -> Drawn:
+    """A Weibull fleet with 10 to 200 failures."""
     while True:
         shape, size = random.uniform(0.7, 4), int(10 ** random.uniform(1.5, 3.5))
         life = random.weibull(shape, size)
@@ -98,6 +107,13 @@ def one_fleet(random: np.random.Generator, replace: bool) -> tuple[float, bool]:
     while len(due := due[due <= horizon]):
         actual += len(due)
         due = due + (random.weibull(shape, len(due)) if replace else np.inf)
+    return Drawn(life, watched, horizon, actual)
+
+
+def one_fleet(random: np.random.Generator, replace: bool) -> tuple[float, bool]:
+    """The failures expected of such a fleet, and whether the bounds held those that came."""
+    life, watched, horizon, actual = draw_fleet(random, replace)
+    failed, ages = life <= watched, watched[life > watched]
     fit, _ = hazards.fit_mode(Sample(np.minimum(life, watched), failed), None, LEVEL)
     best, outlook = (
         [fit],

@@ -147,3 +147,50 @@ def plain(random, fault=None, units=None) -> Simulated:
         made.next_year += 0 <= end < YEAR
     made.lines.append(line(size, "install", -1))
     return made
+
+
+def dated(starts, lives, batches=None) -> Simulated:
+    """Units that are not repaired, from their installs and lives."""
+    made = Simulated([f"{HEADER},tag:batch"], {}, np.nan)
+    for unit, (start, end) in enumerate(zip(starts, starts + lives, strict=True)):
+        made.lines.append(
+            f"{line(unit, 'install', start)},{'' if batches is None else batches[unit]}"
+        )
+        if end < 0:
+            made.lines.append(line(unit, "failure", end, mode="wear") + ",")
+        made.next_year += 0 <= end < YEAR
+    return made
+
+
+def young(random, ratio=1, units=None) -> Simulated:
+    """Of a few thousand units, 30 to 150 have worn out, and several times as many will in the
+    next year. With a `ratio`, one batch has that many times the hazard of the other."""
+    shape, size = random.uniform(2.5, 5), units or int(random.integers(1500, 3000))
+    starts = np.floor(
+        -random.uniform(random.choice([0.1, 0.9]), 1, size) * random.uniform(2, 4) * YEAR
+    )
+    batches = random.choice(["a", "b"], size)
+    weights = np.where(batches == "a", ratio, 1)
+    rate = random.uniform(30, 150) / (weights * (-starts) ** shape).sum()
+    lives = (random.standard_exponential(size) / rate / weights) ** (1 / shape)
+    return dated(starts, lives, batches)
+
+
+def unsteady(random, wander=0.0, season=0.0, unlike=0.0, horizon=YEAR, units=200) -> Simulated:
+    """Repaired units with no ageing, over eight years, at about 0.5 failures a year. Ln of the
+    rate has this `wander` in a year, a yearly wave has the height `season`, and the units'
+    own rates have the variance `unlike`."""
+    days = np.arange(-2922, round(horizon))
+    logs = np.cumsum(random.normal(0, wander / YEAR**0.5, len(days)))
+    phase = random.uniform(0, 2 * np.pi) if horizon < YEAR else 0
+    rates = (
+        0.5 / YEAR * np.exp(logs - logs.mean() + season * np.cos(2 * np.pi * days / YEAR + phase))
+    )
+    own = random.gamma(1 / unlike, unlike, units) if unlike else np.ones(units)
+    made = Simulated([HEADER], {"repairable": True}, 1, selection={"horizon": horizon})
+    for unit in range(units):
+        failing = days[random.random(len(days)) < own[unit] * rates]
+        made.lines.append(line(unit, "install", days[0] - 1))
+        made.lines += [line(unit, "failure", day, mode="wear") for day in failing[failing < 0]]
+        made.next_year += int((failing >= 0).sum())
+    return made

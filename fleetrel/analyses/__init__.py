@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from fleetrel.analyses._backtest import backtest
     from fleetrel.analyses._compare import compare
     from fleetrel.analyses._fit import fit
     from fleetrel.analyses._forecast import forecast
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 
 
 __all__ = [
+    "backtest",
     "compare",
     "export",
     "fit",

@@ -1,29 +1,26 @@
 """`forecast`."""
 
 from functools import partial
-from typing import Unpack
+from typing import Unpack, get_args
 
 import numpy as np
 
 from fleetrel import limits
-from fleetrel.analyses import backtests
+from fleetrel.analyses import backtests, forecast_units
 from fleetrel.analyses.doubts import WITHHELD
-from fleetrel.analyses.forecast_answers import (
-    Basis,
-    Forecast,
-    Likeliest,
-    Options,
-    Outcome,
-    PeriodForecast,
-    calculate,
-    calculate_likeliest,
-)
+from fleetrel.analyses.forecast_answers import Forecast, Outcome, PeriodForecast, calculate
+from fleetrel.analyses.forecast_basis import Options
+from fleetrel.analyses.forecast_learning import Pasts
 from fleetrel.analyses.forecast_notes import (
     assumption_notes,
     basis_notes,
+    calendar_span,
     model_doubts,
     outcome_notes,
+    record_sentence,
 )
+from fleetrel.analyses.forecast_plot import chart_of, series_of
+from fleetrel.analyses.forecast_units import Likeliest
 from fleetrel.analyses.presenting import (
     Presentation,
     bound_headings,
@@ -31,9 +28,9 @@ from fleetrel.analyses.presenting import (
 )
 from fleetrel.analyses.study import Answers, Length, Study, asking
 from fleetrel.api import Fleet
-from fleetrel.domain.text import ALL_MODES
-from fleetrel.domain.times import DAY, TIME_UNITS, When
-from fleetrel.errors import UsageError, counted, listing, quoted
+from fleetrel.choices import ForecastModel
+from fleetrel.domain.times import When
+from fleetrel.errors import UsageError, choose, counted, listing, quoted
 from fleetrel.estimators.bounds import level
 from fleetrel.output.charts import Chart, Series
 from fleetrel.output.columns import by_column
@@ -59,6 +56,8 @@ def forecast(
     units: int | None = None,
     backtest: When | None = None,
     seed: int = 0,
+    model: ForecastModel = "auto",
+    installs: int = 0,
     by: str | None = None,
     confidence: float = 0.95,
     **selection: Unpack[Selection],
@@ -86,6 +85,11 @@ def forecast(
         Forecast from this date, and set the forecast beside what happened.
     seed
         For the simulated bounds.
+    model
+        A "weibull" for each mode, or the "adaptive" model, which learns from the fleet's past.
+        "auto" takes the Weibull unless the records depart from it.
+    installs
+        Add this many new units, evenly through each period.
     by
         Split the result by the values of this tag.
     confidence
@@ -101,7 +105,8 @@ def forecast(
     >>> year["lower"] < year["expected"] < year["spares"]
     True
     """
-    _require_sense(periods, replace, units, backtest is not None, seed)
+    _require_sense(periods, replace, units, backtest is not None, installs)
+    model = checked_model(model, shape, seed)
     confidence, service_level = level(confidence), level(service_level, "--service-level")
     with asking(fleet, selection, by) as asked:
         stretch = None if horizon is None else read_length(asked, "--horizon", horizon)
@@ -116,15 +121,24 @@ def forecast(
         if later:  # the question was asked of the whole window
             study = study.asked_as(as_of=later.end.as_end())
         options = Options(
-            length, periods, replace, service_level, shape, units, seed, bool(by_calendar)
+            length,
+            periods,
+            replace,
+            service_level,
+            shape,
+            units,
+            seed,
+            bool(by_calendar),
+            model,
+            installs,
         )
         if units is not None:
-            return _present_likeliest(calculate_likeliest(study, options))
-        return present(calculate(study, options, later))
+            return _present_likeliest(forecast_units.calculate(study, options))
+        return present(calculate(Pasts(study), options, later))
 
 
 def _require_sense(
-    periods: int, replace: bool, units: int | None, backtest: bool, seed: int
+    periods: int, replace: bool, units: int | None, backtest: bool, installs: int
 ) -> None:
     if not 1 <= periods <= limits.PERIODS:
         raise UsageError(f"--periods must be from 1 to the limit of {limits.PERIODS}.")
@@ -133,8 +147,20 @@ def _require_sense(
             "--backtest follows the units that were running, so it takes neither --replace nor "
             "--units."
         )
-    if seed < 0 or (units is not None and units < 1):
-        raise UsageError("--seed may not be negative, and --units must be at least 1.")
+    if units is not None and units < 1:
+        raise UsageError("--units must be at least 1.")
+    if not 0 <= installs <= limits.COUNT:
+        raise UsageError(f"--installs must be from 0 to the limit of {limits.COUNT:,}.")
+    if installs and (backtest or units is not None):
+        raise UsageError("--backtest and --units follow the running units, so take no --installs.")
+
+
+def checked_model(model: ForecastModel, shape: float | None, seed: int) -> ForecastModel:
+    if seed < 0:
+        raise UsageError("--seed may not be negative.")
+    if choose("--model", model, get_args(ForecastModel)) == "adaptive" and shape is not None:
+        raise UsageError("--shape fixes a Weibull's shape, so it cannot go with --model adaptive.")
+    return model if shape is None else "weibull"
 
 
 def calendar_option(horizon: object, stretch: Stretch | None) -> str | None:
@@ -146,10 +172,8 @@ def calendar_option(horizon: object, stretch: Stretch | None) -> str | None:
 
 def _span(study: Study, options: Options, parts: int = 1) -> str:
     length = options.horizon / parts
-    if not options.by_calendar:
-        return study.age(length)
-    months = length * DAY / TIME_UNITS["months"]
-    return counted(round(months), "month") if months == round(months) else f"{rounded(length)} days"
+    in_days = options.by_calendar or (study.on_calendar and study.unit == "days")
+    return calendar_span(length) if in_days else study.age(length)
 
 
 def as_option(horizon: Stretch) -> float | str:
@@ -159,23 +183,19 @@ def as_option(horizon: Stretch) -> float | str:
 
 def _settled(options: Options) -> dict[str, object]:
     horizon = as_option(options.stretch)
-    return {"method": "weibull", "horizon": horizon}
+    return {"method": options.model, "horizon": horizon}
 
 
 def present(answers: Answers[Options, Forecast]) -> Result:
     study, options = answers.study, answers.options
     outcome = next(iter(answers.by_group.values())).outcome
-    x_label = f"Mode, over {_span(study, options)}"
-    if options.periods > 1:
-        x_label = f"Period of {_span(study, options, options.periods)}"
-    title = "Backtest: forecast and actual" if outcome else "Expected failures"
     backtest = {"backtest": outcome.origin} if outcome else {}
-    chart = Chart("bars", title, x_label, "Failures")
+    chart = chart_of(answers, _span(study, options, options.periods))
     return present_each(answers, _tell, chart, "forecast", **_settled(options), **backtest)
 
 
 def _tell(study: Study, options: Options, answer: Forecast) -> Presentation:
-    summary = _basis_summary(study, answer.basis) | answer.total._asdict()
+    summary = _basis_summary(study, answer) | answer.total._asdict()
     for name, more in (("with_replace", answer.with_spares), ("with_unknown", answer.with_unknown)):
         if more:
             summary[name] = more._asdict()
@@ -185,21 +205,21 @@ def _tell(study: Study, options: Options, answer: Forecast) -> Presentation:
         headings["actual"] = "actual"
         finding, notes = (
             _verdict(study, options, answer, outcome),
-            outcome_notes(study, options, outcome),
+            outcome_notes(study, options, answer.choice, outcome),
         )
     else:
         headings["spares"] = "spares"
         if options.periods > 1:
             headings["spares_to_date"] = "spares to date"
-        finding, notes = headline(study, options, answer), assumption_notes(study, answer)
+        finding, notes = headline(study, options, answer), assumption_notes(study, options, answer)
     return Presentation(
         by_column([_row(each) for each in answer.periods]),
         summary,
-        [finding],
-        [*basis_notes(study, answer.basis), *notes],
+        [finding, record_sentence(study, answer.record)],
+        [*basis_notes(study, answer.basis, answer.choice), *notes],
         [View(headings)],
-        partial(_bars, study, options, answer),
-        doubts=model_doubts(study, answer.basis),
+        partial(list, series_of(study, options, answer)),
+        doubts=model_doubts(study, answer.basis, answer.choice),
     )
 
 
@@ -215,7 +235,8 @@ def _row(each: PeriodForecast) -> dict[str, object]:
     }
 
 
-def _basis_summary(study: Study, basis: Basis) -> dict[str, object]:
+def _basis_summary(study: Study, answer: Forecast | Likeliest) -> dict[str, object]:
+    basis, record = answer.basis, answer.record
     models = {
         mode: {
             **{name: getattr(model.fit, name) for name in ("dist", "shape", "scale", "failures")},
@@ -223,7 +244,13 @@ def _basis_summary(study: Study, basis: Basis) -> dict[str, object]:
         }
         for mode, model in basis.models.items()
     }
-    return {"models": models, "running": basis.running, "renewal": study.query["renewal"]}
+    return {
+        "models": models,
+        "running": basis.running,
+        "renewal": study.query["renewal"],
+        "model": answer.choice.model,
+        "track_record": record.summary() if record.trials else None,
+    }
 
 
 def _expectation(study: Study, answer: Forecast) -> str:
@@ -238,7 +265,11 @@ def headline(study: Study, options: Options, answer: Forecast) -> str:
     span = _span(study, options).removeprefix("1 ")
     if not study.on_calendar and not options.by_calendar:
         span += " of use each"
-    text = f"Expect {_expectation(study, answer)} in the next {span}."
+    new = counted(options.installs * options.periods, "new one")
+    text = (
+        f"Expect {_expectation(study, answer)}{f' and {new}' * bool(options.installs)} in the next "
+        f"{span}."
+    )
     for more, story in (
         (answer.with_spares, "If each is replaced, the spares can fail too"),
         (answer.with_unknown, "With its share of the failures that have no mode"),
@@ -252,19 +283,20 @@ def headline(study: Study, options: Options, answer: Forecast) -> str:
         f" Hold {counted(spares, 'spare')} for a {percent(options.service_level, 6)} chance of "
         "having enough."
     )
-    if answer.basis.doubted or any(d.code != "misfit" for d in model_doubts(study, answer.basis)):
+    doubts = model_doubts(study, answer.basis, answer.choice)
+    if answer.doubted or any(doubt.code != "misfit" for doubt in doubts):
         return f"{text} But see the warning before you act on this."
-    if poor := [mode for mode, model in answer.basis.models.items() if model.misfit]:
+    if poor := [mode for doubt in doubts for mode in doubt.modes]:
         text += (
             f" But the model does not follow the records of {listing(poor)}: "
-            "try --backtest before you act on this."
+            "see its track record before you act on this."
         )
     return text
 
 
 def _verdict(study: Study, options: Options, answer: Forecast, outcome: Outcome) -> str:
     verdict = "inside the bounds, so the model held on this fleet"
-    if answer.basis.doubted or model_doubts(study, answer.basis):
+    if answer.doubted or model_doubts(study, answer.basis, answer.choice):
         verdict = f"inside the bounds, but {WITHHELD}"
     elif max(answer.total.expected, outcome.actual) < 2:
         verdict = "inside the bounds, but too few to test the model"
@@ -285,23 +317,6 @@ def _verdict(study: Study, options: Options, answer: Forecast, outcome: Outcome)
     )
 
 
-def _bars(study: Study, options: Options, answer: Forecast) -> list[Series]:
-    by_mode: dict[str, list[PeriodForecast]] = {}
-    for each in answer.periods:
-        by_mode.setdefault(each.mode, []).append(each)
-    if len(by_mode) == 2:  # the total would repeat the one mode
-        by_mode.popitem()
-    drawn = []
-    for mode, own in by_mode.items():
-        x = [str(each.period) for each in own] if options.periods > 1 else [mode]
-        label = study.subject if mode == ALL_MODES else mode
-        expected, lower, upper, _ = np.array([each.prediction for each in own]).T
-        drawn.append(Series(label, "bars", x, expected, lower, upper, mode))
-        if answer.outcome:
-            drawn.append(Series(label, "points", x, np.array([e.actual for e in own]), mode=mode))
-    return drawn
-
-
 def _present_likeliest(answers: Answers[Options, Likeliest]) -> Result:
     chart = Chart("bars", "Units most likely to fail", "Unit", "Chance of failure")
     return present_each(answers, _tell_likeliest, chart, "forecast", **_settled(answers.options))
@@ -311,7 +326,7 @@ def _tell_likeliest(study: Study, options: Options, answer: Likeliest) -> Presen
     units, chances = answer.units, answer.chances
     finding = (
         f"The {len(units):,} of {counted(answer.basis.running, 'running unit')} most likely to "
-        f"fail in the next {_span(study, options)}."
+        f"fail in the next {_span(study, options).removeprefix('1 ')}."
     )
     headings = {"unit": "unit", "age": f"age ({study.unit})", "probability": "chance"}
     bars = Series(
@@ -323,11 +338,17 @@ def _tell_likeliest(study: Study, options: Options, answer: Likeliest) -> Presen
             "age": answer.ages,
             "probability": chances,
             "mode": answer.modes,
+            "why": answer.reasons,
         },
-        _basis_summary(study, answer.basis),
+        _basis_summary(study, answer),
         [finding],
-        list(basis_notes(study, answer.basis)),
-        [View(headings | {"mode": "likeliest mode"})],
-        lambda: [bars],
-        doubts=model_doubts(study, answer.basis),
+        [
+            "`why` has what most raises a unit's risk, and how many times, beside the average "
+            "running unit.",
+            *basis_notes(study, answer.basis, answer.choice),
+            record_sentence(study, answer.record, "For the fleet's total, this model"),
+        ],
+        [View(headings | {"mode": "likeliest mode", "why": "why"})],
+        partial(list, [bars]),
+        doubts=model_doubts(study, answer.basis, answer.choice),
     )

@@ -42,6 +42,8 @@ class Rests(NamedTuple):
     """Each failure's mode."""
     last_repairs: bool = True
     """That no repair came before the records."""
+    alike: bool = True
+    """That units do not differ in their rates."""
 
 
 class Assumptions:
@@ -55,7 +57,7 @@ class Assumptions:
         found = [*self._meters(lives)] if scope.clock == METER else [*self._unseen(lives)]
         if rests.ages and scope.fleet.repairable:
             unknown = self._unknown_repairs(lives) if rests.last_repairs else []
-            found[:0] = [*self._renewal(rests.per_mode)] or unknown
+            found[:0] = [*self._renewal(rests)] or unknown
         found += self._as_of(lives)
         if rests.per_mode or scope.modes:
             found += _unknown_modes(scope, lives)
@@ -105,7 +107,7 @@ class Assumptions:
     def _evidence(self) -> Evidence:
         return (self.scope.evidence or weigh(self.scope)).of(self.scope.modes)
 
-    def _renewal(self, per_mode: bool) -> Iterator[Doubt]:
+    def _renewal(self, rests: Rests) -> Iterator[Doubt]:
         scope = self.scope
         if scope.renewal == "none":
             return
@@ -114,7 +116,7 @@ class Assumptions:
 
         def matter(supports: list[Support]) -> bool:
             failures = sum(each.failures for each in supports)
-            return bool(supports) and (per_mode or failures >= MATERIAL * total)
+            return bool(supports) and (rests.per_mode or failures >= MATERIAL * total)
 
         if scope.evidence is None:  # or it was chosen by this very evidence
             wrong = [each for each in evidence.supports if evidence.better(scope.renewal, [each])]
@@ -128,7 +130,7 @@ class Assumptions:
             for each in evidence.supports
             if each.is_misled(scope.accounts.get(each.modes[0], scope.renewal))
         ]
-        if matter(misled):
+        if rests.alike and matter(misled):
             yield self._units_differ(misled)
 
     def _modes_of(self, supports: list[Support]) -> tuple[tuple[str, ...], str]:

@@ -1,19 +1,117 @@
 """What a forecast says of its own basis."""
 
 from collections.abc import Iterator
+from math import comb
 
 import numpy as np
 
 from fleetrel.analyses.checks import few_failures_notes, fit_notes, misfit_doubts
 from fleetrel.analyses.doubts import Doubt
-from fleetrel.analyses.forecast_answers import Basis, Forecast, Options, Outcome
+from fleetrel.analyses.forecast_answers import Forecast, Outcome
+from fleetrel.analyses.forecast_basis import Basis, Options
+from fleetrel.analyses.forecast_learning import Choice
 from fleetrel.analyses.study import Study
+from fleetrel.analyses.track_record import TrackRecord
 from fleetrel.domain.text import ALL_MODES
+from fleetrel.domain.times import DAY, TIME_UNITS
 from fleetrel.errors import counted, listing
-from fleetrel.output.numbers import percent
+from fleetrel.output.numbers import percent, rounded
 
 
-def basis_notes(study: Study, basis: Basis) -> Iterator[str]:
+def calendar_span(days: float) -> str:
+    months = days * DAY / TIME_UNITS["months"]
+    if round(months) and abs(months - round(months)) < 1e-9:
+        return counted(round(months), "month")
+    return "1 day" if days == 1 else f"{rounded(days)} days"
+
+
+def record_sentence(study: Study, record: TrackRecord, subject: str = "This model") -> str:
+    if not (size := len(record.trials)):
+        return f"This forecast has no track record, as {record.lack}."
+    misses = record.misses()
+    own, naive = (_off_by(np.median(np.abs(each))) for each in (misses, record.misses("naive")))
+    text = (
+        f"{subject}, tried for {calendar_span(record.days)} from {counted(size, 'earlier date')}, "
+        f"was {'typically ' * (size > 1)}off by {own} (last year's rate: {naive})"
+    )
+    if abs(worst := misses[np.abs(misses).argmax()]) > np.log(2) and size > 1:
+        text += (
+            f", and at worst {rounded(np.exp(abs(worst)), 2)} times too "
+            f"{'high' if worst > 0 else 'low'}"
+        )
+    text += f". Its {study.level} bounds held {record.held} of {counted(size, 'time')}"
+    return text + (": too seldom to rely on." if _is_poor(study, record) else ".")
+
+
+def _off_by(miss: float) -> str:
+    if miss > np.log(2):
+        return f"a factor of {rounded(np.exp(miss), 2)}"
+    return percent(np.expm1(miss), 2)
+
+
+def _is_poor(study: Study, record: TrackRecord) -> bool:
+    """Whether sound bounds would hold so seldom under 1% of the time."""
+    size, level = len(record.trials), study.confidence
+    chances = (comb(size, k) * level**k * (1 - level) ** (size - k) for k in range(record.held + 1))
+    return sum(chances) < 0.01 / (1 + 9 * record.overlaps)
+
+
+def record_notes(study: Study, options: Options, record: TrackRecord) -> Iterator[str]:
+    yield (
+        "Each forecast is for the units then running, from the records up to its date, and allows "
+        "for those removed in the meantime."
+    )
+    if record.overlaps:
+        yield "The horizons overlap, so these are fewer tests than they seem."
+    if not study.on_calendar and not options.by_calendar:
+        yield (
+            f"The horizon is taken as {calendar_span(record.days)}, in which a unit runs "
+            f"{study.age(options.horizon)} on average."
+        )
+
+
+def model_notes(choice: Choice) -> Iterator[str]:
+    found = choice.departures
+    if found is None:
+        return
+    if not any(found):
+        yield (
+            "The records show nothing that a Weibull for each mode does not follow, so that is "
+            "the model."
+        )
+        return
+    things = [
+        *["the date"] * found.dates,
+        *["age in another way"] * found.ages,
+        *sorted(found.tags),
+        *["a unit's earlier failures"] * found.records,
+    ]
+    reason = (
+        f"the failure rate varies with {listing(things)}"
+        if things
+        else "a Weibull's forecasts have missed too often"
+    )
+    yield (
+        f"The model is the adaptive one, as {reason}. --model weibull gives a Weibull for each "
+        "mode."
+    )
+
+
+def basis_notes(study: Study, basis: Basis, choice: Choice) -> Iterator[str]:
+    yield from model_notes(choice)
+    if choice.model == "weibull":
+        yield from _weibull_notes(study, basis)
+    else:
+        for mode in basis.selected:
+            yield from few_failures_notes(basis.sample.select([mode]), mode)
+    if basis.extrapolated > 0.1:
+        yield (
+            f"{percent(basis.extrapolated, 2)} of the units will pass the oldest age observed, "
+            "so the forecast rests on extrapolation."
+        )
+
+
+def _weibull_notes(study: Study, basis: Basis) -> Iterator[str]:
     if not basis.sample.failures:
         yield (
             "With no failures so far none is expected; the upper bound is from the time run "
@@ -42,16 +140,11 @@ def basis_notes(study: Study, basis: Basis) -> Iterator[str]:
             f"{counted(guessed, 'running unit')} older than the records had no repair in them. "
             "Each is given a likely age since its last, and such first stretches are not fitted."
         )
-    if basis.extrapolated > 0.1:
-        yield (
-            f"{percent(basis.extrapolated, 2)} of the units will pass the oldest age observed, "
-            "so the forecast rests on extrapolation."
-        )
 
 
-def model_doubts(study: Study, basis: Basis) -> list[Doubt]:
+def model_doubts(study: Study, basis: Basis, choice: Choice) -> list[Doubt]:
     doubts = []
-    for mode, model in basis.models.items():
+    for mode, model in basis.models.items() if choice.model == "weibull" else ():
         doubts += misfit_doubts(study, model.fit, model.misfit, mode)
         if model.selected and model.unknown_ages:
             text = (
@@ -64,7 +157,7 @@ def model_doubts(study: Study, basis: Basis) -> list[Doubt]:
     return doubts
 
 
-def assumption_notes(study: Study, answer: Forecast) -> Iterator[str]:
+def assumption_notes(study: Study, options: Options, answer: Forecast) -> Iterator[str]:
     if study.scope.censor == "last-seen":
         gap = study.assumptions.check_interval
         due = "" if np.isnan(gap) else f", at a check every {study.age(gap)}"
@@ -79,13 +172,15 @@ def assumption_notes(study: Study, answer: Forecast) -> Iterator[str]:
             if study.scope.fleet.repairable
             else "A failed unit is replaced by a new one"
         )
-    yield (
-        f"{failed}, and no other unit is installed or removed. --backtest DATE shows how the model "
-        "has done on this fleet."
-    )
+    others = "no other unit is installed or removed"
+    if options.installs:
+        others = "the new units go in evenly through each period. No unit is removed"
+    yield f"{failed}, and {others}."
 
 
-def outcome_notes(study: Study, options: Options, outcome: Outcome) -> Iterator[str]:
+def outcome_notes(
+    study: Study, options: Options, choice: Choice, outcome: Outcome
+) -> Iterator[str]:
     ending = (
         "."
         if study.on_calendar or options.by_calendar
@@ -93,8 +188,8 @@ def outcome_notes(study: Study, options: Options, outcome: Outcome) -> Iterator[
     )
     removed = counted(outcome.removed, "unit")
     yield f"The forecast allows for {removed} removed in the meantime{ending}"
-    if not outcome.within_bounds or outcome.rows_outside:
+    if choice.model == "weibull" and (not outcome.within_bounds or outcome.rows_outside):
         yield (
             "A mix of batches, or a hazard that one Weibull cannot follow, can cause a miss. Try "
-            "--by TAG, and look at fit --plot."
+            "--model adaptive, and look at fit --plot."
         )

@@ -180,7 +180,7 @@ def _joined_series(study: Study, groups: Groups, chart: Chart) -> list[Series]:
     """Groups share the axes if each is one line, and otherwise get a panel each."""
     drawn = {study.name(group): told.series() for group, told in groups.items()}
     several = any(len({each.label for each in own}) > 1 for own in drawn.values())
-    if several or chart.kind in ("bars", "stack"):
+    if several or chart.kind in ("bars", "stack", "dates"):
         return [replace(each, panel=name) for name, own in drawn.items() for each in own]
     return [replace(each, label=name, mode=None) for name, own in drawn.items() for each in own]
 

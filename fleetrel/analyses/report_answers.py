@@ -16,6 +16,8 @@ from fleetrel.analyses import (
     fit_answers,
     forecast_answers,
 )
+from fleetrel.analyses.forecast_basis import Options
+from fleetrel.analyses.forecast_learning import Pasts
 from fleetrel.analyses.study import Answers, Checked, Study
 from fleetrel.choices import CurveMethod, Period
 from fleetrel.errors import DataError
@@ -41,7 +43,7 @@ class Review:
     modes: Answers[_modes.Options, _modes.Ranking] | DataError
     fits: Answers[fit_answers.Options, fit_answers.Fits] | DataError
     rates: Answers[_rate.Options, _rate.Rates] | DataError
-    forecast: Answers[forecast_answers.Options, forecast_answers.Forecast] | DataError
+    forecast: Answers[Options, forecast_answers.Forecast] | DataError
     repairs: Answers[_repairs.Options, _repairs.Repairs] | DataError | None
     comparison: _compare.Compared | DataError | None
 
@@ -88,14 +90,13 @@ def _competing(study: Study) -> Study:
     return Study.of(replace(study.scope, renewal="none", accounts={}), study.confidence)
 
 
-def _forecast(
-    study: Study, horizon: Stretch
-) -> Answers[forecast_answers.Options, forecast_answers.Forecast]:
+def _forecast(study: Study, horizon: Stretch) -> Answers[Options, forecast_answers.Forecast]:
     """Spares are held to be used, so they count wherever their own failures matter."""
-    options = forecast_answers.Options(horizon.length, periods=4, by_calendar=horizon.in_days)
-    answers = forecast_answers.calculate(study, options)
+    options = Options(horizon.length, periods=4, by_calendar=horizon.in_days)
+    pasts = Pasts(study)
+    answers = forecast_answers.calculate(pasts, options)
     if answers.only.with_spares:
-        return forecast_answers.calculate(study, replace(options, replace=True))
+        return forecast_answers.calculate(pasts, replace(options, replace=True))
     return answers
 
 

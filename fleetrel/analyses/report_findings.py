@@ -7,6 +7,7 @@ import numpy as np
 from fleetrel.analyses import _forecast, _rate
 from fleetrel.analyses.checks import risk_set_notes
 from fleetrel.analyses.doubts import WITHHELD, forbid
+from fleetrel.analyses.forecast_notes import record_sentence
 from fleetrel.analyses.report_answers import Review
 from fleetrel.analyses.study import Answers
 from fleetrel.choices import Period
@@ -40,7 +41,9 @@ def findings(review: Review, per: Period) -> Iterator[str]:
     if isinstance(review.rates, Answers):
         yield _trend(review, review.rates.only, per)
     if isinstance(review.forecast, Answers):
-        yield _forecast.headline(study, review.forecast.options, review.forecast.only)
+        answer = review.forecast.only
+        headline = _forecast.headline(study, review.forecast.options, answer)
+        yield f"{headline} {record_sentence(study, answer.record)}"
     else:
         yield f"There is no forecast. {review.forecast.message}"
 

@@ -119,9 +119,14 @@ class Study:
         return self._changed(_as_they_are, query={**self.query, **query})
 
     def resting_on(
-        self, *, ages: bool = True, per_mode: bool = False, last_repairs: bool = True
+        self,
+        *,
+        ages: bool = True,
+        per_mode: bool = False,
+        last_repairs: bool = True,
+        alike: bool = True,
     ) -> "Study":
-        return self._changed(_as_they_are, rests=Rests(ages, per_mode, last_repairs))
+        return self._changed(_as_they_are, rests=Rests(ages, per_mode, last_repairs, alike))
 
     def with_exact_ages(self, *, chart_share: float = 1) -> "Study":
         """With found failures placed where that hardly matters, unless --found says otherwise.

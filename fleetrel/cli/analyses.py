@@ -6,7 +6,16 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from fleetrel import analyses
-from fleetrel.choices import Bounds, CurveMethod, FitDist, FitMethod, Period, Ranks, TableMethod
+from fleetrel.choices import (
+    Bounds,
+    CurveMethod,
+    FitDist,
+    FitMethod,
+    ForecastModel,
+    Period,
+    Ranks,
+    TableMethod,
+)
 from fleetrel.cli import options as shared
 from fleetrel.cli.options import LEVEL, NUMBERS, Decorator, choice, flag, open_fleet, options
 from fleetrel.cli.printing import prints, show
@@ -22,6 +31,16 @@ _ranks = "Median ranks by Benard's formula (the default) or exact."
 _one_sided = flag("--one-sided", "Give one-sided bounds.")
 _horizon = click.option(
     "--horizon", metavar="H", help="How far ahead: in the time unit, or with its own (12months)."
+)
+_seed = click.option(
+    "--seed", type=int, default=0, show_default=True, help="For the simulated bounds."
+)
+_model = choice(
+    "--model",
+    ForecastModel,
+    "A Weibull for each mode, or a model that learns from the fleet's past. auto takes the Weibull "
+    "unless the records depart from it.",
+    "auto",
 )
 
 
@@ -151,9 +170,27 @@ _analysis(
         help="Forecast from that date, and compare with what happened.",
     ),
     _shape,
+    _seed,
+    _model,
     click.option(
-        "--seed", type=int, default=0, show_default=True, help="For the simulated bounds."
+        "--installs",
+        type=int,
+        default=0,
+        metavar="N",
+        help="Add this many new units, evenly through each period.",
     ),
+)
+_analysis(
+    "backtest",
+    "Forecast from earlier dates, and compare with what happened.",
+    "pumps --horizon 12months",
+    _horizon,
+    click.option(
+        "--origins", type=int, default=8, show_default=True, help="The most dates to forecast from."
+    ),
+    _model,
+    _shape,
+    _seed,
 )
 _analysis(
     "replace",

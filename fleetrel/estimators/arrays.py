@@ -1,5 +1,6 @@
 """Lists, arrays and the columns of data frames, as plain NumPy arrays."""
 
+from collections.abc import Sequence
 from datetime import date, timedelta
 from typing import Any
 
@@ -69,14 +70,22 @@ def sums(where: Integers, values: Floats, size: int = 0) -> Floats:
     return np.bincount(where, values, size).astype(float)
 
 
+def distinct(keys: Sequence[NDArray[Any]]) -> tuple[Integers, Integers]:
+    """For rows of whole numbers: the first of each distinct row, and each row's place in those."""
+    code, size = np.zeros(len(keys[0]), np.int64), 1
+    for key in keys if len(code) else ():
+        if size * (span := int(np.ptp(key)) + 1) >= 2**62:
+            code, size = np.unique(code, return_inverse=True)[1], len(code)
+        code, size = code * span + (key - key.min()).astype(np.int64), size * span
+    _, firsts, places = np.unique(code, return_index=True, return_inverse=True)
+    return firsts, places
+
+
 def in_bins(columns: list[Floats], steps: int = 50) -> tuple[list[Floats], Floats, Integers]:
     """Rows that agree to about 1/steps, as one: their means, their counts, and each row's bin."""
     with np.errstate(divide="ignore"):
-        keys = [np.rint(np.maximum(np.log(column), -1e3) * steps) for column in columns]
-    where = np.zeros(len(keys[0]), np.int64)
-    for key in keys:
-        values, place = np.unique(key, return_inverse=True)
-        where = np.unique(where * len(values) + place, return_inverse=True)[1]
+        keys = [np.rint(np.log(column).clip(-1e3, 1e3) * steps) for column in columns]
+    _, where = distinct(keys)
     counts = np.bincount(where).astype(float)
     return [np.bincount(where, column) / counts for column in columns], counts, where
 

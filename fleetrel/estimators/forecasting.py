@@ -271,3 +271,23 @@ def attrition(ages: Floats, followed: Floats, failed: Flags, counts: Floats) -> 
         return np.asarray(np.clip(means, 0, 1)[band_of(at)])
 
     return staying
+
+
+def staggered(by_age: Any, random: np.random.Generator | None = None) -> Any:
+    """The failures in each step of units installed evenly through the horizon, from those that
+    they would have if all were installed at once. Steps are the last axis.
+
+    With `random` these are counts, and each is dealt to a step.
+    """
+
+    def share(failures: Any, chance: float) -> Any:
+        return random.binomial(failures, chance) if random else failures * chance
+
+    steps = by_age.shape[-1]
+    found, waiting = np.zeros_like(by_age), np.zeros_like(by_age[..., 0])
+    for step in range(steps):
+        left = steps - step
+        inside = share(by_age[..., step], (left - 0.5) / steps)
+        found[..., step] = share(waiting, 1 / left) + share(inside, 0.5 / (left - 0.5))
+        waiting = waiting + inside - found[..., step]
+    return found

@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Sequence
+from datetime import UTC
 from typing import Any
 
 import numpy as np
+from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator
@@ -31,6 +33,8 @@ def draw(
         axes.text(0.5, 0.5, "Nothing to draw yet", ha="center", transform=axes.transAxes)
     elif chart.kind == "bars":
         (_spans if own[0].style == "spans" else _bars)(axes, own, palette)
+    elif chart.kind == "dates":
+        _along_dates(axes, own, palette)
     elif chart.kind == "stack":
         _stack(axes, own, palette)
     elif chart.paper:
@@ -197,6 +201,29 @@ def _spans(axes: Axes, own: list[Series], palette: Palette) -> None:
     axes.grid(axis="x", visible=False)
     if not base.any():
         axes.set_ylim(0, 1)
+
+
+def _along_dates(axes: Axes, own: list[Series], palette: Palette) -> None:
+    """Spans and steps lie between their dates, and lines and points on them."""
+    calendar: Any = dates  # it has no annotations
+    for each in own:
+        (colour, _), x = palette.of(each), calendar.date2num(each.x)
+        if each.style == "spans":
+            axes.bar(x[:-1], each.y, np.diff(x), align="edge", color=colour, edgecolor="white")
+        elif each.style == "points":
+            axes.plot(x, each.y, "o", color=colour, clip_on=False, zorder=4)
+        else:
+            copies, x = (2, np.repeat(x, 2)[1:-1]) if each.style == "step" else (1, x)
+            marker = "_" if len(x) == 1 else ""
+            axes.plot(x, np.repeat(each.y, copies), color=colour, marker=marker, markersize=20)
+            if each.lower is not None and each.upper is not None:
+                band = np.repeat([each.lower, each.upper], copies, axis=1)
+                axes.fill_between(x, *band, color=colour, alpha=0.2, linewidth=8 * len(marker))
+    locator = calendar.AutoDateLocator(UTC, minticks=3, maxticks=7)
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(calendar.ConciseDateFormatter(locator, UTC, usetex=False))
+    axes.grid(axis="x", visible=False)
+    axes.set_ylim(bottom=0, auto=None)
 
 
 def _bars(axes: Axes, own: list[Series], palette: Palette) -> None:

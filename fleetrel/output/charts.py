@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any, Literal
 if TYPE_CHECKING:
     from fleetrel.estimators.arrays import Floats
 
-ChartKind = Literal["curve", "reliability", "stack", "paper", "bars"]
-"""`reliability` is a curve that falls from 100%, and `paper` is probability paper."""
+ChartKind = Literal["curve", "reliability", "stack", "paper", "bars", "dates"]
+"""`reliability` is a curve that falls from 100%, `paper` is probability paper, and `dates`
+has counts along the calendar."""
 
 Style = Literal["step", "line", "points", "ticks", "bars", "spans"]
 
@@ -20,7 +21,7 @@ class Series:
     label: str
     style: Style
     x: Any
-    """Ages, the edges of spans, or the names of bars."""
+    """Ages, dates, the edges of spans, or the names of bars."""
     y: "Floats"
     lower: "Floats | None" = None
     upper: "Floats | None" = None
@@ -30,6 +31,8 @@ class Series:
     panel: str = ""
     aside: bool = False
     """It is there for reference, and is drawn faintly."""
+    vivid: bool = False
+    """It has a colour even if no other series does."""
 
 
 @dataclass(frozen=True)

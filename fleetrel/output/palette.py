@@ -42,6 +42,8 @@ class Palette:
             index = self.modes.index(series.mode)
         elif series.aside:
             return _FAINT, 0
+        elif series.vivid:
+            index = 0
         elif len(self.others) == 1 or (series.label == self.others[0] and series.style == "points"):
             return NEUTRAL, 0
         else:

@@ -107,13 +107,17 @@ def _needs_single_lives(scope: Scope, found: list[Source]) -> bool:
     )
 
 
-def finished(scope: Scope, rows: Records) -> Records:
+def numbered(scope: Scope, outcomes: Integers) -> Integers:
     """With modes numbered 1, 2, ... by name, as their ids depend on how the store was written."""
     codes = np.zeros(max(scope.mode_ids.values(), default=0) + 4, int)
     codes[[REMOVED, SERVICED, LAPSED]] = REMOVED, SERVICED, LAPSED
     for code, name in enumerate(sorted(scope.known_modes), 1):
         codes[scope.mode_ids[name]] = code
-    rows["outcome"] = codes[rows["outcome"]]
+    return codes[outcomes]
+
+
+def finished(scope: Scope, rows: Records) -> Records:
+    rows["outcome"] = numbered(scope, rows["outcome"])
     if scope.censor == "last-seen":
         rows["age"] = np.maximum(rows["age"], rows["entry"])
     return rows if scope.max_age is None else _within_max_age(scope, rows)

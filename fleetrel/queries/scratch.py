@@ -6,7 +6,9 @@ from sqlalchemy import Connection, Table, create_engine
 
 from fleetrel.store.schema import lives, marks, metadata
 
-_KEPT = 4
+_FEWEST, _MOST = 4, 64
+_EVENTS = 1_000_000
+"""More than the fewest are kept while together they hold no more than this."""
 
 
 class Scratches:
@@ -24,9 +26,9 @@ class Scratches:
             self._kept[key] = self._kept.pop(key)
         return self._kept.get(key)
 
-    def keep(self, key: Hashable, connection: Connection, traits: int) -> None:
+    def keep(self, key: Hashable, connection: Connection, traits: int, events: int) -> None:
         self._kept[key] = connection, traits
-        if len(self._kept) > _KEPT:
+        if len(self._kept) > min(max(_EVENTS // max(events, 1), _FEWEST), _MOST):
             discard(self._kept.pop(next(iter(self._kept)))[0])
 
     def close(self) -> None:

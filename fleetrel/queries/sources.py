@@ -112,7 +112,7 @@ def _replayed(
         except BaseException:
             discard(scratch)
             raise
-        scope.scratches.keep(key, *kept)
+        scope.scratches.keep(key, *kept, scope.position)
     connection, traits = kept
     return Source(connection, common, traits)
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sqlalchemy import and_, case, select
 
-from fleetrel.domain.events import CALENDAR, CHECK, FAILURE, METER, REMOVAL
+from fleetrel.domain.events import CALENDAR, CHECK, FAILURE, METER, REMOVAL, SERVICE
 from fleetrel.domain.lives import CHARTED
 from fleetrel.domain.times import DAWN, DAY
 from fleetrel.estimators.arrays import Flags, Floats, Integers, Objects
@@ -15,14 +15,15 @@ from fleetrel.queries.scope import Scope
 from fleetrel.queries.sources import Source, sources
 from fleetrel.queries.window import OWN_MARKS
 from fleetrel.store.bulk import fetch, without_collection
-from fleetrel.store.schema import REMOVED, RUNNING, lives, marks
+from fleetrel.store.schema import REMOVED, RUNNING, SERVICED, lives, marks
 
-_BEGUN = -2
-"""A point is that, or a check (RUNNING), a removal, or a failure (the id of its mode)."""
+_BEGUN = -4
+"""A point is that, or a check (RUNNING), a removal, a service or a failure (the id of its mode)."""
 _POINT = np.dtype(
     [
         *(("unit", object), ("life", "i8"), ("step", "i8"), ("kind", "i8")),
         *(("at", "i8"), ("age", "f8"), ("base", "f8"), ("tags", "i8")),
+        *(("traits", "i8"), ("repeat", "i8")),
     ]
 )
 
@@ -37,10 +38,15 @@ class Spans(NamedTuple):
     age: Floats
     gain: Floats
     ended_by: Integers
-    """RUNNING for a check or for nothing, REMOVED, or the id of a mode."""
+    """RUNNING for a check or for nothing, REMOVED, SERVICED, or the id of a mode."""
     unseen: Flags
     """It runs from the last that is known of a running unit to the as-of date."""
     tags: Integers
+    base: Floats
+    """The age at which its life's own age was 0."""
+    traits: Integers
+    chain: Integers
+    """A number for each install, shared by the lives that follow from it."""
 
     def where(self, rows: Any) -> "Spans":
         return Spans._make(column[rows] for column in self)
@@ -57,9 +63,12 @@ class Spans(NamedTuple):
         return float(gain / days) if days and gain else np.nan
 
 
-def read_spans(scope: Scope) -> tuple[Spans, Objects]:
-    """From the start of each life to the as-of date, without a chart's lives."""
-    points = _points(scope)
+def read_spans(scope: Scope, found: list[Source] | None = None) -> tuple[Spans, Objects]:
+    """From the start of each life to the as-of date, without a chart's lives.
+
+    By default these are the lives as they are stored.
+    """
+    points = _points(scope, sources(scope.plain) if found is None else found)
     names, unit = _numbered(points["unit"])
     last = np.ones(len(points), bool)
     last[:-1] = (unit[1:] != unit[:-1]) | (points["life"][1:] != points["life"][:-1])
@@ -73,7 +82,9 @@ def read_spans(scope: Scope) -> tuple[Spans, Objects]:
         gain[unread] = scope.use.of(names)[unit[unread]] * (end - points["at"])[unread] / DAY
     ended_by = np.where(last, RUNNING, following["kind"])
     age = points["age"] + points["base"]
-    spans = Spans(unit, points["at"], end, age, gain, ended_by, last, points["tags"])
+    installs = np.diff(unit, prepend=-1) | np.diff(points["life"] - points["repeat"], prepend=0)
+    own = (points["tags"], points["base"], points["traits"], np.cumsum(installs != 0) - 1)
+    spans = Spans(unit, points["at"], end, age, gain, ended_by, last, *own)
     return spans.where(np.isin(points["kind"], (RUNNING, _BEGUN))), names
 
 
@@ -83,9 +94,9 @@ def _numbered(units: Objects) -> tuple[Objects, Integers]:
     return units[fresh], np.cumsum(fresh) - 1
 
 
-def _points(scope: Scope) -> Any:
+def _points(scope: Scope, found: list[Source]) -> Any:
     with without_collection():
-        parts = (_rows(scope, source.having(CHARTED, False)) for source in sources(scope.plain))
+        parts = (_rows(scope, source.having(CHARTED, False)) for source in found)
         points = np.array(sorted(chain.from_iterable(parts)), _POINT)
     # A running life with no point but its first is stored with that point twice.
     same = (points["at"] == np.roll(points["at"], 1)) & (points["age"] == np.roll(points["age"], 1))
@@ -97,8 +108,9 @@ def _rows(scope: Scope, source: Source) -> list[tuple[Any, ...]]:
     age: Any = lives.c.age
     if scope.clock == CALENDAR:
         age = case((lives.c.outcome == RUNNING, age + lives.c.last_at), else_=age)
-    life, rest = (lives.c.unit, lives.c.life), (lives.c.base, lives.c.tag_set)
-    kinds = {CHECK: RUNNING, REMOVAL: REMOVED, FAILURE: lives.c.outcome}
+    life = (lives.c.unit, lives.c.life)
+    rest = (lives.c.base, lives.c.tag_set, lives.c.traits, lives.c.repeat)
+    kinds = {CHECK: RUNNING, REMOVAL: REMOVED, SERVICE: SERVICED, FAILURE: lives.c.outcome}
     kind = case(kinds, value=marks.c.kind, else_=_BEGUN)
     joined = and_(marks.c.fleet_id == scope.fleet.id, *OWN_MARKS, lives.c.marked == 1)
     marked = select(*life, marks.c.step, kind, marks.c.at, marks.c.age, *rest).where(joined)
@@ -106,9 +118,9 @@ def _rows(scope: Scope, source: Source) -> list[tuple[Any, ...]]:
     plain = select(*life, *ends, *rest).where(lives.c.marked == 0)
     rows = list(chain.from_iterable(fetch(source.connection, marked.where(*source.conditions))))
     for page in fetch(source.connection, plain.where(*source.conditions)):
-        for unit, number, began_at, entry, outcome, last_at, last_age, base, tags in page:
-            rows.append((unit, number, 0, _BEGUN, began_at, entry, base, tags))
-            rows.append((unit, number, 1, outcome, last_at, last_age, base, tags))
+        for unit, number, began_at, entry, outcome, last_at, last_age, *own in page:
+            rows.append((unit, number, 0, _BEGUN, began_at, entry, *own))
+            rows.append((unit, number, 1, outcome, last_at, last_age, *own))
     return rows
 
 

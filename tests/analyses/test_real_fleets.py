@@ -69,7 +69,9 @@ def test_titan_fits_and_tests(cli):
     assert estimates(fits, "shape scale", mode="DBE") == shown("2.79389 7.79948")
     assert estimates(fits, "shape scale", mode="OTB") == shown("2.29040 13.2985")
     # By luck the total holds, while DBE failures come at seven times the forecast.
-    backtest = cli.text("forecast titan --where batch=old --backtest 2015-12-31 --horizon 1year")
+    backtest = cli.text(
+        "forecast titan --where batch=old --backtest 2015-12-31 --horizon 1year --model weibull"
+    )
     assert "Do not rely" in " ".join(backtest.split())
     tests = cli(f"compare {OLD} --by cage")
     assert one(tests, "statistic", test="logrank", mode="all") == shown("3625.37")

@@ -55,6 +55,7 @@ compare pumps --by batch
 forecast pumps --horizon 30
 forecast pumps --horizon 30 --units
 forecast pumps --horizon 30 --backtest 2024-01-01
+backtest pumps --horizon 365
 replace pumps --planned-cost 1 --failure-cost 9
 repairs compressors --per-mode
 report vanes --output vanes.html

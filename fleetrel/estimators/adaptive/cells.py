@@ -1,0 +1,122 @@
+"""Exposure and failures in cells of period, band of age and profile."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fleetrel.estimators.adaptive.profiles import Profiles
+from fleetrel.estimators.adaptive.stints import Stints
+from fleetrel.estimators.arrays import Floats, Integers, distinct, sums
+
+_BANDS_IN_A_DOUBLING = 4
+_DOUBLINGS = 11
+
+
+@dataclass(frozen=True)
+class Cells:
+    edges: Floats
+    """Of the periods. The first also holds all that came before it."""
+    bands: Floats
+    """Their edges, from 0. Band 0 is for unknown ages, and band b ends at `bands[b]`."""
+    profiles: Profiles
+    exposure: Floats
+    """By period, band and profile."""
+    by_band: Floats
+    """Failures by period, cause and band."""
+    by_profile: Floats
+    """Failures by period, cause and profile."""
+
+    @property
+    def logs(self) -> Floats:
+        """The mean of ln age in each band of known ages."""
+        areas = self.bands * (np.log(np.maximum(self.bands, 1e-300)) - 1)
+        return np.asarray(np.diff(areas) / np.diff(self.bands))
+
+
+def bands_for(oldest: float, reach: float, grain: float) -> Floats:
+    """Edges in a fixed ratio, on whole numbers of `grain`, the step in which ages are known."""
+    top = np.log2(oldest)
+    ends = np.array([np.floor(top) - _DOUBLINGS, min(np.log2(reach), top + 5) + 0.5])
+    edges = 2 ** (np.arange(*np.rint(ends * _BANDS_IN_A_DOUBLING)) / _BANDS_IN_A_DOUBLING)
+    return np.append(0, np.unique(np.ceil(edges / grain) * grain) if grain else edges)
+
+
+def tabulate(
+    stints: Stints, causes: Integers, kinds: int, edges: Floats, bands: Floats, profiles: Profiles
+) -> Cells:
+    """`causes` has each stint's, or -1, and `kinds` is how many there are."""
+    profile = profiles.of(stints.tags, stints.earlier)
+    known = ~stints.unknown
+    first = np.searchsorted(bands, stints.age, "right").clip(1, len(bands) - 1) * known
+    last = np.searchsorted(bands * (1 + 1e-9), stints.age + stints.gain).clip(1, len(bands) - 1)
+    last = np.maximum(last * known, first)
+    struck = np.flatnonzero(causes >= 0)
+    slots = period_of(edges, stints.end[struck]) * kinds + causes[struck]
+
+    def failures(levels: Integers, size: int) -> Floats:
+        shape = (len(edges) - 1, kinds, size)
+        found = sums(slots * size + levels[struck], stints.counts[struck], int(np.prod(shape)))
+        return found.reshape(shape)
+
+    exposure = _exposure(
+        _moves(stints, bands, profile, first, last), edges, len(bands), len(profiles)
+    )
+    by_band, by_profile = failures(last, len(bands)), failures(profile, len(profiles))
+    return Cells(edges, bands, profiles, exposure, by_band, by_profile)
+
+
+def period_of(edges: Floats, times: Floats) -> Integers:
+    return np.searchsorted(edges[1:-1], times, "right")
+
+
+class _Moves(NamedTuple):
+    """Changes in the flow of exposure, in age a day, into a band and profile."""
+
+    time: Floats
+    flow: Floats
+    band: Integers
+    profile: Integers
+
+
+def _moves(
+    stints: Stints, bands: Floats, profile: Integers, first: Integers, last: Integers
+) -> Iterator[_Moves]:
+    """As stints start in their `first` band, cross each edge, and end in their `last`."""
+    start = np.minimum(stints.start, stints.end - 1e-3)  # a meter can move within one date
+    speed = stints.gain / (stints.end - start)
+    flow = speed * stints.counts
+    yield _Moves(start, flow, first, profile)
+    yield _Moves(stints.end, -flow, last, profile)
+    rows = np.flatnonzero(last > first)
+    born = start[rows] - stints.age[rows] / speed[rows]
+    # Units that reach each age together are one track, and cross each edge together.
+    one, track = distinct([np.rint(born * 4), np.rint(np.log(speed[rows]) * 1e6), profile[rows]])
+    speed, profile, flow = speed[rows[one]], profile[rows[one]], flow[rows]
+    ends = ((1, first[rows].astype(np.int8)), (-1, last[rows].astype(np.int8)))
+    flows, births = np.zeros((2, len(one)))
+    for band in range(1, len(bands) - 1):
+        for sign, at in ends:
+            own = np.flatnonzero(at == band)
+            flows += sign * sums(track[own], flow[own], len(one))
+            births += sign * sums(track[own], flow[own] * born[own], len(one))
+        live = np.flatnonzero(flows > 1e-6 * speed)
+        times = births[live] / flows[live] + bands[band] / speed[live]
+        for sign, into in ((-1, band), (1, band + 1)):
+            yield _Moves(times, sign * flows[live], np.full(len(live), into), profile[live])
+
+
+def _exposure(moves: Iterable[_Moves], edges: Floats, bands: int, profiles: int) -> Floats:
+    flows, exposure = np.zeros((2, len(edges) - 1, bands, profiles))
+    for time, flow, band, profile in moves:
+        period = period_of(edges, time)
+        cells = (period * bands + band) * profiles + profile
+        np.add.at(flows.ravel(), cells, flow)
+        np.add.at(exposure.ravel(), cells, flow * (edges[period + 1] - time))
+    so_far = np.zeros((bands, profiles))
+    for k, days in enumerate(np.diff(edges)):
+        exposure[k] += so_far * days
+        so_far += flows[k]
+    exposure[exposure < 1e-11 * exposure.max()] = 0  # what rounding leaves of equal changes
+    return np.asarray(exposure)

@@ -1,0 +1,58 @@
+"""A fleet's past, as stretches of service."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fleetrel.estimators.arrays import Flags, Floats, Integers, Objects
+
+GOES_ON, LEAVES, IS_SERVICED, IS_RUNNING = 0, -1, -2, -3
+
+
+class Stints(NamedTuple):
+    """In each stint a unit, or `counts` equal ones, ages evenly. A unit's stints are in order."""
+
+    start: Floats
+    end: Floats
+    age: Floats
+    """At the start, on the clock in use."""
+    gain: Floats
+    ended_by: Integers
+    """A mode, numbered from 1; or GOES_ON, LEAVES, IS_SERVICED, or at the as-of date IS_RUNNING."""
+    counts: Floats
+    chain: Integers
+    """Numbers the install that it follows from."""
+    installed: Floats
+    """The time of that install."""
+    tags: Integers
+    """Numbers its set of tags."""
+    earlier: Integers
+    """The unit's failures before it. Those of one visit count as one."""
+    pace: Floats
+    """The age that the unit was known to gain in a day."""
+    cover: Floats
+    """The age at which its failures stop counting."""
+    unknown: Flags
+    """Its age since repair is not known."""
+    alongside: Flags
+    """It stands for a further failure at one visit."""
+
+    def where(self, rows: Any) -> "Stints":
+        return Stints._make(column[rows] for column in self)
+
+    @property
+    def speed(self) -> Floats:
+        days = self.end - self.start
+        return np.divide(self.gain, days, out=np.zeros(len(days)), where=days > 0)
+
+    @property
+    def failed(self) -> Flags:
+        return np.asarray(self.ended_by > 0)
+
+
+class Past(NamedTuple):
+    stints: Stints
+    tags: dict[str, Objects]
+    """Each tag's value in each set of tags."""
+    units: Objects
+    """By chain, if the units were asked for."""

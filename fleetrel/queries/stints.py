@@ -1,0 +1,213 @@
+"""The selected lives as dated stretches of service, which a forecast learns from."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain
+from math import ceil
+
+import numpy as np
+from sqlalchemy import Text, case, cast, func, select
+
+from fleetrel.domain.events import CALENDAR, METER
+from fleetrel.domain.lives import AGE_UNKNOWN, ALONGSIDE, CHARTED, MOVED
+from fleetrel.domain.times import DAWN, DAY, YEAR, Cut
+from fleetrel.errors import DataError
+from fleetrel.estimators.adaptive.stints import IS_RUNNING, Past, Stints
+from fleetrel.estimators.arrays import Floats, Integers, Objects, distinct, sums
+from fleetrel.queries.charts import MONTH, charted_rows, month_of, start_of
+from fleetrel.queries.samples import numbered, split, values_of_tag
+from fleetrel.queries.scope import Scope
+from fleetrel.queries.selection import require_dates
+from fleetrel.queries.sources import Source, sources, stored_traits
+from fleetrel.queries.spans import Spans, in_window, read_spans
+from fleetrel.queries.usage import measure_use
+from fleetrel.store.bulk import fetch, without_collection
+from fleetrel.store.schema import RUNNING, lives
+
+_WEEKS_FROM, _MONTHS_FROM = 90, 730
+_MOST_PERIODS = 360
+
+
+def datable(scope: Scope) -> Scope:
+    """With meters carried to the as-of date. It is an error if the lives lack dates."""
+    if scope.fleet.clock == METER:
+        require_dates(scope, "when it came", "Leave out --model")
+    if scope.as_of is None or scope.latest_at is None:
+        raise DataError("These lives have none. Leave out --model.")
+    if scope.clock == CALENDAR:
+        return scope
+    use = scope.use or measure_use(scope, "A forecast from the fleet's past")
+    return replace(scope, use=use, usage=scope.usage if "usage" in scope.given else "estimated")
+
+
+def calendar_back(scope: Scope, days: float) -> tuple[list[Cut], Floats, bool]:
+    """Periods counted back from the as-of date over this many days: their edges as dates and as
+    times, and whether they are months. A short history gets quarters of months, or days."""
+    assert scope.as_of is not None
+    at, limit = scope.as_of
+    back = np.arange(min(max(ceil(days / 28), 1), _MOST_PERIODS), -1, -1)
+    if scope.months:
+        instants = np.array(
+            [start_of(scope.months.through(scope.as_of) + 1 - k) for k in back.tolist()]
+        )
+        times, limit = -back * MONTH / DAY, at
+    else:
+        this = int(month_of(at))
+        starts = np.array([start_of(month) for month in range(this - back[0], this + 2)])
+        into = at - start_of(this)
+        instants = np.minimum(starts[:-1] + into, starts[1:] - DAY + into % DAY)
+        if days <= _WEEKS_FROM:
+            instants = at - DAY * np.arange(max(ceil(days), 1), -1, -1)
+        elif days <= _MONTHS_FROM:
+            quarters = np.interp(np.arange(4 * back[0] + 1) / 4, back[::-1], (instants - at) / DAY)
+            instants = at + DAY * np.rint(quarters).astype(np.int64)
+        times = (instants - at) / DAY
+    first = max(int(np.searchsorted(times[:-1], -days, "right")) - 1, 0)
+    dates = [Cut(each, each + limit - at) for each in instants[first:].tolist()]
+    return dates, times[first:], bool(scope.months) or days > _MONTHS_FROM
+
+
+def read_pasts(scope: Scope, named: bool = False) -> dict[str | None, Past]:
+    """For each value of the --by tag. The scope must be `datable`."""
+    names = scope.distinct("name")
+    if stored_traits(scope) & MOVED:  # or a life would have tags that it was given later
+        scope = replace(scope, covariates=tuple(names))
+    parts, units = zip(*_parts(scope, sources(scope), named), strict=True)
+    firsts = np.cumsum([0, *(part.chain.max(initial=-1) + 1 for part in parts)])
+    parts = tuple(p._replace(chain=p.chain + n) for p, n in zip(parts, firsts, strict=False))
+    stints = Stints._make(map(np.concatenate, zip(*parts, strict=True)))
+    pasts = {}
+    for group, mine in split(scope, stints.tags):
+        own = stints.where(mine)
+        sets, places = np.unique(own.tags, return_inverse=True)
+        tags = {name: values_of_tag(scope, name, sets) for name in names}
+        pasts[group] = Past(own._replace(tags=places), tags, np.concatenate(units))
+    return pasts
+
+
+def _parts(scope: Scope, found: list[Source], named: bool) -> Iterator[tuple[Stints, Objects]]:
+    if scope.months:
+        yield _charted(scope, found, named)
+    if scope.clock == CALENDAR and not (named or scope.fleet.repairable or scope.serviced):
+        yield _from_spans(scope, *_packed(scope, found)), np.empty(0, object)
+        found = [s._replace(conditions=[*s.conditions, lives.c.marked == 1]) for s in found]
+    spans, names = read_spans(scope, found)
+    stints = _from_spans(scope, spans, np.ones(len(spans.unit)), names)
+    units = np.empty(stints.chain.max(initial=-1) + 1, object)
+    inside = spans.chain < len(units)
+    units[spans.chain[inside]] = names[spans.unit[inside]]
+    yield stints, units
+
+
+def _packed(scope: Scope, found: list[Source]) -> tuple[Spans, Floats]:
+    """The lives that are one span, and their counts. Those of one age come as one row, in the
+    order of the index, with their starts packed as text."""
+    assert scope.as_of is not None
+    keys = (lives.c.outcome, lives.c.age, lives.c.entry, lives.c.after, lives.c.tag_set)
+    ended = case((lives.c.outcome != RUNNING, cast(lives.c.began_at, Text)))
+    starts = func.aggregate_strings(ended, ",")
+    query = select(*keys, func.count(), starts).group_by(*keys)
+    query = query.where(lives.c.marked == 0, lives.c.began_at < scope.as_of.limit)
+    kinds = [("outcome", "i8"), ("age", "f8"), ("entry", "f8"), ("after", "f8"), ("tags", "i8")]
+    with without_collection():
+        pages = (
+            fetch(s.connection, query.where(*s.having(CHARTED, False).conditions)) for s in found
+        )
+        rows = chain.from_iterable(chain.from_iterable(pages))
+        table = np.fromiter(rows, [*kinds, ("n", "i8"), ("starts", object)])
+    running = table["outcome"] == RUNNING
+    row = np.repeat(np.arange(len(table)), np.where(running, 1, table["n"]))
+    start = (table["entry"] - table["age"]).astype(np.int64)[row]  # see `lives` on a running age
+    packed = ",".join(table["starts"][~running].tolist())
+    start[~running[row]] = np.fromstring(packed, np.int64, sep=",")
+    one, place = distinct([row, start // DAY, start % DAY])
+    counts, start, row = sums(place, np.where(running, table["n"], 1)[row]), start[one], row[one]
+    outcome, age, entry, tags = (table[name][row] for name in ("outcome", "age", "entry", "tags"))
+    end = start + (age - entry).astype(np.int64)
+    unseen = (outcome == RUNNING) | (end >= scope.as_of.limit)
+    end[unseen], outcome[unseen] = scope.as_of.at, RUNNING
+    each, none = np.arange(len(row)), np.zeros(len(row), np.int64)
+    gain = (end - start).astype(float)
+    spans = Spans(
+        each, start, end, entry, gain, outcome, unseen, tags, np.zeros(len(row)), none, each
+    )
+    return spans, counts
+
+
+def _from_spans(scope: Scope, spans: Spans, counts: Floats, names: Objects | None = None) -> Stints:
+    """`counts` are by unit."""
+    assert scope.as_of is not None
+    pace = np.full(len(spans.unit), float(DAY))
+    if scope.use and names is not None:
+        spans, pace = _metered(spans, scope.use.of(names)[spans.unit])
+    alongside = spans.traits & ALONGSIDE > 0
+    visits = (spans.ended_by > RUNNING) & ~alongside
+    before: Integers = np.cumsum(visits) - visits
+    numbers = np.arange(len(spans.unit))
+    first = np.maximum.accumulate(numbers * (np.diff(spans.chain, prepend=-1) != 0))
+    earlier = before - before[first] - alongside
+    # `in_window` drops and cuts rows. Their numbers go with them, in place of their units.
+    cut, _ = in_window(scope, spans._replace(unit=numbers))
+    rows, running = cut.unit, cut.unseen & (cut.age + cut.gain < scope.stored_max_age)
+    times = (cut.start, cut.end, spans.start[first[rows]])
+    start, end, installed = ((each - scope.as_of.at) / DAY for each in times)
+    return Stints(
+        np.minimum(start, end),
+        end,
+        scope.scale(cut.age - cut.base),
+        scope.scale(cut.gain),
+        np.where(running, IS_RUNNING, numbered(scope, cut.ended_by)),
+        counts[spans.unit[rows]],
+        cut.chain,
+        installed,
+        cut.tags,
+        earlier[rows],
+        scope.scale(pace[rows]),
+        scope.scale(scope.stored_max_age - cut.base),
+        cut.traits & AGE_UNKNOWN > 0,
+        alongside[rows],
+    )
+
+
+def _metered(spans: Spans, rates: Floats) -> tuple[Spans, Floats]:
+    """With undated use placed at the unit's rate, and the rate known at the start of each span:
+    that of the two years before, if they hold a month of readings."""
+    days = np.divide(spans.gain, rates, out=np.zeros(len(rates)), where=rates > 0)
+    guessed = spans.end - (np.minimum(days, 36_500) * DAY).astype(np.int64)
+    dated = spans.end > DAWN
+    spans = spans._replace(start=np.where(spans.start > DAWN, spans.start, guessed)).where(dated)
+    rates, order = rates[dated], spans.unit * 1e6 + spans.start / DAY
+    first = np.searchsorted(order, order - 2 * YEAR / DAY)
+    gain, days = (np.cumsum(each) - each for each in (spans.gain, spans.days))
+    gain, days = gain - gain[first], days - days[first]
+    return spans, np.where(spans.unseen | (days < 28), rates, gain / np.maximum(days, 28))
+
+
+def _charted(scope: Scope, found: list[Source], named: bool) -> tuple[Stints, Objects]:
+    """On a calendar of equal months, with each return in the middle of its own."""
+    assert scope.months is not None and scope.as_of is not None
+    rows = charted_rows(scope, found, named)
+    born = month_of(rows["began_at"]) + scope.months.of(rows)[0]
+    born = (born - scope.months.through(scope.as_of) - 1) * MONTH
+    cover = np.minimum(np.where(rows["cover"] > 0, rows["cover"], np.inf), scope.stored_max_age)
+    returned = (rows["outcome"] > RUNNING) & (rows["age"] - MONTH / 2 <= cover)
+    age = np.minimum(rows["age"] - MONTH / 2 * returned, cover)
+    running, none = (rows["outcome"] == RUNNING) & (age < cover), np.zeros(len(rows), np.int64)
+    stints = Stints(
+        (born + rows["entry"]) / DAY,
+        (born + age) / DAY,
+        scope.scale(rows["entry"]),
+        scope.scale(age - rows["entry"]),
+        np.where(running, IS_RUNNING, numbered(scope, rows["outcome"] * returned)),
+        1.0 * rows["n"],
+        np.arange(len(rows)),
+        (rows["began_at"] - scope.as_of.at) / DAY,
+        rows["tags"],
+        none,
+        np.full(len(rows), scope.scale(DAY)),
+        scope.scale(cover),
+        none > 0,
+        none > 0,
+    )
+    kept = age >= rows["entry"]
+    return stints.where(kept)._replace(chain=np.arange(kept.sum())), rows["unit"][kept]
