@@ -9,10 +9,11 @@ import numpy as np
 from fleetrel import limits
 from fleetrel.analyses._forecast import as_option, calendar_option, checked_model
 from fleetrel.analyses.forecast_basis import Options, basis_of
-from fleetrel.analyses.forecast_learning import Choice, Pasts, as_chosen
-from fleetrel.analyses.forecast_notes import model_notes, record_notes, record_sentence
+from fleetrel.analyses.forecast_choice import Choice, Pasts, as_chosen
+from fleetrel.analyses.forecast_findings import record_sentence
+from fleetrel.analyses.forecast_notes import model_notes, record_notes
 from fleetrel.analyses.presenting import Presentation, bound_headings, present_each
-from fleetrel.analyses.study import Length, Study, asking
+from fleetrel.analyses.study import Answers, Length, Study, asking
 from fleetrel.analyses.track_record import TrackRecord, track_record
 from fleetrel.api import Fleet
 from fleetrel.choices import ForecastModel
@@ -28,11 +29,22 @@ from fleetrel.queries.selection import Selection, takes_selection
 from fleetrel.queries.settling import settled
 from fleetrel.result import Result
 
+_NAMES = {"weibull": "Weibull", "adaptive": "adaptive"}
+
 
 @dataclass(frozen=True)
 class Backtest:
     choice: Choice
     record: TrackRecord
+
+
+@dataclass(frozen=True)
+class _Query:
+    horizon: float | str
+    origins: int
+    model: ForecastModel
+    shape: float | None
+    seed: int
 
 
 @takes_selection
@@ -92,12 +104,9 @@ def backtest(
         pasts = Pasts(study, origins)
         answers = as_chosen(pasts.study.calculate(partial(_backtest, pasts), options))
     chart = Chart("dates", "Backtest: forecasts and what followed", "Forecast from", "Failures")
-    result = present_each(
-        answers, _tell, chart, "backtest", horizon=as_option(stretch), origins=origins
-    )
-    for name in ("periods", "replace", "service_level", "units", "installs"):
-        del result.query[name]
-    return result
+    query = _Query(as_option(stretch), origins, answers.options.model, shape, seed)
+    told = Answers(answers.study, query, answers.by_group, answers.errors, answers.checked)
+    return present_each(told, partial(_tell, options), chart, "backtest")
 
 
 def _backtest(pasts: Pasts, study: Study, options: Options, lives: Lives) -> Backtest:
@@ -110,7 +119,7 @@ def _backtest(pasts: Pasts, study: Study, options: Options, lives: Lives) -> Bac
     return Backtest(choice, record)
 
 
-def _tell(study: Study, options: Options, answer: Backtest) -> Presentation:
+def _tell(options: Options, study: Study, _: _Query, answer: Backtest) -> Presentation:
     record = answer.record
     rows = [each._asdict() | {"origin": each.origin.as_end()} for each in record.trials]
     headings = {"origin": "from", "expected": "expected", **bound_headings(study)}
@@ -123,9 +132,6 @@ def _tell(study: Study, options: Options, answer: Backtest) -> Presentation:
         partial(list, _series(study, record)),
         ["origin"],
     )
-
-
-_NAMES = {"weibull": "Weibull", "adaptive": "adaptive"}
 
 
 def _series(study: Study, record: TrackRecord) -> list[Series]:

@@ -7,17 +7,15 @@ import numpy as np
 
 from fleetrel import limits
 from fleetrel.analyses import backtests, forecast_units
-from fleetrel.analyses.doubts import WITHHELD
-from fleetrel.analyses.forecast_answers import Forecast, Outcome, PeriodForecast, calculate
+from fleetrel.analyses.forecast_answers import Forecast, PeriodForecast, calculate
 from fleetrel.analyses.forecast_basis import Options
-from fleetrel.analyses.forecast_learning import Pasts
+from fleetrel.analyses.forecast_choice import Pasts
+from fleetrel.analyses.forecast_findings import headline, horizon_span, record_sentence, verdict_on
 from fleetrel.analyses.forecast_notes import (
     assumption_notes,
     basis_notes,
-    calendar_span,
     model_doubts,
     outcome_notes,
-    record_sentence,
 )
 from fleetrel.analyses.forecast_plot import chart_of, series_of
 from fleetrel.analyses.forecast_units import Likeliest
@@ -30,11 +28,10 @@ from fleetrel.analyses.study import Answers, Length, Study, asking
 from fleetrel.api import Fleet
 from fleetrel.choices import ForecastModel
 from fleetrel.domain.times import When
-from fleetrel.errors import UsageError, choose, counted, listing, quoted
+from fleetrel.errors import UsageError, choose, counted, quoted
 from fleetrel.estimators.bounds import level
 from fleetrel.output.charts import Chart, Series
 from fleetrel.output.columns import by_column
-from fleetrel.output.numbers import percent, rounded
 from fleetrel.output.views import View
 from fleetrel.queries.lengths import Stretch, read_length
 from fleetrel.queries.selection import Selection, takes_selection
@@ -170,12 +167,6 @@ def calendar_option(horizon: object, stretch: Stretch | None) -> str | None:
     )
 
 
-def _span(study: Study, options: Options, parts: int = 1) -> str:
-    length = options.horizon / parts
-    in_days = options.by_calendar or (study.on_calendar and study.unit == "days")
-    return calendar_span(length) if in_days else study.age(length)
-
-
 def as_option(horizon: Stretch) -> float | str:
     """As --horizon takes it."""
     return f"{horizon.length!r}days" if horizon.in_days else horizon.length
@@ -190,7 +181,7 @@ def present(answers: Answers[Options, Forecast]) -> Result:
     study, options = answers.study, answers.options
     outcome = next(iter(answers.by_group.values())).outcome
     backtest = {"backtest": outcome.origin} if outcome else {}
-    chart = chart_of(answers, _span(study, options, options.periods))
+    chart = chart_of(answers, horizon_span(study, options, options.periods))
     return present_each(answers, _tell, chart, "forecast", **_settled(options), **backtest)
 
 
@@ -204,7 +195,7 @@ def _tell(study: Study, options: Options, answer: Forecast) -> Presentation:
         summary |= {name: value for name, value in vars(outcome).items() if name != "origin"}
         headings["actual"] = "actual"
         finding, notes = (
-            _verdict(study, options, answer, outcome),
+            verdict_on(study, options, answer, outcome),
             outcome_notes(study, options, answer.choice, outcome),
         )
     else:
@@ -253,70 +244,6 @@ def _basis_summary(study: Study, answer: Forecast | Likeliest) -> dict[str, obje
     }
 
 
-def _expectation(study: Study, answer: Forecast) -> str:
-    total = answer.total
-    return (
-        f"{rounded(total.expected, 3)} failures ({study.level}: {total.lower:,} to "
-        f"{total.upper:,}) among {counted(answer.basis.running, 'running unit')}"
-    )
-
-
-def headline(study: Study, options: Options, answer: Forecast) -> str:
-    span = _span(study, options).removeprefix("1 ")
-    if not study.on_calendar and not options.by_calendar:
-        span += " of use each"
-    new = counted(options.installs * options.periods, "new one")
-    text = (
-        f"Expect {_expectation(study, answer)}{f' and {new}' * bool(options.installs)} in the next "
-        f"{span}."
-    )
-    for more, story in (
-        (answer.with_spares, "If each is replaced, the spares can fail too"),
-        (answer.with_unknown, "With its share of the failures that have no mode"),
-    ):
-        if more:
-            text += f" {story}: {rounded(more.expected, 3)} ({more.lower:,} to {more.upper:,})."
-    spares = answer.total.spares
-    for more in filter(None, (answer.with_spares, answer.with_unknown)):
-        spares = round(spares * more.spares / max(answer.total.spares, 1)) or more.spares
-    text += (
-        f" Hold {counted(spares, 'spare')} for a {percent(options.service_level, 6)} chance of "
-        "having enough."
-    )
-    doubts = model_doubts(study, answer.basis, answer.choice)
-    if answer.doubted or any(doubt.code != "misfit" for doubt in doubts):
-        return f"{text} But see the warning before you act on this."
-    if poor := [mode for doubt in doubts for mode in doubt.modes]:
-        text += (
-            f" But the model does not follow the records of {listing(poor)}: "
-            "see its track record before you act on this."
-        )
-    return text
-
-
-def _verdict(study: Study, options: Options, answer: Forecast, outcome: Outcome) -> str:
-    verdict = "inside the bounds, so the model held on this fleet"
-    if answer.doubted or model_doubts(study, answer.basis, answer.choice):
-        verdict = f"inside the bounds, but {WITHHELD}"
-    elif max(answer.total.expected, outcome.actual) < 2:
-        verdict = "inside the bounds, but too few to test the model"
-    if not outcome.within_bounds:
-        side = "low" if outcome.actual > answer.total.upper else "high"
-        verdict = (
-            f"outside the bounds. The forecast was too {side}: do not rely on this model for this "
-            "fleet"
-        )
-    elif outcome.rows_outside:
-        verdict = (
-            f"inside the bounds in all, but far outside them in {outcome.rows_outside} of the "
-            f"{len(answer.periods)} rows. Do not rely on this model for this fleet"
-        )
-    return (
-        f"The records to {outcome.origin} forecast {_expectation(study, answer)} over "
-        f"{_span(study, options)}. There were {outcome.actual:,}: {verdict}."
-    )
-
-
 def _present_likeliest(answers: Answers[Options, Likeliest]) -> Result:
     chart = Chart("bars", "Units most likely to fail", "Unit", "Chance of failure")
     return present_each(answers, _tell_likeliest, chart, "forecast", **_settled(answers.options))
@@ -326,7 +253,7 @@ def _tell_likeliest(study: Study, options: Options, answer: Likeliest) -> Presen
     units, chances = answer.units, answer.chances
     finding = (
         f"The {len(units):,} of {counted(answer.basis.running, 'running unit')} most likely to "
-        f"fail in the next {_span(study, options).removeprefix('1 ')}."
+        f"fail in the next {horizon_span(study, options).removeprefix('1 ')}."
     )
     headings = {"unit": "unit", "age": f"age ({study.unit})", "probability": "chance"}
     bars = Series(

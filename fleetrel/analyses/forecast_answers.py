@@ -10,6 +10,7 @@ import numpy as np
 
 from fleetrel.analyses.backtests import FollowUp, Happened
 from fleetrel.analyses.doubts import forbid
+from fleetrel.analyses.forecast_adaptive import AdaptivePredictor
 from fleetrel.analyses.forecast_basis import (
     DRAWS,
     Basis,
@@ -20,7 +21,7 @@ from fleetrel.analyses.forecast_basis import (
     is_renewing,
     staying_of,
 )
-from fleetrel.analyses.forecast_learning import Choice, Pasts, as_chosen
+from fleetrel.analyses.forecast_choice import Choice, Pasts, as_chosen
 from fleetrel.analyses.forecast_weibull import WeibullPredictor
 from fleetrel.analyses.study import Answers, Study
 from fleetrel.analyses.track_record import TrackRecord, track_record
@@ -142,7 +143,7 @@ def _predictor(
     draws: int = DRAWS,
 ) -> Predictor:
     if choice.adaptive:
-        return choice.adaptive.predictor(options, basis, renewing, staying)
+        return AdaptivePredictor(choice.adaptive, options, basis, renewing, staying)
     return WeibullPredictor(options, basis, renewing, staying, draws)
 
 

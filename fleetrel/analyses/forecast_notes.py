@@ -1,7 +1,6 @@
 """What a forecast says of its own basis."""
 
 from collections.abc import Iterator
-from math import comb
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from fleetrel.analyses.checks import few_failures_notes, fit_notes, misfit_doubt
 from fleetrel.analyses.doubts import Doubt
 from fleetrel.analyses.forecast_answers import Forecast, Outcome
 from fleetrel.analyses.forecast_basis import Basis, Options
-from fleetrel.analyses.forecast_learning import Choice
+from fleetrel.analyses.forecast_choice import Choice
 from fleetrel.analyses.study import Study
 from fleetrel.analyses.track_record import TrackRecord
 from fleetrel.domain.text import ALL_MODES
@@ -23,37 +22,6 @@ def calendar_span(days: float) -> str:
     if round(months) and abs(months - round(months)) < 1e-9:
         return counted(round(months), "month")
     return "1 day" if days == 1 else f"{rounded(days)} days"
-
-
-def record_sentence(study: Study, record: TrackRecord, subject: str = "This model") -> str:
-    if not (size := len(record.trials)):
-        return f"This forecast has no track record, as {record.lack}."
-    misses = record.misses()
-    own, naive = (_off_by(np.median(np.abs(each))) for each in (misses, record.misses("naive")))
-    text = (
-        f"{subject}, tried for {calendar_span(record.days)} from {counted(size, 'earlier date')}, "
-        f"was {'typically ' * (size > 1)}off by {own} (last year's rate: {naive})"
-    )
-    if abs(worst := misses[np.abs(misses).argmax()]) > np.log(2) and size > 1:
-        text += (
-            f", and at worst {rounded(np.exp(abs(worst)), 2)} times too "
-            f"{'high' if worst > 0 else 'low'}"
-        )
-    text += f". Its {study.level} bounds held {record.held} of {counted(size, 'time')}"
-    return text + (": too seldom to rely on." if _is_poor(study, record) else ".")
-
-
-def _off_by(miss: float) -> str:
-    if miss > np.log(2):
-        return f"a factor of {rounded(np.exp(miss), 2)}"
-    return percent(np.expm1(miss), 2)
-
-
-def _is_poor(study: Study, record: TrackRecord) -> bool:
-    """Whether sound bounds would hold so seldom under 1% of the time."""
-    size, level = len(record.trials), study.confidence
-    chances = (comb(size, k) * level**k * (1 - level) ** (size - k) for k in range(record.held + 1))
-    return sum(chances) < 0.01 / (1 + 9 * record.overlaps)
 
 
 def record_notes(study: Study, options: Options, record: TrackRecord) -> Iterator[str]:

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fleetrel.analyses.forecast_basis import Basis, Options, basis_of
-from fleetrel.analyses.forecast_learning import Choice, Learnt, Pasts, as_chosen
+from fleetrel.analyses.forecast_choice import Choice, Pasts, as_chosen
+from fleetrel.analyses.forecast_learning import Learnt
 from fleetrel.analyses.study import Answers, Study
 from fleetrel.analyses.track_record import TrackRecord, track_record
 from fleetrel.domain.times import DAY, YEAR
@@ -112,7 +113,7 @@ def _adaptive(learnt: Learnt, learner: Learner, options: Options, selected: list
     return _OnClock(
         list(own),
         past.units[stints.chain[order]],
-        (stints.age + stints.gain)[order],
+        (stints.age + stints.gain)[order] / learnt.scale,
         ranked.chances[:, order],
         ranked.hazard[order],
         {name: factor[order] for name, factor in ranked.factors.items()},

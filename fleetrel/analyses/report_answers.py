@@ -17,7 +17,7 @@ from fleetrel.analyses import (
     forecast_answers,
 )
 from fleetrel.analyses.forecast_basis import Options
-from fleetrel.analyses.forecast_learning import Pasts
+from fleetrel.analyses.forecast_choice import Pasts
 from fleetrel.analyses.study import Answers, Checked, Study
 from fleetrel.choices import CurveMethod, Period
 from fleetrel.errors import DataError

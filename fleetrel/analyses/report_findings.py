@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fleetrel.analyses import _forecast, _rate
+from fleetrel.analyses import _rate
 from fleetrel.analyses.checks import risk_set_notes
 from fleetrel.analyses.doubts import WITHHELD, forbid
-from fleetrel.analyses.forecast_notes import record_sentence
+from fleetrel.analyses.forecast_findings import headline, record_sentence
 from fleetrel.analyses.report_answers import Review
 from fleetrel.analyses.study import Answers
 from fleetrel.choices import Period
@@ -42,8 +42,8 @@ def findings(review: Review, per: Period) -> Iterator[str]:
         yield _trend(review, review.rates.only, per)
     if isinstance(review.forecast, Answers):
         answer = review.forecast.only
-        headline = _forecast.headline(study, review.forecast.options, answer)
-        yield f"{headline} {record_sentence(study, answer.record)}"
+        expected = headline(study, review.forecast.options, answer)
+        yield f"{expected} {record_sentence(study, answer.record)}"
     else:
         yield f"There is no forecast. {review.forecast.message}"
 

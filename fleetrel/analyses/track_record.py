@@ -9,7 +9,8 @@ import numpy as np
 
 from fleetrel.analyses import backtests
 from fleetrel.analyses.forecast_basis import DRAWS, Options, basis_of, is_renewing, staying_of
-from fleetrel.analyses.forecast_learning import Choice, Learnt, Pasts
+from fleetrel.analyses.forecast_choice import Choice, Pasts
+from fleetrel.analyses.forecast_learning import Learnt
 from fleetrel.analyses.forecast_weibull import WeibullPredictor
 from fleetrel.analyses.study import Study
 from fleetrel.domain.text import ALL_MODES

@@ -29,11 +29,17 @@ _MOST_PERIODS = 360
 
 
 def datable(scope: Scope) -> Scope:
-    """With meters carried to the as-of date. It is an error if the lives lack dates."""
+    """With meters carried to the as-of date. It is an error if the lives lack dates.
+
+    Ages are in days or in the meter's own unit, so that no bin depends on --time-unit.
+    """
     if scope.fleet.clock == METER:
         require_dates(scope, "when it came", "Leave out --model")
     if scope.as_of is None or scope.latest_at is None:
         raise DataError("These lives have none. Leave out --model.")
+    unit, size = ("days", DAY) if scope.clock == CALENDAR else (scope.fleet.time_unit, 1)
+    max_age = scope.max_age and scope.stored_max_age / size
+    scope = replace(scope, time_unit=unit, ratio=(1, size), max_age=max_age)
     if scope.clock == CALENDAR:
         return scope
     use = scope.use or measure_use(scope, "A forecast from the fleet's past")

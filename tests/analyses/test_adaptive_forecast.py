@@ -93,6 +93,17 @@ def test_modes_and_periods_add_up_and_the_query_repeats_it(stepped):
     assert result.rows[-1]["spares_to_date"] == result.summary["spares"]
 
 
+@pytest.mark.parametrize(
+    "options", ["--replace", "--max-age 4years --installs 9", "--backtest 2023-12-31", "--units 3"]
+)
+def test_the_time_unit_changes_no_figure(pumps, options):
+    asked = f"forecast pumps --model adaptive --horizon 12months {options} --time-unit"
+    days, years = pumps(f"{asked} days"), pumps(f"{asked} years")
+    for row in years["rows"]:
+        row |= {name: row[name] * YEAR for name in ("start", "end", "age") if name in row}
+    assert years["rows"] == [pytest.approx(row) for row in days["rows"]]
+
+
 def test_a_season_is_forecast_month_by_month(cli):
     cli.load("x", repaired(lambda _, d: 2 + 1.6 * np.cos(2 * np.pi * d / YEAR)), "--repairable")
     quarters = column(cli(f"forecast x {YEAR_AHEAD} --periods 4"), "expected", mode="all")

@@ -1,7 +1,7 @@
 """The models of the modes that share one age, at every origin."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache, cached_property
 from itertools import compress
 from typing import NamedTuple
@@ -19,26 +19,23 @@ from fleetrel.estimators.adaptive.candidates import (
 )
 from fleetrel.estimators.adaptive.cells import bands_for, period_of, tabulate
 from fleetrel.estimators.adaptive.departures import Departures, Residuals
+from fleetrel.estimators.adaptive.doubt import fitting_doubt
 from fleetrel.estimators.adaptive.origins import (
     STEPS,
     Followed,
     Follower,
     Timeline,
-    binned,
-    units_at,
 )
 from fleetrel.estimators.adaptive.profiles import profiles_of
 from fleetrel.estimators.adaptive.projection import Cohort, Effects, Model, project
-from fleetrel.estimators.adaptive.seasons import monthly_factors
+from fleetrel.estimators.adaptive.seasons import factors_by_step, monthly_factors
 from fleetrel.estimators.adaptive.stints import IS_SERVICED, Past
 from fleetrel.estimators.arrays import Flags, Floats, Integers, sums
-from fleetrel.estimators.forecasting import Staying, staggered
 from fleetrel.estimators.hazards import FEWEST_FAILURES
 
 _MOST_CAUSES = 6
 _TRUST = 30
 """The prior odds on the candidate that suits a steady fleet, if it seems to be one."""
-_MONTH = 365.25 / 12
 
 
 class Setting(NamedTuple):
@@ -54,17 +51,6 @@ class Setting(NamedTuple):
     """The step in which ages are known, or 0."""
     shapes: Floats
     """By mode: a fixed Weibull shape, or NaN."""
-
-
-@dataclass(frozen=True)
-class Question:
-    horizon: float
-    by_use: bool
-    """The horizon is the age that each unit gains, and not days."""
-    periods: int = 1
-    replace: bool = False
-    installs: int = 0
-    staying: Staying | None = None
 
 
 class Learner:
@@ -97,7 +83,7 @@ class Learner:
     @cached_property
     def weibulls(self) -> Weibulls:
         shapes = np.full(len(self.ends), np.nan)
-        shapes[self.cause_of] = self.setting.shapes
+        np.fmax.at(shapes, self.cause_of, self.setting.shapes)
         return weibulls(self.cells, remember(self.cells, self.timeline.ago), shapes)
 
     @cached_property
@@ -198,11 +184,12 @@ class Learner:
         for i in origins:
             if followed := self._follow(self.timeline.times[i]):
                 cohort, staying, actual[i] = followed
+                running[i] = cohort.counts.sum()
                 found = project(self.model(fits, i), cohort, self.effects(), STEPS, staying)
                 if seasonal:
-                    found = self._in_season(found, i, horizon, cohort)
-                expected[i], running[i] = self._by_mode(found, i), cohort.counts.sum()
-                doubt[i] = self._doubt(cohort, i)[self.cause_of]
+                    found = self.in_season(found, i, horizon, running[i])
+                expected[i] = self.by_mode(found, i)
+                doubt[i] = self._doubt(cohort, i)
                 naive[i] = self._last_rates[i] * (cohort.counts * cohort.left @ staying.mean(1))
         weights = np.ones(expected.shape[:3]) / len(fits)
         return Trials(
@@ -217,6 +204,13 @@ class Learner:
             naive,
         )
 
+    def _doubt(self, cohort: Cohort, origin: int) -> Floats:
+        model = self.model([self.weibulls.fitted], origin)
+        found = fitting_doubt(
+            self.weibulls, origin, model, cohort, self.ends, self.setting.repaired
+        )
+        return found[self.cause_of]
+
     @cached_property
     def _last_rates(self) -> Floats:
         """By origin and mode: the failures of the twelve months before, over their exposure."""
@@ -224,79 +218,18 @@ class Learner:
         exposure = inside @ self.cells.exposure.sum((1, 2))
         return inside @ self._by_period / np.where(exposure > 0, exposure, np.inf)[:, None]
 
-    def _by_mode(self, by_cause: Floats, origin: int) -> Floats:
+    def by_mode(self, by_cause: Floats, origin: int) -> Floats:
+        """Along the second axis."""
         return np.asarray(by_cause[:, self.cause_of] * self.shares[origin][:, None])
 
-    def _doubt(self, cohort: Cohort, origin: int) -> Floats:
-        """By cause: the variance of ln expected failures that comes of fitting a Weibull. Its
-        shape matters as far as the ages ahead lie from those of the failures so far."""
-        fits = self.weibulls
-        variance = 1 / np.maximum(fits.failures[origin], 1)
-        known = ~np.isnan(cohort.age) & (cohort.left > 0)
-        if not known.any():
-            return np.asarray(variance)
-        model = self.model([fits.fitted], origin)
-        ages = cohort.age[known, None] + cohort.left[known, None] * np.linspace(0, 1, 5)
-        cumulative = model.cumulative(ages)[0]
-        ended = np.einsum("c,crs->rs", self.ends, cumulative - cumulative[..., :1])
-        ahead = -np.diff(np.exp(-ended)) / np.maximum(np.diff(ended), 1e-12)
-        ahead = np.where(np.diff(ended) > 1e-9, ahead, 1) * np.diff(cumulative)
-        ahead = ahead * cohort.counts[known, None] + 1e-300
-        logs = np.log(ages[:, 1:] + ages[:, :-1]) - np.log(2)
-        distance = (ahead * logs).sum((1, 2)) / ahead.sum((1, 2)) - fits.centre[origin]
-        # Where units are renewed within the horizon, their ages stay those already seen.
-        lasting = np.exp(-ended[:, -1] * self.setting.repaired) @ cohort.counts[known]
-        distance *= lasting / cohort.counts[known].sum()
-        return np.asarray(variance + distance**2 * fits.variance[origin])
-
-    def _in_season(self, found: Floats, origin: int, days: float, cohort: Cohort) -> Floats:
+    def in_season(self, found: Floats, origin: int, days: float, units: float) -> Floats:
         """`found` is by candidate, cause and step, over this many days."""
         months = np.roll(self.months[origin], -self.timeline.origins[origin], 1)
-        turns, within = np.divmod(np.linspace(0, min(days / _MONTH, 1e6), found.shape[2] + 1), 12)
-        so_far = np.pad(np.cumsum(months, 1), [(0, 0), (1, 0)])
-        passed = np.array([np.interp(within, np.arange(13), each) for each in so_far]) + 12 * turns
-        seasonal = found * np.diff(passed) / np.diff(turns * 12 + within)
-        most = np.maximum(found.sum((1, 2)), cohort.counts.sum())
+        seasonal = found * factors_by_step(months, days, found.shape[2])
         if not self.setting.repaired:  # a season cannot fail more units than there are
+            most = np.maximum(found.sum((1, 2)), units)
             seasonal *= (most / np.maximum(seasonal.sum((1, 2)), most))[:, None, None]
         return np.asarray(seasonal)
-
-    # The as-of date
-
-    def running(self, question: Question) -> tuple[Cohort, Integers]:
-        return units_at(self.stints, self.cells.profiles, 0, question.horizon, question.by_use)
-
-    def ahead(self, question: Question, effects: Effects | None = None) -> Floats:
-        """By candidate, mode and period."""
-        effects = effects or self.effects(question.replace)
-        units, rows = self.running(question)
-        cohort, _ = binned(units, 24)
-        steps = question.periods * -(-48 // question.periods)
-        staying = None
-        if question.staying:
-            grid = np.linspace(0, question.horizon, steps + 1)
-            staying = question.staying(np.nan_to_num(cohort.age), grid)
-        model = self.model(self.candidates)
-        found = project(model, cohort, effects, steps, staying)
-        if question.installs:
-            new = self._newcomers(units, rows, question.installs * question.periods)
-            found += staggered(project(model, new, effects, steps))
-        if not question.by_use:
-            found = self._in_season(found, -1, question.horizon, cohort)
-        by_period = found.reshape(*found.shape[:2], question.periods, -1).sum(3)
-        return self._by_mode(by_period, -1)
-
-    def _newcomers(self, units: Cohort, rows: Integers, count: int) -> Cohort:
-        """Like the tenth of the running units that were installed last."""
-        dates = self.stints.installed[rows]
-        order = np.argsort(-dates)
-        tenth = np.searchsorted(np.cumsum(units.counts[order]), units.counts.sum() / 10)
-        late = dates >= dates[order[tenth]]
-        like = Cohort._make(column[late] for column in units)
-        left = np.minimum(self.stints.cover.max(), like.pace)
-        counts = like.counts * count / like.counts.sum()
-        new = Cohort(np.zeros(len(left)), like.pace, left, like.kind, 0 * like.earlier, counts)
-        return binned(new, 8)[0]
 
 
 def _causes(counts: Floats) -> Integers:

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fleetrel.estimators.adaptive.ahead import Question, ahead, running
 from fleetrel.estimators.adaptive.blending import Blend
 from fleetrel.estimators.adaptive.candidates import STEADY
-from fleetrel.estimators.adaptive.learner import Learner, Question
+from fleetrel.estimators.adaptive.learner import Learner
 from fleetrel.estimators.adaptive.profiles import levels_of
 from fleetrel.estimators.adaptive.projection import Cohort, Model, rises_of
 from fleetrel.estimators.adaptive.scatter import shrunk
@@ -33,14 +34,14 @@ def rank(learner: Learner, question: Question, modes: list[int], vintages: Integ
     """The candidate with the longest memory shares out among the units the failures that the
     blend expects of them. `vintages` number the period of each stint's install."""
     fitted, profiles = learner.candidates[STEADY], learner.cells.profiles
-    model, (units, rows) = learner.model([fitted]), learner.running(question)
+    model, (units, rows) = learner.model([fitted]), running(learner, question)
     by_cause = {AGE: rises_of(model, units, 1)[0, ..., 0]}
     for (name, levels), factors in zip(profiles.tags.items(), fitted.factors, strict=False):
         by_cause[name] = factors[-1][:, levels[units.kind]]
     for name, factors in _further_factors(learner, model, vintages).items():
         by_cause[name] = by_cause.get(name, np.ones((len(learner.ends), 1))) * factors[rows]
     effects = learner.effects()._replace(renews=np.zeros(len(learner.ends)))
-    blend = Blend.of(learner.ahead(question, effects), learner.trials.weights[-1])
+    blend = Blend.of(ahead(learner, question, effects), learner.trials.weights[-1])
     target = (blend.weights * blend.expected.sum(2)).sum(0)
     rises, chances = _scaled(learner, np.prod(list(by_cause.values()), axis=0), units, target)
     causes, shares = learner.cause_of[modes], learner.shares[-1, modes][:, None]
@@ -89,9 +90,8 @@ def _further_factors(learner: Learner, model: Model, vintages: Integers) -> dict
     groupings = {
         name: own[stints.tags] for name, own in tags.items() if not profiles.holds(name, own)
     }
-    if stints.chain.max() >= 10 * len(
-        np.unique(vintages)
-    ):  # or a vintage is hardly more than a unit
+    # With few units to a vintage, it would only repeat the unit's record.
+    if stints.chain.max() >= 10 * len(np.unique(vintages)):
         groupings[VINTAGE] = vintages - vintages.min()
     if learner.setting.repaired:
         groupings[RECORD] = stints.chain

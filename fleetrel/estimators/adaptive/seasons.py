@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from fleetrel.estimators.arrays import Floats, Integers
 
+_MONTH = 365.25 / 12
 _FEWEST_YEARS = 3
 _MOST_YEARS = 20
 _MEMORY = 8
@@ -42,6 +43,14 @@ def monthly_factors(observed: Floats, exposure: Floats, origins: Integers) -> Fl
     shape = shape.clip(0.15)
     months = (np.arange(12) - origins[:, None]) % 12
     return np.take_along_axis(shape / shape.mean(2, keepdims=True), months[:, None], 2)
+
+
+def factors_by_step(months: Floats, days: float, steps: int) -> Floats:
+    """By cause and step of this many days, from the factors by cause and month ahead."""
+    turns, within = np.divmod(np.linspace(0, min(days / _MONTH, 1e6), steps + 1), 12)
+    so_far = np.pad(np.cumsum(months, 1), [(0, 0), (1, 0)])
+    passed = np.array([np.interp(within, np.arange(13), each) for each in so_far]) + 12 * turns
+    return np.asarray(np.diff(passed) / np.diff(turns * 12 + within))
 
 
 def _agreed(waves: NDArray[np.complex128], weights: Floats) -> NDArray[np.complex128]:
