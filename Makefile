@@ -44,6 +44,8 @@ bench: .venv/has-test .venv/has-peers
 	$(BIN)/python -m benchmarks $(ARGS)
 
 validate: .venv/has-peers
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m validation.backtests
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m validation.forecasts
 	$(BIN)/python -m validation.crosscheck
 	$(BIN)/python -m validation.coverage
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m validation.assumptions

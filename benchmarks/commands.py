@@ -14,6 +14,7 @@ from benchmarks.timing import Cost, heading, medians, process, row
 
 PEERS = Path(__file__).with_name("peers.py")
 QUERIES = ("survival f --mode wear", "life-table f", "modes f", "fit f --mode wear")
+FORECAST = "forecast f --horizon 12months"
 VARIANTS = ("--as-of 2017-01-01", "--since 2017-01-01", "--where batch=a", "--by batch")
 
 
@@ -66,8 +67,9 @@ class Bench:
         self.writes(targets)
         self.variants(QUERIES[0], [f"--known-at {self.position() - 1000}"], within=0)
         others = {"rate f --per month": (), "report f --output": (self.folder / "report.html",)}
-        lines = {QUERIES[0]: (), **others}
+        lines = {QUERIES[0]: (), FORECAST: (), **others}
         costs = medians({k: partial(fleetrel, self.db, k, *v) for k, v in lines.items()}, self.runs)
+        row("`forecast`", costs[FORECAST], "`survival`", costs[QUERIES[0]], within=4 * targets)
         for line in others:
             row(_shown(line), costs[line], "`survival`", costs[QUERIES[0]])
 

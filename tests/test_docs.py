@@ -33,7 +33,9 @@ def test_the_command_reference_is_current():
     assert (DOCS / "cli.md").read_text("utf-8").strip() == reference(), "run: make reference"
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/first-curve.md", "docs/decisions.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/first-curve.md", "docs/forecasts.md", "docs/decisions.md"]
+)
 @pytest.mark.usefixtures("no_report_plots")
 def test_a_page_runs_and_prints_what_it_shows(page):
     shutil.copytree(SEED, "seed")

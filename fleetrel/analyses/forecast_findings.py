@@ -16,6 +16,8 @@ from fleetrel.output.numbers import percent, rounded
 
 def horizon_span(study: Study, options: Options, parts: int = 1) -> str:
     length = options.horizon / parts
+    if study.on_calendar and study.unit == "years" and (length * 12).is_integer() and length < 1:
+        return counted(round(length * 12), "month")
     in_days = options.by_calendar or (study.on_calendar and study.unit == "days")
     return calendar_span(length) if in_days else study.age(length)
 

@@ -50,7 +50,7 @@ def model_notes(choice: Choice) -> Iterator[str]:
         return
     things = [
         *["the date"] * found.dates,
-        *["age in another way"] * found.ages,
+        *["age (not as a Weibull does)"] * found.ages,
         *sorted(found.tags),
         *["a unit's earlier failures"] * found.records,
     ]

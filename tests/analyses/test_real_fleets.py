@@ -79,6 +79,14 @@ def test_titan_fits_and_tests(cli):
     assert set(column(tests, "df")) == {2}
 
 
+def test_titan_is_forecast_well_after_its_peak_where_a_weibull_is_three_times_too_high(cli):
+    load_titan(cli)
+    for origin, actual in (("2016-12-31", 1276), ("2017-12-31", 833)):
+        summary = cli(f"forecast titan --backtest {origin} --horizon 12months")["summary"]
+        assert summary["lower"] < summary["actual"] == actual < summary["upper"]
+        assert summary["expected"] == pytest.approx(actual, rel=0.35)
+
+
 @SERVERS_WHEN_THOROUGH
 def test_backblaze(each_cli):
     cli = each_cli
