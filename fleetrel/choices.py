@@ -3,11 +3,12 @@
 from typing import Literal
 
 Clock = Literal["calendar", "meter"]
-EventKind = Literal["install", "failure", "removal", "check", "service"]
+EventKind = Literal["install", "failure", "removal", "check", "service", "tag"]
 Renewal = Literal["unit", "mode", "none", "minimal", "auto"]
 Censor = Literal["as-of", "last-seen"]
 Usage = Literal["recorded", "estimated"]
 Found = Literal["interval", "midpoint"]
+UnitState = Literal["in-service", "failed", "removed"]
 Period = Literal["year", "quarter", "month"]
 
 CurveMethod = Literal["km", "nelson-aalen", "product-limit", "rank-adjust", "turnbull"]
@@ -20,7 +21,7 @@ ForecastModel = Literal["auto", "weibull", "adaptive"]
 Bounds = Literal["wald", "likelihood"]
 Stop = Literal["time", "failure", "first-failure"]
 
-LayoutName = Literal["events", "units", "lives", "nevada"]
+LayoutName = Literal["events", "units", "lives", "nevada", "snapshots"]
 DecimalMark = Literal[".", ",", "point", "comma"]
-ExportFormat = Literal["csv", "xlsx", "jsonl"]
+ExportFormat = Literal["csv", "xlsx", "jsonl", "parquet"]
 OutputFormat = Literal["table", "csv", "json"]

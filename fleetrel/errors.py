@@ -55,6 +55,32 @@ class Problem(NamedTuple):
     advice: str = ""
 
 
+LINES_IN_A_FILE = 10**9
+"""In a batch of several files, each file's lines are numbered on from a multiple of this. The
+batch's source has their names, one to a line."""
+
+
+def file_of(line: int | None) -> int:
+    return (line or 0) // LINES_IN_A_FILE
+
+
+def located(source: str, line: int) -> tuple[str, int]:
+    """The file, and the line in it."""
+    names = source.split("\n")
+    return names[min(file_of(line), len(names) - 1)], line % LINES_IN_A_FILE
+
+
+def line_named(line: int | None) -> str:
+    """Where the files' names are not to hand."""
+    number, own = divmod(line or 0, LINES_IN_A_FILE)
+    return f"line {own}" + f" of file {number + 1}" * bool(number)
+
+
+def files_named(source: str) -> str:
+    first, *others = source.split("\n")
+    return f"{first} and {counted(len(others), 'more file')}" if others else first
+
+
 def refusal(problems: list[Problem], source: str, shown: int = 3) -> str:
     """All problems by cause, the commonest first, with the first few lines of each."""
     groups: dict[str, list[Problem]] = {}
@@ -62,7 +88,7 @@ def refusal(problems: list[Problem], source: str, shown: int = 3) -> str:
         groups.setdefault(problem.cause, []).append(problem)
 
     def place(problem: Problem) -> str:
-        return f"{source} line {problem.line}: " if problem.line else ""
+        return "{} line {}: ".format(*located(source, problem.line)) if problem.line else ""
 
     if len(problems) == 1:
         return f"{place(problems[0])}{problems[0].detail}\n{problems[0].advice}".rstrip()

@@ -8,10 +8,11 @@ from fleetrel import choices
 _SWITCHES = "dry-run log multiline one-sided per-mode repairable replace update"
 _WITH_A_VALUE = (
     "ages as-of assume-install at backtest bounds by censor clock confidence date-format decimal "
-    "degree dist edges encoding failure-cost format found given horizon id installs known-at last "
-    "layout map max-age meter method mode model observed-from only origins output per periods "
-    "planned-cost prior ranks reason rejects renewal seed service-level set shape sheet since tag "
-    "time-unit timezone unit-prefix units usage value where width within"
+    "degree dist downtime edges encoding failure-cost format found given header-row horizon id "
+    "installs known-at last layout map max-age meter method mode mode-columns model observed-from "
+    "only origins output per periods planned-cost prior ranks reason recipe rejects renewal "
+    "restored save-recipe seed service-level set shape sheet since state tag time-unit timezone "
+    "unit-prefix units usage value where width within"
 )
 _RENAMED = {"tag": "tags", "value": "values"}
 

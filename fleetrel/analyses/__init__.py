@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from fleetrel.analyses._report import report
     from fleetrel.analyses._sample import sample
     from fleetrel.analyses._survival import survival
+    from fleetrel.analyses._units import units
     from fleetrel.operations.exporting import export
     from fleetrel.operations.history import history
     from fleetrel.operations.importing import import_file
@@ -39,6 +40,7 @@ __all__ = [
     "sample",
     "survival",
     "undo",
+    "units",
 ]
 
 

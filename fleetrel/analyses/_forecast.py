@@ -1,6 +1,7 @@
 """`forecast`."""
 
 from functools import partial
+from itertools import chain
 from typing import Unpack, get_args
 
 import numpy as np
@@ -27,6 +28,7 @@ from fleetrel.analyses.presenting import (
 from fleetrel.analyses.study import Answers, Length, Study, asking
 from fleetrel.api import Fleet
 from fleetrel.choices import ForecastModel
+from fleetrel.domain.text import ALL_MODES
 from fleetrel.domain.times import When
 from fleetrel.errors import UsageError, choose, counted, quoted
 from fleetrel.estimators.bounds import level
@@ -203,8 +205,15 @@ def _tell(study: Study, options: Options, answer: Forecast) -> Presentation:
         if options.periods > 1:
             headings["spares_to_date"] = "spares to date"
         finding, notes = headline(study, options, answer), assumption_notes(study, options, answer)
+    rows = [_row(each) for each in answer.periods]
+    if answer.prices:
+        for row, each in zip(rows, answer.periods, strict=True):
+            row["expected_cost"] = answer.costs[each.period, each.mode]
+        summary |= {"expected_cost": answer.costs[0, ALL_MODES], **answer.prices.lacking.summary}
+        headings["expected_cost"] = "expected cost"
+        notes = chain(notes, answer.prices.lacking.notes("The rest give each mode's mean cost."))
     return Presentation(
-        by_column([_row(each) for each in answer.periods]),
+        by_column(rows),
         summary,
         [finding, record_sentence(study, answer.record)],
         [*basis_notes(study, answer.basis, answer.choice), *notes],

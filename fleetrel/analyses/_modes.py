@@ -1,6 +1,6 @@
 """`modes`."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Unpack
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from fleetrel.analyses.arrays import stack
 from fleetrel.analyses.checks import frame, risk_set_notes, thin_risk_doubts
+from fleetrel.analyses.costs import Burden, burden_findings, burden_notes, burdens
 from fleetrel.analyses.presenting import Presentation, age_label, bound_headings, present_each
 from fleetrel.analyses.study import Answers, Lengths, Study, studying
 from fleetrel.api import Fleet
@@ -28,6 +29,7 @@ from fleetrel.output.charts import Chart, Series
 from fleetrel.output.columns import Columns, by_column
 from fleetrel.output.numbers import percent
 from fleetrel.output.views import View
+from fleetrel.queries.costs import Measure
 from fleetrel.queries.samples import Lives
 from fleetrel.queries.selection import Selection, takes_selection
 from fleetrel.result import Result
@@ -67,6 +69,7 @@ class Ranking:
     """Of every mode, unless the figures are from a fit."""
     constant: Collection[str]
     """The modes that such a fit gives a constant rate."""
+    burdens: Mapping[Measure, Burden]
 
 
 @takes_selection
@@ -144,7 +147,9 @@ def _ranking(study: Study, options: Options, lives: Lives) -> Ranking:
         failures = counts.get(mode, 0)
         share = failures / every.failures if every.failures else None
         ranked.append(RankedMode(mode, rank, failures, share, curves[mode], without[mode]))
-    return Ranking(data, ranked, age, reliability, every.failures, curve, constant)
+    return Ranking(
+        data, ranked, age, reliability, every.failures, curve, constant, burdens(study, lives)
+    )
 
 
 def _read(curve: Curve, ages: ArrayLike) -> Floats:
@@ -163,7 +168,7 @@ def present(answers: Answers[Options, Ranking]) -> Result:
 
 def _tell(study: Study, options: Options, ranking: Ranking) -> Presentation:
     ranked_rows = [
-        {name: value for name, (value,) in _columns(each, [ranking.age]).items()}
+        {name: value for name, (value,) in _columns(ranking, each, [ranking.age]).items()}
         for each in ranking.modes
     ]
     every = ranking.sample.select(ranking.sample.mode_names)
@@ -182,16 +187,21 @@ def _tell(study: Study, options: Options, ranking: Ranking) -> Presentation:
             "a design. It and the reliability without a mode assume independent modes."
         )
     ranked = {name: name for name in ("rank", "mode", "failures", "share", "incidence")}
+    ranked |= {f"{name}_share": f"share of {name}" for name in ranking.burdens}
     ranked["reliability_without"] = "reliability without it"
+    names = [*_COLUMNS, *(f"{name}{end}" for name in ranking.burdens for end in ("", "_share"))]
+    summary = {"ranked_at": ranking.age, "reliability": ranking.reliability, "ranking": ranked_rows}
+    for burden in ranking.burdens.values():
+        summary |= burden.lacking.summary
     by_age = {"mode": "mode", "age": f"age ({study.unit})", "incidence": "incidence"}
     by_age |= {**bound_headings(study), "net_unreliability": "1 − KM", "std_error": "std error"}
     return Presentation(
-        stack([_columns(each, options.ages) for each in ranking.modes], _COLUMNS),
-        {"ranked_at": ranking.age, "reliability": ranking.reliability, "ranking": ranked_rows},
-        [_finding(study, ranking)],
-        notes,
+        stack([_columns(ranking, each, options.ages) for each in ranking.modes], names),
+        summary,
+        [_finding(study, ranking), *burden_findings(ranking.burdens)],
+        [*notes, *burden_notes(ranking.burdens)],
         [
-            View(ranked, by_column(ranked_rows, _COLUMNS), caption="Ranked at that age"),
+            View(ranked, by_column(ranked_rows, names), caption="Ranked at that age"),
             View(by_age, shorten=options.ages is None),
         ],
         partial(_series, ranking),
@@ -199,11 +209,13 @@ def _tell(study: Study, options: Options, ranking: Ranking) -> Presentation:
     )
 
 
-def _columns(each: RankedMode, ages: ArrayLike | None) -> Columns:
+def _columns(ranking: Ranking, each: RankedMode, ages: ArrayLike | None) -> Columns:
     curve = each.curve if ages is None else each.curve.at(ages)
-    fixed = ("mode", "rank", "failures", "share")
+    fixed = {name: getattr(each, name) for name in ("mode", "rank", "failures", "share")}
+    for name, burden in ranking.burdens.items():
+        fixed |= {name: burden.by_mode.get(each.mode, 0), f"{name}_share": burden.share(each.mode)}
     return {
-        **{name: [getattr(each, name)] * len(curve.ages) for name in fixed},
+        **{name: [value] * len(curve.ages) for name, value in fixed.items()},
         **{name: getattr(curve, name) for name in _ESTIMATES},
         "age": curve.ages,
         "reliability_without": each.without(curve.ages),

@@ -9,6 +9,13 @@ from typing import Unpack, get_args
 import numpy as np
 
 from fleetrel.analyses.checks import few_failures_notes, hidden_notes
+from fleetrel.analyses.costs import (
+    Availability,
+    Outages,
+    availability,
+    availability_finding,
+    availability_notes,
+)
 from fleetrel.analyses.presenting import (
     Presentation,
     bound_headings,
@@ -68,6 +75,8 @@ class Rates:
     """For each mode if that was asked for, and then for ALL_MODES."""
     total: ModeRates
     """Of all modes, over the whole window."""
+    available: Availability | None
+    """If downtime is recorded."""
 
 
 @takes_selection
@@ -142,7 +151,8 @@ def _overall(study: Study, options: Options, lives: Lives) -> Rates:
     watch = study.assumptions.watch(lives)
     days = np.array([watch.days if watch else np.nan])
     by_mode = _by_mode(study, options, failures, np.array([data.exposure]), days)
-    return Rates(lives, None, by_mode, by_mode[ALL_MODES])
+    available = availability(study, lives, failures, np.array([data.exposure]), days, [])
+    return Rates(lives, None, by_mode, by_mode[ALL_MODES], available)
 
 
 def _periodic(
@@ -155,7 +165,9 @@ def _periodic(
     total = _rates(
         study, options, failures, periods.exposure.sum(keepdims=True), days.sum(keepdims=True)
     )
-    return Rates(lives, periods, by_mode, total)
+    limits = [edge.limit for edge in periods.edges[1:-1]]
+    available = availability(study, lives, periods.failures, periods.exposure, days, limits)
+    return Rates(lives, periods, by_mode, total, available)
 
 
 def _by_mode(
@@ -200,11 +212,18 @@ def _shown_per(study: Study) -> tuple[str, float]:
 
 def _tell(study: Study, options: Options, rates: Rates) -> Presentation:
     columns = _columns(rates)
+    summary = {name: value for name, (value,) in _figures(rates.total).items()}
+    findings, notes = [_finding(study, options, rates.total)], list(_notes(study, options, rates))
+    if found := rates.available:
+        summary |= {name: value for name, (value,) in found.total._asdict().items()}
+        summary |= found.lacking.summary
+        findings.append(availability_finding(found))
+        notes += availability_notes(found)
     return Presentation(
         columns,
-        {name: value for name, (value,) in _figures(rates.total).items()},
-        [_finding(study, options, rates.total)],
-        list(_notes(study, options, rates)),
+        summary,
+        findings,
+        notes,
         [_view(study, options, columns)],
         partial(_series, study, options, rates),
     )
@@ -232,6 +251,9 @@ def _columns(rates: Rates) -> Columns:
         columns[name] = np.column_stack([table[name] for table in tables]).ravel()
     if rates.periods:
         columns |= {name: np.repeat(getattr(rates.periods, name), len(tables)) for name in _FLOWS}
+    if rates.available:
+        outages = np.stack([rates.available.by_mode[mode] for mode in rates.by_mode], -1)
+        columns |= {name: each.ravel() for name, each in zip(Outages._fields, outages, strict=True)}
     return columns
 
 
@@ -247,6 +269,8 @@ def _view(study: Study, options: Options, columns: Columns) -> View:
         "rate": f"rate ({per_unit(unit)})",
         **bound_headings(study),
     }
+    if "mttr" in columns:
+        headings |= {"mttr": "MTTR (hours)", "availability": "availability"}
     headings |= {"exposure": f"exposure ({study.unit})", "mttf": f"MTTF ({study.unit})"}
     scaled = {name: columns[name] * size for name in ("rate", "lower", "upper")}
     return View(headings, columns | scaled)

@@ -12,6 +12,7 @@ from fleetrel.analyses.checks import few_failures_notes, fit_notes, is_net, misf
 from fleetrel.analyses.doubts import WITHHELD, forbid
 from fleetrel.analyses.fit_answers import pattern_of
 from fleetrel.analyses.presenting import Presentation, entries, per, present_each
+from fleetrel.analyses.replace_costs import Costed, costed, require_costs
 from fleetrel.analyses.study import Answers, Study, studying
 from fleetrel.api import Fleet
 from fleetrel.domain.text import ALL_MODES
@@ -40,17 +41,21 @@ from fleetrel.queries.selection import Selection, takes_selection
 from fleetrel.queries.sources import rules_for
 from fleetrel.result import Result
 
+Prices = tuple[float, float]
+"""Of a planned replacement, and of a failure."""
+
 
 @dataclass(frozen=True)
 class Options:
-    planned_cost: float
-    failure_cost: float
+    planned_cost: float | None
+    failure_cost: float | None
     shape: float | None = None
 
 
 @dataclass(frozen=True)
 class Policy:
     sample: Sample
+    prices: Costed
     model: Fit
     shape: Estimate
     misfit: Misfit | None
@@ -73,8 +78,8 @@ class Policy:
 def replace(
     fleet: Fleet,
     *,
-    planned_cost: float,
-    failure_cost: float,
+    planned_cost: float | None = None,
+    failure_cost: float | None = None,
     shape: float | None = None,
     by: str | None = None,
     confidence: float = 0.95,
@@ -90,9 +95,9 @@ def replace(
     fleet
         The fleet to analyse.
     planned_cost
-        Of a planned replacement.
+        Of a planned replacement. Default: from the costs of the selected modes' services.
     failure_cost
-        Of a failure, its replacement included.
+        Of a failure, its replacement included. Default: the mean of those recorded.
     shape
         Fix the Weibull shape (Weibayes).
     by
@@ -109,28 +114,29 @@ def replace(
     >>> analyses.replace(pumps, mode="seal", planned_cost=1, failure_cost=8).summary["replace"]
     True
     """
-    checked_costs(planned_cost, failure_cost)
+    checked_costs(*(1 if cost is None else cost for cost in (planned_cost, failure_cost)))
     with studying(fleet, selection, by, confidence, advising=True) as study:
+        require_costs(study, planned_cost, failure_cost)
         return present(calculate(study, Options(planned_cost, failure_cost, shape)))
 
 
 def calculate(study: Study, options: Options) -> Answers[Options, Policy]:
-    return (
-        study.resting_on(per_mode=study.has_own_clocks)
-        .with_known_ages()
-        .calculate(_policy, options)
-    )
+    whole = {lives.group: lives for lives in study.groups}
+    study = study.resting_on(per_mode=study.has_own_clocks).with_known_ages()
+    return study.calculate(partial(_policy, whole), options)
 
 
-def _policy(study: Study, options: Options, lives: Lives) -> Policy:
+def _policy(whole: dict[str | None, Lives], study: Study, options: Options, lives: Lives) -> Policy:
+    """`whole` has the lives of unknown age too, whose failures have costs as any do."""
     data = lives.sample
     if not data.failures:
         raise EstimationError("There are no failures, so nothing shows that replacing would pay.")
     model = estimators.fit(data, shape=options.shape, confidence=study.confidence)
-    prices, misfit = (options.planned_cost, options.failure_cost), worst_misfit(model, data)
-    policy = partial(Policy, data, doubted=forbid(study.doubts(lives)))
+    found = costed(study, whole[lives.group], options.planned_cost, options.failure_cost)
+    prices, misfit = found[:2], worst_misfit(model, data)
+    policy = partial(Policy, data, found, doubted=forbid(study.doubts(lives)))
     if study.has_own_clocks:
-        return _of_parts(study, options, lives, policy)
+        return _of_parts(study, options, lives, prices, policy)
     if study.scope.renewal == "minimal":
         costs = minimal_repair(model, *prices)
         return policy(model, model.estimate("shape"), misfit, costs, "minimal")
@@ -139,13 +145,18 @@ def _policy(study: Study, options: Options, lives: Lives) -> Policy:
     several = len(data.mode_counts()) > 1
     if not (competing or (several and misfit)):
         return policy(model, model.estimate("shape"), misfit, one_mode(model, *prices), "one mode")
-    return _of_competing(study, options, data, model, policy)
+    return _of_competing(study, options, data, model, prices, policy)
 
 
 def _of_competing(
-    study: Study, options: Options, data: Sample, pooled: Fit, policy: Callable[..., Policy]
+    study: Study,
+    options: Options,
+    data: Sample,
+    pooled: Fit,
+    prices: Prices,
+    policy: Callable[..., Policy],
 ) -> Policy:
-    prices, own = (options.planned_cost, options.failure_cost), list(data.mode_counts())
+    own = list(data.mode_counts())
     if data.further is None:
         shapes = {} if options.shape is None else dict.fromkeys(study.modes, options.shape)
         fits = {m: fit for m, (fit, _) in fit_each_mode(data, shapes, study.confidence).items()}
@@ -174,7 +185,7 @@ def _first_misfit(fits: dict[str, Fit], samples: dict[str, Sample]) -> Misfit | 
 
 
 def _of_parts(
-    study: Study, options: Options, lives: Lives, policy: Callable[..., Policy]
+    study: Study, options: Options, lives: Lives, prices: Prices, policy: Callable[..., Policy]
 ) -> Policy:
     samples = {mode: study.of_mode(lives, mode).sample for mode in lives.sample.mode_counts()}
     fits = {m: fit_mode(own, options.shape, study.confidence)[0] for m, own in samples.items()}
@@ -182,7 +193,7 @@ def _of_parts(
     renewed, ageing = (
         [f for m, f in fits.items() if (m in as_old) == old] for old in (False, True)
     )
-    costs = parts(renewed, ageing, options.planned_cost, options.failure_cost)
+    costs = parts(renewed, ageing, *prices)
     steepest = max(fits, key=lambda mode: fits[mode].shape)
     model = fits[steepest]
     return policy(
@@ -207,7 +218,14 @@ def _tell(study: Study, options: Options, policy: Policy) -> Presentation:
     shape, of = entries("shape", policy.shape), f" of {policy.mode}" if policy.mode else ""
     return Presentation(
         by_column([row]),
-        {**row, "replace": policy.replaces, **shape, "scale": policy.model.scale},
+        {
+            **row,
+            "replace": policy.replaces,
+            **shape,
+            "scale": policy.model.scale,
+            "planned_cost": policy.prices.planned,
+            "failure_cost": policy.prices.failure,
+        },
         [f"{_advice(study, options, policy)} Weibull shape{of} {study.with_bounds(policy.shape)}."],
         list(_notes(study, options, policy)),
         [View(headings)],
@@ -244,7 +262,7 @@ def _advice(study: Study, options: Options, policy: Policy) -> str:
         why = "there are too few failures to show that the hazard rises"
     elif policy.model.shape <= 1:
         why = "the hazard does not rise"
-    elif options.planned_cost >= options.failure_cost:
+    elif policy.prices.planned >= policy.prices.failure:
         why = "a planned replacement costs no less than a failure"
     else:
         why = "the hazard rises too slowly to pay for it"
@@ -253,6 +271,7 @@ def _advice(study: Study, options: Options, policy: Policy) -> str:
 
 def _notes(study: Study, options: Options, policy: Policy) -> Iterator[str]:
     data = policy.sample
+    yield from policy.prices.notes
     yield from few_failures_notes(data)
     yield from fit_notes(policy.model, data)
     if policy.replaces:

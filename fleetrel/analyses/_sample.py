@@ -8,12 +8,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fleetrel.analyses.checks import hidden_notes
-from fleetrel.analyses.presenting import Presentation, age_label, present_each, tag_column
+from fleetrel.analyses.presenting import (
+    Presentation,
+    age_label,
+    dates_as_text,
+    present_each,
+    tag_column,
+)
 from fleetrel.analyses.study import Study, studying
 from fleetrel.api import Fleet
 from fleetrel.domain.text import fold
-from fleetrel.domain.times import DAWN, DAY, SECOND
-from fleetrel.estimators.arrays import Floats, Integers, Objects
+from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.sample import Sample
 from fleetrel.output.charts import Chart, Series
 from fleetrel.output.columns import Columns
@@ -82,7 +87,7 @@ def _tell(study: Study, options: Options, lives: Lives) -> Presentation:
     headings = {name: name for name in columns if name != "after" or data.inexact.any()}
     headings |= {name: f"{name} ({study.unit})" for name in ("entry", "age")}
     assert lives.dates is not None
-    dates = {name: _as_text(instants) for name, instants in lives.dates._asdict().items()}
+    dates = {name: dates_as_text(instants) for name, instants in lives.dates._asdict().items()}
     columns |= dates
     columns |= _tag_columns(lives, columns, study.scope.by)
     return Presentation(
@@ -92,18 +97,6 @@ def _tell(study: Study, options: Options, lives: Lives) -> Presentation:
         series=partial(_histogram, data),
         dates=list(dates),
     )
-
-
-def _as_text(instants: Integers) -> Objects:
-    """`times.format_time` for an array, with None for no date."""
-    texts = np.full(len(instants), None, object)
-    left = instants > DAWN
-    for unit, size, zone in (("D", DAY, ""), ("s", SECOND, "Z"), ("us", 1, "Z")):
-        rows = left & (instants % size == 0)
-        distinct, where = np.unique(instants[rows] // size, return_inverse=True)
-        written = distinct.astype(f"datetime64[{unit}]").astype(str).astype(object) + zone
-        texts[rows], left = written[where], left & ~rows
-    return texts
 
 
 def _tag_columns(lives: Lives, others: Columns, by: str | None) -> Columns:

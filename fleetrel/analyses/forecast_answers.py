@@ -1,14 +1,16 @@
 """What `forecast` calculates."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from fleetrel.analyses.backtests import FollowUp, Happened
+from fleetrel.analyses.costs import Prices, prices
 from fleetrel.analyses.doubts import forbid
 from fleetrel.analyses.forecast_adaptive import AdaptivePredictor
 from fleetrel.analyses.forecast_basis import (
@@ -81,6 +83,17 @@ class Forecast:
     """If failed units were replaced, where that would add much."""
     with_unknown: Prediction | None
     """With the selected modes' share of the failures that have no mode, where those are many."""
+    prices: Prices | None
+
+    @cached_property
+    def costs(self) -> dict[tuple[int, str], float]:
+        """Expected, by period and mode, if there are `prices`. Period 0 is the whole horizon."""
+        found: dict[tuple[int, str], float] = defaultdict(float)
+        for each in self.periods:
+            if self.prices and (price := self.prices.by_mode.get(each.mode)) is not None:
+                for key in {(each.period, each.mode), (each.period, ALL_MODES), (0, ALL_MODES)}:
+                    found[key] += each.prediction.expected * price
+        return found
 
 
 def calculate(
@@ -131,6 +144,7 @@ def _forecast(
         before,
         with_spares,
         with_unknown,
+        None if outcome else prices(study, lives, modes),
     )
 
 

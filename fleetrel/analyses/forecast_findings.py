@@ -10,6 +10,7 @@ from fleetrel.analyses.forecast_basis import Options
 from fleetrel.analyses.forecast_notes import calendar_span, model_doubts
 from fleetrel.analyses.study import Study
 from fleetrel.analyses.track_record import TrackRecord
+from fleetrel.domain.text import ALL_MODES
 from fleetrel.errors import counted, listing
 from fleetrel.output.numbers import percent, rounded
 
@@ -39,6 +40,8 @@ def headline(study: Study, options: Options, answer: Forecast) -> str:
         f"Expect {_expectation(study, answer)}{f' and {new}' * bool(options.installs)} in the next "
         f"{span}."
     )
+    if answer.prices and np.isfinite(cost := answer.costs[0, ALL_MODES]):
+        text += f" At the recorded costs, they come to about {rounded(cost, 3)}."
     for more, story in (
         (answer.with_spares, "If each is replaced, the spares can fail too"),
         (answer.with_unknown, "With its share of the failures that have no mode"),

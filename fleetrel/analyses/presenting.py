@@ -5,11 +5,15 @@ from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from typing import Any, TypeVar
 
+import numpy as np
+
 from fleetrel.analyses.arrays import stack
 from fleetrel.analyses.doubts import Doubt
 from fleetrel.analyses.study import Answer, Answers, Options, Study
 from fleetrel.domain.text import ALL_MODES
+from fleetrel.domain.times import DAWN, DAY, SECOND
 from fleetrel.errors import counted, listing
+from fleetrel.estimators.arrays import Integers, Objects
 from fleetrel.estimators.bounds import Estimate
 from fleetrel.estimators.sample import Sample
 from fleetrel.output.charts import Chart, Series
@@ -183,6 +187,18 @@ def _joined_series(study: Study, groups: Groups, chart: Chart) -> list[Series]:
     if several or chart.kind in ("bars", "stack", "dates"):
         return [replace(each, panel=name) for name, own in drawn.items() for each in own]
     return [replace(each, label=name, mode=None) for name, own in drawn.items() for each in own]
+
+
+def dates_as_text(instants: Integers) -> Objects:
+    """`times.format_time` for an array, with None for no date."""
+    texts = np.full(len(instants), None, object)
+    left = instants > DAWN
+    for unit, size, zone in (("D", DAY, ""), ("s", SECOND, "Z"), ("us", 1, "Z")):
+        rows = left & (instants % size == 0)
+        distinct, where = np.unique(instants[rows] // size, return_inverse=True)
+        written = distinct.astype(f"datetime64[{unit}]").astype(str).astype(object) + zone
+        texts[rows], left = written[where], left & ~rows
+    return texts
 
 
 def totals(sample: Sample) -> dict[str, float]:

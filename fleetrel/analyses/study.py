@@ -21,6 +21,7 @@ from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.bounds import Estimate, checked_ages, level
 from fleetrel.inputs import as_list, as_number, is_missing, span_microseconds
 from fleetrel.output.numbers import percent, rounded
+from fleetrel.queries.costs import Ledger
 from fleetrel.queries.samples import Lives, grouped
 from fleetrel.queries.scope import Scope
 from fleetrel.queries.selection import Selection, resolve
@@ -93,13 +94,14 @@ class Study:
     query: Mapping[str, object]
     """The selection as it was asked for."""
     assumptions: Assumptions
+    ledger: Ledger
     read: Callable[[Scope], list[Lives]] = grouped
     rests: Rests = field(default_factory=Rests)
 
     @classmethod
     def of(cls, scope: Scope, confidence: float) -> "Study":
         query = {**scope.describe(), "confidence": confidence}
-        return cls(scope, confidence, query, Assumptions(scope))
+        return cls(scope, confidence, query, Assumptions(scope), Ledger(scope))
 
     @cached_property
     def groups(self) -> list[Lives]:

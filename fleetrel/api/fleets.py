@@ -12,9 +12,10 @@ from fleetrel.domain.events import (
     INSTALL,
     REMOVAL,
     SERVICE,
+    TAG,
     FleetSpec,
 )
-from fleetrel.domain.readings import Reading
+from fleetrel.domain.readings import Number, Reading
 from fleetrel.domain.times import When
 from fleetrel.inputs import as_list, as_whole, checked
 from fleetrel.queries.selection import Selection, resolve, takes_selection
@@ -104,6 +105,9 @@ class Fleet:
         meter: Reading | None = None,
         mode: str | None = None,
         found: bool = False,
+        downtime: Reading | None = None,
+        restored: When | None = None,
+        cost: Number | None = None,
         note: str | None = None,
         id: str | None = None,
         by: str | None = None,
@@ -122,6 +126,12 @@ class Fleet:
             How it failed. Default: "unknown".
         found
             It failed at some time since it was last seen working.
+        downtime
+            Hours out of service, or a time span.
+        restored
+            When it was back in service, in place of `downtime`.
+        cost
+            Of the failure, its repair or replacement included.
         note
             Free text.
         id
@@ -130,7 +140,8 @@ class Fleet:
             Who records this. Default: $FLEETREL_USER, then the login name.
         """
         fields = {"at": at, "meter": meter, "mode": mode, "found": found, "note": note, "id": id}
-        return self._log(FAILURE, unit, fields, by)[-1].event.position
+        costs = {"downtime": downtime, "restored": restored, "cost": cost}
+        return self._log(FAILURE, unit, {**fields, **costs}, by)[-1].event.position
 
     def removal(
         self,
@@ -202,6 +213,9 @@ class Fleet:
         mode: str | Iterable[str],
         at: When | None = None,
         meter: Reading | None = None,
+        downtime: Reading | None = None,
+        restored: When | None = None,
+        cost: Number | None = None,
         note: str | None = None,
         id: str | None = None,
         by: str | None = None,
@@ -218,6 +232,12 @@ class Fleet:
             A date, a datetime or ISO text. A calendar fleet needs it.
         meter
             The meter reading.
+        downtime
+            Hours out of service, or a time span.
+        restored
+            When it was back in service, in place of `downtime`.
+        cost
+            Of the visit. Several modes share it, and the downtime, equally.
         note
             Free text.
         id
@@ -226,7 +246,55 @@ class Fleet:
             Who records this. Default: $FLEETREL_USER, then the login name.
         """
         fields = {"at": at, "meter": meter, "mode": mode, "note": note, "id": id}
-        return self._log(SERVICE, unit, fields, by)[-1].event.position
+        costs = {"downtime": downtime, "restored": restored, "cost": cost}
+        return self._log(SERVICE, unit, {**fields, **costs}, by)[-1].event.position
+
+    def tag(
+        self,
+        unit: str | int,
+        *,
+        tags: Mapping[str, object],
+        at: When | None = None,
+        meter: Reading | None = None,
+        note: str | None = None,
+        id: str | None = None,
+        by: str | None = None,
+    ) -> int:
+        """Add to a unit's tags, or change them.
+
+        Parameters
+        ----------
+        unit
+            The unit's id.
+        tags
+            Names and values.
+        at
+            They hold from then on. Default: from the install.
+        meter
+            The meter reading then. A meter fleet needs it with `at`.
+        note
+            Free text.
+        id
+            Your own id for the event. Logging it again adds nothing.
+        by
+            Who records this. Default: $FLEETREL_USER, then the login name.
+        """
+        fields = {"at": at, "meter": meter, "tags": tags, "note": note, "id": id}
+        return self._log(TAG, unit, fields, by)[-1].event.position
+
+    def rename_mode(self, old: str, new: str, *, by: str | None = None) -> int:
+        """Rename a mode, or merge it into another. Later events of the old one follow.
+
+        Parameters
+        ----------
+        old
+            The mode as it is named now.
+        new
+            Its new name, or the mode that it joins.
+        by
+            Who records this. Default: $FLEETREL_USER, then the login name.
+        """
+        return edits.rename_mode(self._database, self._spec, old, new, by).event.position
 
     @checked
     def retract(self, position: int, *, reason: str, by: str | None = None) -> int:
@@ -257,8 +325,9 @@ class Fleet:
         by
             Who records this. Default: $FLEETREL_USER, then the login name.
         **changes
-            Any of unit, event (its kind), at, meter, mode, found, age, tags, removal_reason, note
-            and id. An empty string clears a field. An empty or missing value clears a tag.
+            Any of unit, event (its kind), at, meter, mode, found, age, tags, downtime, restored,
+            cost, removal_reason, note and id. An empty string clears a field. An empty or missing
+            value clears a tag.
         """
         return self._correct(as_whole("`position`", position), reason, changes, by).event.position
 
@@ -297,6 +366,6 @@ class Fleet:
     ) -> edits.Logged:
         # `reason` is the correction's own, so a removal's goes by another name.
         given = {"reason" if name == "removal_reason" else name: v for name, v in changes.items()}
-        if unknown := given.keys() - GIVEN.keys():
+        if unknown := given.keys() - {*GIVEN, "restored"} | given.keys() & {"renamed_from"}:
             raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
         return edits.correct(self._database, self._spec, position, reason, given, by)

@@ -15,6 +15,7 @@ from fleetrel.choices import (
     Period,
     Ranks,
     TableMethod,
+    UnitState,
 )
 from fleetrel.cli import options as shared
 from fleetrel.cli.options import LEVEL, NUMBERS, Decorator, choice, flag, open_fleet, options
@@ -44,7 +45,7 @@ _model = choice(
 )
 
 
-def _analysis(name: str, summary: str, example: str, *own: Decorator) -> None:
+def _analysis(name: str, summary: str, example: str, *own: Decorator, draws: bool = True) -> None:
     def run(fleet: str, **given: Any) -> "Result":
         if name == "compare" and given["by"] is None:
             raise click.UsageError("Missing option '--by'.")
@@ -52,13 +53,20 @@ def _analysis(name: str, summary: str, example: str, *own: Decorator) -> None:
         return result
 
     plot = click.option("--plot", metavar="FILE", help="Also draw it: .png, .svg or .pdf.")
-    command = options(*own, shared.selection, plot, prints)(run)
+    command = options(*own, shared.selection, *[plot] * draws, prints)(run)
     COMMANDS.append(
         click.command(name, help=f"{summary}\n\n\b\nfleetrel {name} {example}")(command)
     )
 
 
 _analysis("sample", "List the lives that a selection derives from the events.", "pumps --mode seal")
+_analysis(
+    "units",
+    "List the units, with their state, age, failures, last sighting and tags.",
+    "pumps --state in-service",
+    choice("--state", UnitState, "List only the units in this state."),
+    draws=False,
+)
 _analysis(
     "survival",
     "Reliability by age, with bounds.",
@@ -196,9 +204,15 @@ _analysis(
     "replace",
     "The replacement age with the least long-run cost.",
     "pumps --mode seal --planned-cost 400 --failure-cost 3000",
-    click.option("--planned-cost", type=float, required=True, help="Of a planned replacement."),
     click.option(
-        "--failure-cost", type=float, required=True, help="Of a failure, its replacement included."
+        "--planned-cost",
+        type=float,
+        help="Of a planned replacement. Default: as services have cost.",
+    ),
+    click.option(
+        "--failure-cost",
+        type=float,
+        help="Of a failure, its replacement included. Default: as recorded.",
     ),
     _shape,
 )

@@ -10,6 +10,7 @@ from fleetrel.cli.options import (
     flag,
     open_fleet,
     open_store,
+    recorder,
 )
 from fleetrel.cli.printing import prints, prints_a_write
 
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
 @click.group()
 def fleet() -> None:
-    """Create and look at fleets."""
+    """Create, look at and tidy fleets."""
 
 
 @fleet.command()
@@ -67,3 +68,20 @@ def show(name: str) -> "Result":
     from fleetrel.operations import fleets
 
     return fleets.show(open_fleet(name))
+
+
+@fleet.command("rename-mode")
+@click.argument("name")
+@click.argument("old")
+@click.argument("new")
+@recorder
+@prints_a_write
+def rename_mode(name: str, old: str, new: str, by: str | None) -> "Result":
+    """Rename a mode, or merge it into another. Later imports follow.
+
+    \b
+    fleetrel fleet rename-mode pumps motor drive
+    """
+    from fleetrel.operations import fleets
+
+    return fleets.rename_mode(open_fleet(name), old, new, by)

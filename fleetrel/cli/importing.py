@@ -42,17 +42,19 @@ def _progress() -> Iterator[Callable[[str, int, int], None]]:
 
 @click.command("import")
 @click.argument("fleet")
-@click.argument("file")
+@click.argument("file", nargs=-1, required=True)
 @choice("--layout", LayoutName, "What one row is. Default: told from the header.")
 @pairs(
-    "--map", metavar="FIELD=COLUMN", help="Take a field from this column, or with FIELD= from none."
+    "--map",
+    metavar="FIELD=COLUMN",
+    help="Take a field from this column, from A+B joined, or with FIELD= from none.",
 )
 @click.option(
     "--tag",
     "tags",
     metavar="COLUMN",
     multiple=True,
-    help="Tag each install with this column. Repeatable.",
+    help="Tag each unit with this column. Repeatable.",
 )
 @pairs("--set", metavar="FIELD=VALUE", help="Give every row this value; tag:NAME=VALUE sets a tag.")
 @pairs(
@@ -89,23 +91,34 @@ def _progress() -> Iterator[Callable[[str, int, int], None]]:
     metavar="TEXT",
     help="Keeps unnamed lives apart from those of other files.",
 )
-@flag("--update", "Record a row whose id is known, but whose content changed, as a correction.")
+@click.option("--header-row", type=int, metavar="N", help="The header's line, if it is not found.")
+@click.option(
+    "--mode-columns", metavar="A,B,...", help="The mode is the name of whichever is filled."
+)
+@click.option("--recipe", metavar="FILE", help="Take the options from this file. Those given win.")
+@click.option("--save-recipe", metavar="FILE", help="Write the options here, for next time.")
+@flag("--update", "Record what a row changes in a recorded event, as a correction.")
 @flag("--dry-run", "Say how the file reads and what it would add, and write nothing.")
 @click.option("--rejects", metavar="FILE", help="Import the good rows, and write the others here.")
 @recorder
 @prints_a_write
-def import_file(fleet: str, file: str, **given: Any) -> "Result":
-    """Import CSV, TSV, JSON Lines, xlsx, xls or ods: all or nothing. - is standard input.
+def import_file(fleet: str, file: tuple[str, ...], **given: Any) -> "Result":
+    """Import files as one batch: all or nothing. - is standard input.
+
+    They may be CSV, TSV, JSON Lines, xlsx, xls, ods or Parquet, and packed as gz, xz, bz2 or zip.
 
     \b
     fleetrel import pumps work_orders.xlsx --set event=failure --map unit=Asset
 
     \b
-    events: unit event at time meter mode reason age found id note
-    units:  unit installed failed removed status mode reason entry found note
-            installed_meter failed_meter removed_meter meter at
-    lives:  age status mode count entry after unit note
-    nevada: month shipped mode, and a column for each month of returns
+    events:    unit event at time meter mode reason age found id note
+               downtime restored cost
+    units:     unit installed failed removed status mode reason entry found
+               installed_meter failed_meter removed_meter meter usage at note
+               downtime restored cost
+    lives:     age status mode count entry after unit note downtime cost
+    nevada:    month shipped mode, and a column for each month of returns
+    snapshots: unit at failed mode age meter
     """
     opened = open_fleet(fleet)
     with _progress() as progress:

@@ -38,6 +38,11 @@ _age = click.option(
 )
 _tags = pairs("--tag", "tags", metavar="NAME=VALUE", help="Tag the unit from this install on.")
 _mode = click.option("--mode", help="How it failed. Default: unknown.")
+_costs = options(
+    click.option("--downtime", metavar="HOURS", help="How long the unit was out of service."),
+    click.option("--restored", metavar="WHEN", help="When it was back, in place of --downtime."),
+    click.option("--cost", metavar="C", help="What it cost, in any one currency."),
+)
 _FOUND = "It failed at some time since it was last seen working."
 _position = click.argument("position", type=int)
 _why = click.option("--reason", required=True, help="Why the record was wrong.")
@@ -68,6 +73,7 @@ _event(
     "pumps P-900 --at 2025-03-02 --mode seal",
     _mode,
     flag("--found", _FOUND),
+    _costs,
 )
 _event(
     "removal",
@@ -81,6 +87,13 @@ _event(
     "The part behind a mode is replaced before it fails.",
     "pumps P-900 --at 2024-10-01 --mode seal",
     click.option("--mode", multiple=True, help="Whose part is new. Repeatable; one is needed."),
+    _costs,
+)
+_event(
+    "tag",
+    "Add or change a unit's tags: from --at on, or without it from the install.",
+    "pumps P-900 --tag site=north --at 2024-06-01",
+    pairs("--tag", "tags", metavar="NAME=VALUE", help="A tag and its value; one is needed."),
 )
 
 
@@ -98,7 +111,7 @@ def retract(fleet: str, position: int, reason: str, by: str | None) -> "Result":
 
 
 @log.command()
-@options(click.argument("fleet"), _position, _why, _every_event, _age, _tags)
+@options(click.argument("fleet"), _position, _why, _every_event, _age, _tags, _costs)
 @click.option("--mode", help="How it failed.")
 @click.option("--found/--not-found", default=None, help=_FOUND)
 @click.option("--unit", help="The unit that it really happened to.")

@@ -11,6 +11,7 @@ import click
 
 from fleetrel.cli.options import output_format
 from fleetrel.errors import FleetrelError, UsageError
+from fleetrel.inputs import as_list
 
 if TYPE_CHECKING:
     from fleetrel.result import Result
@@ -31,7 +32,12 @@ def prints(command: Callable[..., "Result"], *, writes: bool = False) -> Any:
         format = format or (ending if ending in ("csv", "json") else "table")
         click.get_current_context().meta["format"] = format
         if output:
-            _require_apart(output, plot, *map(rest.get, ("rejects", "file", "url")))
+            _require_apart(
+                output,
+                plot,
+                *map(rest.get, ("rejects", "recipe", "save_recipe", "url")),
+                *as_list(rest.get("file")),
+            )
         if plot:
             from fleetrel.output.plots import plot_format
 

@@ -27,7 +27,7 @@ def series_of(cohort: str) -> str:
 
 
 def is_charted(ordered: list[Event], fleet: FleetSpec) -> bool:
-    install, *later = ordered
+    install, *later = (event for event in ordered if not event.timeless)
     if fleet.clock != CALENDAR or fleet.repairable or install.age is not None:
         return False
     named = _ID.search(install.unit)

@@ -12,8 +12,10 @@ from fleetrel.domain.times import DAY, TIME_UNITS, format_time
 from fleetrel.errors import Problem, choose
 
 KINDS: tuple[str, ...] = get_args(EventKind)
-INSTALL, FAILURE, REMOVAL, CHECK, SERVICE = KINDS
-RETRACTION = "retraction"
+INSTALL, FAILURE, REMOVAL, CHECK, SERVICE, TAG = KINDS
+RETRACTION, RENAME = "retraction", "rename"
+FLEET_WIDE = ""
+"""The unit of a rename, and of its retraction."""
 CLOCKS: tuple[str, ...] = get_args(Clock)
 CALENDAR, METER = CLOCKS
 UNRECORDED = 0
@@ -36,6 +38,8 @@ class FleetSpec:
 
     def unit_of(self, field: str) -> str | None:
         """Of a number. A calendar fleet does not say what its meters count."""
+        if field == "downtime":
+            return "hours"
         is_age = field in ("age", "entry", "after")
         is_reading = field.endswith("meter") and self.clock == METER
         return self.time_unit if is_age or is_reading else None
@@ -72,6 +76,8 @@ class Role(Enum):
     """It cannot, and a row that leaves it empty does not clear it."""
     ID = auto()
     """The user's own name for the event."""
+    ORIGIN = auto()
+    """It says where another field's value came from."""
     BOOKKEEPING = auto()
     """fleetrel sets it."""
 
@@ -90,6 +96,9 @@ class Field:
         return not self.kinds or kind in self.kinds
 
 
+_MODED = (FAILURE, SERVICE, RENAME)
+
+
 class Event(NamedTuple):
     """One event. docs/development.md says how to add a field."""
 
@@ -97,10 +106,10 @@ class Event(NamedTuple):
     kind: Annotated[str, Field(Holds.KIND, Role.IDENTITY, public="event")]
     at: Annotated[int | None, Field(Holds.TIME, Role.IDENTITY)] = None
     meter: Annotated[int | None, Field(Holds.READING, Role.IDENTITY)] = None
-    mode: Annotated[str | None, Field(Holds.MODE, Role.IDENTITY, (FAILURE, SERVICE))] = None
+    mode: Annotated[str | None, Field(Holds.MODE, Role.IDENTITY, _MODED)] = None
     age: Annotated[int | None, Field(Holds.READING, Role.FACT, (INSTALL,))] = None
     found: Annotated[bool | None, Field(Holds.FLAG, Role.FACT, (FAILURE,))] = None
-    tags: Annotated[str | None, Field(Holds.TAGS, Role.FACT, (INSTALL,))] = None
+    tags: Annotated[str | None, Field(Holds.TAGS, Role.FACT, (INSTALL, TAG))] = None
     reason: Annotated[str | None, Field(Holds.TEXT, Role.REMARK, (REMOVAL,))] = None
     note: Annotated[str | None, Field(Holds.TEXT, Role.REMARK)] = None
     ref: Annotated[str | None, Field(Holds.NAME, Role.ID, public="id")] = None
@@ -108,6 +117,10 @@ class Event(NamedTuple):
     line: Annotated[int | None, Field(Holds.WHOLE, Role.BOOKKEEPING)] = None
     # From a Nevada chart: the months after shipment at which its rows turn blank, or 0 for never.
     chart_end: Annotated[int | None, Field(Holds.READING, Role.FACT, (INSTALL, FAILURE))] = None
+    downtime: Annotated[int | None, Field(Holds.READING, Role.FACT, (FAILURE, SERVICE))] = None
+    cost: Annotated[int | None, Field(Holds.READING, Role.FACT, (FAILURE, SERVICE))] = None
+    # Of a rename, the old name. Of any other event, its mode as it was given.
+    renamed_from: Annotated[str | None, Field(Holds.NAME, Role.ORIGIN, _MODED)] = None
 
     # Not fields of the record, but where it is: in the log, or else in its `EventTable`.
     position: int = UNRECORDED
@@ -119,7 +132,13 @@ class Event(NamedTuple):
 
     @property
     def identity(self) -> tuple[object, ...]:
-        return identity_of(self)
+        """A tag event has nothing else to tell it by than its tags."""
+        return (*identity_of(self), self.tags) if self.kind == TAG else identity_of(self)
+
+    @property
+    def timeless(self) -> bool:
+        """A tag that holds from the install, or a rename."""
+        return self.kind in (TAG, RENAME) and self.at is None and self.meter is None
 
     @property
     def facts(self) -> tuple[object, ...]:
@@ -139,7 +158,7 @@ FIELDS: dict[str, Field] = {
 }
 GIVEN = {field.public: field for field in FIELDS.values() if field.role is not Role.BOOKKEEPING}
 """The fields that users give, by the names that they know."""
-CONTENT = [field for field in GIVEN.values() if field.role is not Role.ID]
+CONTENT = [field for field in GIVEN.values() if field.role not in (Role.ID, Role.ORIGIN)]
 READINGS = [field.name for field in FIELDS.values() if field.holds is Holds.READING]
 KIND_BOUND = [field for field in FIELDS.values() if field.kinds]
 
@@ -179,6 +198,15 @@ def event_problems(events: Iterable[Event], fleet: FleetSpec, now: int) -> Itera
                 "Give one (--mode M when logging; a mode column in a file). A visit that replaces "
                 "nothing is a check.",
             )
+        elif event.kind == TAG and event.tags is None:
+            yield Problem(
+                event.line,
+                "tag event with no tag",
+                f"The tag event of {event.unit} has no tag with a value.",
+                "Give one (--tag NAME=VALUE when logging; --tag COLUMN for a file).",
+            )
+        elif event.kind in (TAG, RENAME) and event.timeless:
+            continue
         elif dated:
             if event.at is None and event.kind != RETRACTION:
                 yield Problem(

@@ -12,6 +12,7 @@ from fleetrel.domain.events import (
     REMOVAL,
     RETRACTION,
     SERVICE,
+    TAG,
     Event,
     FleetSpec,
 )
@@ -19,9 +20,9 @@ from fleetrel.domain.readings import format_reading
 from fleetrel.domain.states import IN_SERVICE, NEW, step
 from fleetrel.domain.ties import untie
 from fleetrel.domain.times import format_time
-from fleetrel.errors import DataError
+from fleetrel.errors import DataError, line_named
 
-_DATE, _READING = attrgetter("at"), attrgetter("meter")
+_DATE, _READING, _KIND = map(attrgetter, ("at", "meter", "kind"))
 
 NEVER_INSTALLED = "unit never installed"
 BEFORE_INSTALL = "before the unit's install"
@@ -65,6 +66,8 @@ def replay(history: Iterable[Event], fleet: FleetSpec, known_at: int | None = No
 
 def arrange(events: list[Event], repairable: bool) -> tuple[list[Event], list[Fault]]:
     """One unit's events in the order that they happened, and any that could not have."""
+    if events and not events[0].unit:  # renames are no unit's history
+        return [], []
     ordered, faults = _sort(events, repairable) if len(events) > 1 else (events, [])
     state, reading = NEW, None
     changed = metered = dated = install = None
@@ -95,6 +98,9 @@ def _first_install(ordered: list[Event]) -> Event | None:
 
 def _sort(events: list[Event], repairable: bool) -> tuple[list[Event], list[Fault]]:
     """By date if every event has one, else by reading."""
+    if TAG in map(_KIND, events):
+        ordered, faults = _sort([event for event in events if event.kind != TAG], repairable)
+        return _with_tags(ordered, [event for event in events if event.kind == TAG]), faults
     dates = set(map(_DATE, events))
     if None in dates:
         return _sort_by_reading(events, repairable)
@@ -102,6 +108,22 @@ def _sort(events: list[Event], repairable: bool) -> tuple[list[Event], list[Faul
     if len(dates) < len(ordered):
         ordered = untie(ordered, [], _DATE, _READING, repairable)
     return ordered, []
+
+
+def _with_tags(ordered: list[Event], tags: list[Event]) -> list[Event]:
+    """Each comes after all else at its instant, or if it has none, after the first install. Tags
+    at one instant come as they were recorded."""
+
+    def is_by(event: Event, tag: Event) -> bool:
+        pairs = [pair for key in (_DATE, _READING) if None not in (pair := (key(event), key(tag)))]
+        return next((a < b for a, b in pairs if a != b), bool(pairs) or event is ordered[0])
+
+    tags.sort(key=lambda tag: (not tag.recorded, tag.position))
+    for tag in (each for each in tags if not each.timeless):
+        before = [i for i, event in enumerate(ordered) if is_by(event, tag)]
+        ordered.insert(max(before, default=-1) + 1, tag)
+    ordered[1:1] = [each for each in tags if each.timeless]
+    return ordered
 
 
 def _sort_by_reading(events: list[Event], repairable: bool) -> tuple[list[Event], list[Fault]]:
@@ -134,6 +156,7 @@ _DOES = {
     REMOVAL: "is removed",
     CHECK: "is checked",
     SERVICE: "is serviced",
+    TAG: "is tagged",
 }
 _DID = {
     INSTALL: "was installed",
@@ -141,6 +164,7 @@ _DID = {
     REMOVAL: "was removed",
     CHECK: "was checked",
     SERVICE: "was serviced",
+    TAG: "was tagged",
 }
 
 
@@ -152,7 +176,7 @@ def moment(event: Event) -> str:
 def _cite(event: Event) -> str:
     if event.recorded:
         return f"{moment(event)} (event {event.position})"
-    return moment(event) + (f" (line {event.line})" if event.line else "")
+    return moment(event) + (f" ({line_named(event.line)})" if event.line else "")
 
 
 def explain(fault: Fault, fleet: FleetSpec) -> tuple[str, str]:

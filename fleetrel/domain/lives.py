@@ -11,6 +11,7 @@ from fleetrel.domain.events import (
     METER,
     REMOVAL,
     SERVICE,
+    TAG,
     Event,
     FleetSpec,
 )
@@ -31,7 +32,7 @@ AGE_UNKNOWN = 4
 ALONGSIDE = 8
 """It has no length, and stands for a further failure at the visit that ended the life before."""
 MOVED = 16
-"""A reinstall has changed the unit's tags."""
+"""Its tags are not just those of its install."""
 CHARTED = 32
 """It is from a Nevada chart."""
 RARE = ALONGSIDE
@@ -65,6 +66,8 @@ class Life:
     after: int | None = None
     unmeasured: Event | None = None
     """An event that lacks what this clock needs, which makes the ages meaningless."""
+    services: tuple[tuple[Event, int], ...] = ()
+    """Those that it ran through, each with the age then."""
 
 
 class Rules(NamedTuple):
@@ -72,7 +75,7 @@ class Rules(NamedTuple):
 
     A failure whose mode is in `renews` (any, if that is None) ends a life; others pass unseen.
     With `as_old`, the next life carries on from the same age instead of starting at 0.
-    A visit that services every mode in `serviced` starts a life at 0. A reinstall that changes a
+    A visit that services every mode in `serviced` starts a life at 0. An event that changes a
     tag in `follows` starts one at the same age.
     """
 
@@ -125,6 +128,7 @@ class _Unit:
         self.seen_working = 0  # the age at which it last was
         self.stopped_unmeasured = False  # its last removal or failure has no value on this clock
         self.serviced_at: dict[str | None, tuple[int, int]] = {}
+        self.tagged: dict[str, str] = {}  # by tag events, and by no install since
 
     def follow(self, event: Event) -> None:
         value = event.meter if self.metered else event.at
@@ -136,6 +140,8 @@ class _Unit:
         kind = event.kind
         if kind == INSTALL:
             self._install(event, measured)
+        elif kind == TAG:
+            self._tag(event, measured)
         elif not self.running:
             return
         elif kind == REMOVAL:
@@ -149,14 +155,19 @@ class _Unit:
 
     def _install(self, event: Event, measured: bool) -> None:
         """A shelved unit resumes its life, unless the install gives an age."""
-        lives = self.lives
+        lives, tags = self.lives, event.tags
+        if self.tagged:
+            given = decode_tags(tags)
+            self.tagged = {name: value for name, value in self.tagged.items() if name not in given}
+            tags = encode_tags(self.tagged | given)
         if lives and event.age is None and lives[-1].mode is None:
-            self._resume(event)
+            self._resume(event, tags)
             age_unknown = self.stopped_unmeasured
         else:
             self.age = _entry(event.age, self.rules) if event.age else 0
             start = [(INSTALL, self.when, self.age)]
-            lives.append(Life(len(lives), 0, event.tags, start, event, self._before_records()))
+            traits = self._before_records() | (MOVED if self.tagged else 0)
+            lives.append(Life(len(lives), 0, tags, start, event, traits))
             age_unknown = bool(event.age) and self.rules.clock != self.rules.fleet.clock
         # A meter stands still on the shelf, so there an install can do without a reading.
         start_known = measured or (self.metered and not self.stopped_unmeasured)
@@ -169,20 +180,46 @@ class _Unit:
         opened = fleet.observed_from if fleet.repairable and not self.rules.as_old else None
         return AGE_UNKNOWN if opened is not None and self.when < opened else 0
 
-    def _resume(self, event: Event) -> None:
-        """The install's tags join the life's, in place of any with the same names."""
-        life, mark = self.lives[-1], (INSTALL, self.when, self.age)
-        if event.tags not in (None, life.tags):
-            held, given = decode_tags(life.tags), decode_tags(event.tags)
-            if changed := {name for name, value in given.items() if held.get(name) != value}:
+    def _resume(self, event: Event, tags: str | None) -> None:
+        """These tags join the life's, in place of any with the same names."""
+        life = self.lives[-1]
+        if tags not in (None, life.tags):
+            if self._changes(tags) & self.rules.follows:
                 life.traits |= MOVED
-                if changed & self.rules.follows:
-                    traits = life.traits & ~RENEWED
-                    life = self._follow_on(life, [], event, traits, life.base)
-                    life.unmeasured = self.lives[-2].unmeasured
-                life.tags = encode_tags(held | given)
-        life.marks.append(mark)
+                life = self._follow_on(life, [], event, life.traits & ~RENEWED, life.base)
+                life.unmeasured = self.lives[-2].unmeasured
+            self._retag(tags)
+        life.marks.append((INSTALL, self.when, self.age))
         life.ended_by = None
+
+    def _changes(self, tags: str | None) -> set[str]:
+        held = decode_tags(self.lives[-1].tags)
+        return {name for name, value in decode_tags(tags).items() if held.get(name) != value}
+
+    def _retag(self, tags: str | None) -> None:
+        life = self.lives[-1]
+        if self._changes(tags):
+            life.tags = encode_tags(decode_tags(life.tags) | decode_tags(tags))
+            life.traits |= MOVED
+
+    def _tag(self, event: Event, measured: bool) -> None:
+        """A life that changes group leaves the old one as if removed. A unit that is out of
+        service takes the tags when it goes back."""
+        self.tagged |= decode_tags(event.tags)
+        if not self.running:
+            return
+        marks = self.lives[-1].marks
+        is_new = event.timeless or (len(marks) == 1 and marks[0][2] == self.age and measured)
+        if not is_new and self._changes(event.tags) & self.rules.follows:
+            self._remove(event, measured)
+            if not measured:
+                self.lives[-1].unmeasured = event
+            self._resume(event, event.tags)
+            self.running, self.stopped_unmeasured = True, False
+            return
+        self._retag(event.tags)
+        if measured:
+            self._observe(event)
 
     def _follow_on(self, last: Life, marks: list[Mark], by: Event, traits: int, base: int) -> Life:
         self.lives.append(
@@ -250,9 +287,11 @@ class _Unit:
         self._renew(life, event, 0, as_old=False)
 
     def _observe(self, event: Event) -> None:
-        """A check, or a failure or service that this analysis passes over."""
+        """A check, or another event that this analysis passes over."""
         if event.kind == CHECK:
             self.seen_working = self.age
+        elif event.kind == SERVICE:
+            self.lives[-1].services += ((event, self.age),)
         if self.metered or event.kind == CHECK:
             self.lives[-1].marks.append((CHECK, self.when, self.age))
 

@@ -1,6 +1,6 @@
 """The states of a unit, and which event may follow in each."""
 
-from fleetrel.domain.events import CHECK, FAILURE, INSTALL, REMOVAL, SERVICE, Event
+from fleetrel.domain.events import CHECK, FAILURE, INSTALL, REMOVAL, SERVICE, TAG, Event
 
 NEW, IN_SERVICE, SHELVED, FAILED = range(4)
 
@@ -25,4 +25,6 @@ def step(state: int, event: Event, reading: int | None, repairable: bool) -> int
     """
     if event.kind == CHECK and state != IN_SERVICE and (reading is None or event.meter != reading):
         return None
+    if event.kind == TAG:
+        return None if state == NEW else state
     return _NEXT[repairable][state].get(event.kind)

@@ -1,14 +1,18 @@
 """Loading the columns that an import reads, from the rows that it keeps."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import chain, compress
 from operator import itemgetter
 from typing import Any
 
+from fleetrel import limits
 from fleetrel.errors import Problem, quoted
+from fleetrel.intake.formats.archives import too_many_rows
+from fleetrel.intake.formats.sheet import PAGE_ROWS
 from fleetrel.intake.grid import Grid
+from fleetrel.intake.header import TOTALS, is_aside
 from fleetrel.intake.values.cells import (
     Cell,
     Page,
@@ -30,6 +34,11 @@ class Columns:
     short: int
     failed_lookups: dict[int, list[int]] = field(default_factory=dict)
     """For a column, the lines on which it has #N/A."""
+    asides: list[int] = field(default_factory=list)
+    """The lines of totals and notes."""
+    notes: list[str] = field(default_factory=list)
+    plain_points: bool = True
+    """Commas part the cells, or the file marks its numbers, so 1.234 is the plain way to write."""
 
 
 def load(grid: Grid, wanted: Collection[int], only: dict[int, set[str]]) -> Columns:
@@ -39,11 +48,12 @@ def load(grid: Grid, wanted: Collection[int], only: dict[int, set[str]]) -> Colu
     result = Columns([], cells, [], 0, 0)
     spans: list[Sequence[int]] = []
     width = len(grid.header)
-    for lines, rows in grid.body():
-        if grid.sheet.may_hold_errors:
+    for file, (lines, rows) in _pages(grid, result):
+        if file.sheet.may_hold_errors:
             _count_failed_lookups((lines, rows), wanted, only, result)
         firsts = set(map(itemgetter(0), rows)) if set(map(len, rows)) == {width} else {""}
-        if grid.header[0] in firsts or _any_blank(firsts):
+        at_an_end = len(rows) < PAGE_ROWS
+        if at_an_end or grid.header[0] in firsts or firsts & TOTALS or _any_blank(firsts):
             lines, rows = _tidy(grid, (lines, rows), {*wanted, *only}, result)
         if only:
             lines, rows = _filter(grid, (lines, rows), only, result)
@@ -54,6 +64,19 @@ def load(grid: Grid, wanted: Collection[int], only: dict[int, set[str]]) -> Colu
             held += map(seen.setdefault, page, page) if len(seen) < _SHARED_VALUES else page
     result.lines = _joined([span for span in spans if span])
     return result
+
+
+def _pages(grid: Grid, result: Columns) -> Iterator[tuple[Grid, Page]]:
+    size = 0
+    for file in grid.files():
+        result.notes += file.notes
+        result.plain_points &= file.sheet.delimiter == "," or not (
+            file.sheet.delimiter or file.sheet.name
+        )
+        for page in file.body():
+            if (size := size + len(page[0])) > limits.ROWS:
+                raise too_many_rows(f"With {file.source}, the import")
+            yield file, page
 
 
 def _joined(spans: list[Sequence[int]]) -> Sequence[int]:
@@ -115,7 +138,7 @@ def _is_empty(row: list[Cell], used: set[int]) -> bool:
 
 
 def _tidy(grid: Grid, page: Page, used: set[int], result: Columns) -> Page:
-    """Drop empty rows and repeated headers, and make the rest as wide as the header."""
+    """Drop empty rows, totals, notes and repeated headers, and pad the rest to the header."""
     lines, rows = page
     width, kept_lines, kept = len(grid.header), [], []
     for line, row in zip(lines, rows, strict=True):
@@ -123,6 +146,9 @@ def _tidy(grid: Grid, page: Page, used: set[int], result: Columns) -> Page:
         if not first and _is_empty(row, used):
             continue
         if first == grid.header[0] and [text_of(cell) for cell in row[:width]] == grid.header:
+            continue
+        if is_aside(row):
+            result.asides.append(line)
             continue
         if len(row) > width and any(map(text_of, row[width:])):
             extra = next(filter(None, map(text_of, row[width:])))

@@ -2,6 +2,7 @@
 
 from fleetrel.domain.events import INSTALL, METER, FleetSpec
 from fleetrel.errors import DataError, UsageError, listing
+from fleetrel.inputs import FLAGS
 from fleetrel.intake.grid import Grid
 from fleetrel.intake.layouts import LAYOUTS
 from fleetrel.intake.layouts.units import STAGE_METERS
@@ -26,8 +27,8 @@ def detect_layout(grid: Grid, fleet: FleetSpec, options: Options) -> str:
     for name in signs.suggested():
         if name in possible:
             return name
-    if len(possible) == 1:
-        return possible[0]
+    if len(others := [name for name in possible if name != "snapshots"] or possible) == 1:
+        return others[0]
     if not possible:
         raise UsageError(
             f"No layout has all of the fields {listing(sorted(signs.said))}. See fleetrel import "
@@ -36,7 +37,7 @@ def detect_layout(grid: Grid, fleet: FleetSpec, options: Options) -> str:
     raise DataError(
         f"Cannot tell the layout of {grid.source}. {grid.describe()}\nName the columns with --map "
         "FIELD=COLUMN: unit, event and at for events; unit and installed for units; age and "
-        "status for lives."
+        "status for lives. For a list of units and their tags, give --set event=tag."
     )
 
 
@@ -75,6 +76,7 @@ class _Signs:
             ("lives", "age" in self.said and not self.has_installs and not self.has("at")),
             ("nevada", self._is_a_chart()),
             ("units", self._has_spells() and "event" not in self.said and not self.has_installs),
+            ("snapshots", self._is_an_inventory()),
             ("events", self._is_a_log()),
             ("lives", self.has_age),
             ("units", self.has("failed") and self.has_unit),
@@ -92,6 +94,16 @@ class _Signs:
             return True
         starts = self.has("installed", WEAK_HEADERS["installed"])
         return starts and self.has_unit and not self.has("at") and not self.has_meter_age
+
+    def _is_an_inventory(self) -> bool:
+        """A date, and a flag for failure."""
+        named = [i for i, each in enumerate(self.keys) if each in HEADERS["failed"]]
+        named += [
+            self.grid.find(c) for f, c in self.options.map.items() if c and key(f) == "failed"
+        ]
+        values = [text.lower() for column in named for text in self.grid.examples(column)]
+        flagged = bool(values) and all(value in FLAGS for value in values)
+        return flagged and self.has_unit and self.has("at") and not self.has_event
 
     def _is_a_log(self) -> bool:
         if self.has_installs or self.has("at") or self.has("meter") or "event" in self.options.set:

@@ -10,18 +10,19 @@ from fleetrel import limits
 from fleetrel.domain.events import FAILURE, Field, Holds
 from fleetrel.domain.readings import format_reading, parse_reading, span_ticks
 from fleetrel.domain.text import clean_mode, clean_text, encode_tags
-from fleetrel.domain.times import format_instant, format_time
-from fleetrel.errors import DataError, listing, quoted
+from fleetrel.domain.times import TIME_UNITS, format_instant, format_time
+from fleetrel.errors import DataError, line_named, listing, quoted
 from fleetrel.inputs import FLAGS
+from fleetrel.intake.mode_columns import marked_modes
 from fleetrel.intake.rows import STRIDE, Rows
 from fleetrel.intake.values import words
-from fleetrel.intake.values.cells import BLANKS, Cell, Span, text_of
+from fleetrel.intake.values.cells import BLANKS, Cell, Span, span_in, text_of
 from fleetrel.intake.values.dates import ORDERS, DateReader, Unsettled
-from fleetrel.intake.values.numbers import MARKS, read_number, settle_mark, whole_number
+from fleetrel.intake.values.numbers import CURRENCY, MARKS, read_number, settle_mark, whole_number
 from fleetrel.intake.values.words import TAG_PREFIX, key
 
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
-_DATE_FIELDS = ("at", "installed", "failed", "removed")
+_DATE_FIELDS = ("at", "installed", "failed", "removed", "restored")
 _NUMBER_FIELDS = (
     "meter",
     "age",
@@ -30,6 +31,9 @@ _NUMBER_FIELDS = (
     "installed_meter",
     "failed_meter",
     "removed_meter",
+    "usage",
+    "downtime",
+    "cost",
 )
 
 
@@ -83,6 +87,9 @@ class FieldReader(Rows):
         return self.convert("unit", read, "no usable unit id")
 
     def modes(self) -> list[str | None]:
+        if self.plan.mode_columns:
+            return marked_modes(self)
+
         def read(cell: Cell) -> str | None:
             text = text_of(cell)
             # `--value 1=failed` is meant for the status column, not for a mode coded 1.
@@ -146,18 +153,19 @@ class FieldReader(Rows):
 
         return typed
 
-    def _distinct(self, names: Iterable[str]) -> Iterator[str]:
+    def _distinct(self, names: Sequence[str]) -> Iterator[str]:
         cells = chain.from_iterable(self.raw(name) for name in names if self.plan.has(name))
-        return (self._typed_text(cell) for cell in dict.fromkeys(cells) if isinstance(cell, str))
+        texts = (self._typed_text(cell) for cell in dict.fromkeys(cells) if isinstance(cell, str))
+        return map(_without_currency, texts) if "cost" in names else texts
 
     def _cite(self, name: str, text: str | None) -> str:
         lines = (
             line
             for line, cell in zip(self.lines, self.raw(name), strict=True)
-            if self._typed_text(cell) == text
+            if text in (own := self._typed_text(cell), _without_currency(own))
         )
         line = next(lines, None)
-        return quoted(text) + (f" (line {line})" if line else "")
+        return quoted(text) + (f" ({line_named(line)})" if line else "")
 
     def settle_dates(self, name: str, reader: DateReader, others: Iterable[str]) -> None:
         """By the column's own values, or else by the file's other dates."""
@@ -169,6 +177,7 @@ class FieldReader(Rows):
             left = wider if len(wider) == 1 else left
         if len(left) == 1:
             reader.order = left[0]
+            self.habits["date_format"].add(left[0])
             return
         if left:
             example = next((t for t in own if len(_remaining(reader.settle([t]))) > 1), None)
@@ -212,9 +221,14 @@ class FieldReader(Rows):
         if len(left) > 1:
             left = _remaining(settle_mark(self._distinct([name, *_NUMBER_FIELDS]))) or left
         marked = next(text for text in self._distinct([name]) if "." in text or "," in text)
-        if len(left) > 1 and "," not in marked and self._takes_a_point(name):
-            left = ["."]
+        if (
+            len(left) > 1
+            and "," not in marked
+            and (self.plain_points or name in self.plan.constants)
+        ):
+            return "."
         if len(left) == 1:
+            self.habits["decimal"].add(left[0])
             return left[0]
         if left:
             story = f"in {self._cite(name, marked)} the mark could be for decimals or for thousands"
@@ -226,25 +240,33 @@ class FieldReader(Rows):
             "comma."
         )
 
-    def _takes_a_point(self, name: str) -> bool:
-        """Where commas part the cells, in JSON or in an option, 1.234 is the plain way to write."""
-        sheet = self.grid.sheet
-        is_json = not (sheet.delimiter or sheet.name)
-        return sheet.delimiter == "," or is_json or name in self.plan.constants
+    def durations(self, name: str) -> list[Any]:
+        """Ticks of the field's unit. A column that names another unit of time is converted."""
+        values, column = self.numbers(name), self.plan.columns.get(name)
+        unit = self.fleet and self.fleet.unit_of(name)
+        given = None if column is None else words.time_unit_in(self.grid.header[column])
+        if given is None or name in self.spans or unit not in TIME_UNITS:
+            return values
+        self.spans.add(name)
+        if given == (size := TIME_UNITS[unit]):
+            return values
+        self.read_as[self.title(name)] = f"converted to {unit} from the unit that it names"
+        return [value and (value * given + size // 2) // size for value in values]
 
     def numbers(self, name: str, *, whole: bool = False, plus: bool = False) -> list[Any]:
         """Ticks, or with `whole` plain integers. With `plus`, a trailing + is passed over."""
         mark = {"point": ".", "comma": ","}.get(self.options.decimal or "", self.options.decimal)
-        from_text = self._typed(lambda text: read_number(text.rstrip("+ ") if plus else text, mark))
-
+        bare = _without_currency if name == "cost" else str
+        from_text = self._typed(lambda t: read_number(t.rstrip("+ ") if plus else bare(t), mark))
         unit = self.fleet.unit_of(name) if self.fleet else None
 
         def read(cell: Cell) -> int | None:
-            if isinstance(cell, Span):
+            if (span := span_in(cell)) is not None and (unit or isinstance(cell, Span)):
                 self.spans.add(name)
-                self.read_as[self.title(name)] = f"time spans, in {unit}"
-                self.plain_forms[self.plan.columns[name]] = plain
-                return span_ticks(cell.microseconds, unit)
+                self.read_as[self.title(name)] = (
+                    f"time spans{'' if isinstance(cell, Span) else ' of hours:minutes'}, in {unit}"
+                )
+                return span_ticks(span, unit)
             ticks = parse_reading(cell) if isinstance(cell, Decimal) else from_text(cell)
             if whole and ticks is not None:
                 ticks = whole_number(ticks, text_of(cell))
@@ -253,7 +275,7 @@ class FieldReader(Rows):
             return ticks
 
         def plain(cell: Cell) -> Cell:
-            value = read(cell)
+            value = None if span_in(cell) is not None else read(cell)
             if value is None or whole:
                 return cell if value is None else str(value)
             # Exactly three decimals could pass for thousands.
@@ -270,6 +292,10 @@ class FieldReader(Rows):
             self.plain_forms[self.plan.columns[name]] = plain
             self.decimal_comma |= mark == ","
         return values
+
+
+def _without_currency(text: str) -> str:
+    return CURRENCY.sub("", text).strip()
 
 
 def _remaining(against: dict[str, str | None]) -> list[str]:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from fleetrel.domain.events import FAILURE, INSTALL, METER, REMOVAL, FleetSpec
 from fleetrel.domain.table import EventTable
 from fleetrel.domain.times import DAY
-from fleetrel.errors import counted, listing, quoted
+from fleetrel.errors import counted, line_named, listing, quoted
 from fleetrel.intake.fields import FieldReader
 from fleetrel.intake.values import words
 from fleetrel.intake.values.cells import is_sheet_error
@@ -22,8 +22,7 @@ def file_notes(fields: FieldReader, table: EventTable, fleet: FleetSpec) -> Iter
             f"{counted(fields.short, 'row')} had fewer cells than the header; the rest count as "
             "empty."
         )
-    if unused := fields.renamed.keys() - fields.renames_used:
-        yield f"--value matched nothing for {listing(sorted(unused))}."
+    yield from asides(fields)
     if fields.stray_modes:
         yield (
             f"{counted(fields.stray_modes, 'row')} with a mode did not fail by its status, and the "
@@ -41,6 +40,12 @@ def file_notes(fields: FieldReader, table: EventTable, fleet: FleetSpec) -> Iter
     yield from spreadsheet_errors(fields)
     yield from _other_units(fields, fleet)
     yield from _ignored_columns(fields, FAILURE in table.columns["kind"])
+
+
+def asides(fields: FieldReader) -> Iterator[str]:
+    if lines := fields.asides:
+        places = listing(map(line_named, lines), 5)
+        yield f"{counted(len(lines), 'row')} with a total or a note ({places}) left out."
 
 
 def _swaps(fields: FieldReader, table: EventTable) -> Iterator[str]:
@@ -100,7 +105,7 @@ def _says_failed(text: str) -> bool:
 
 def _other_units(fields: FieldReader, fleet: FleetSpec) -> Iterator[str]:
     ages = ["age", "entry", "after"]
-    for name in [*ages, "meter"] if fleet.clock == METER else ages:
+    for name in [*ages, "meter", "usage"] if fleet.clock == METER else ages:
         if name in fields.plan.columns and name not in fields.spans:
             header = fields.grid.header[fields.plan.columns[name]]
             units = words.USAGE_UNITS & set(

@@ -18,6 +18,9 @@ class Plan:
     columns: dict[str, int] = field(default_factory=dict)
     constants: dict[str, str] = field(default_factory=dict)
     """Fields given by --set. Here and in `columns`, a tag is the field `tag:NAME`."""
+    joined: dict[str, list[int]] = field(default_factory=dict)
+    """The fields that several columns make up. `columns` has the first."""
+    mode_columns: list[int] = field(default_factory=list)
     only: dict[int, set[str]] = field(default_factory=dict)
     returns: list[int] = field(default_factory=list)
     """The columns of a Nevada chart's months."""
@@ -27,16 +30,24 @@ class Plan:
 
     settled: set[str] = field(default_factory=set)
     """The fields that --map or --set speak of, which are not to be guessed."""
+    notes: list[str] = field(default_factory=list)
 
     def has(self, name: str) -> bool:
-        return name in self.columns or name in self.constants
+        marked = name == "mode" and bool(self.mode_columns)
+        return name in self.columns or name in self.constants or marked
+
+    @property
+    def read(self) -> set[int]:
+        """The columns that events are made from."""
+        parts = (column for own in self.joined.values() for column in own)
+        return {*self.columns.values(), *parts, *self.mode_columns, *self.returns}
 
     @property
     def tags(self) -> list[str]:
         return [name for name in (*self.columns, *self.constants) if name.startswith(TAG_PREFIX)]
 
     def ignored(self, grid: Grid) -> list[int]:
-        used = {*self.columns.values(), *self.only, *self.returns}
+        used = {*self.read, *self.only}
         return [
             i for i, name in enumerate(grid.header) if i not in used and (name or grid.examples(i))
         ]
@@ -62,7 +73,7 @@ def take_by_header(grid: Grid, plan: Plan, *tables: Mapping[str, Container[str]]
     keys = [bare_key(name) for name in grid.header]
     for table in tables:
         for name, headers in table.items():
-            taken = set(plan.columns.values())
+            taken = plan.read
             found = [i for i, each in enumerate(keys) if each in headers and i not in taken]
             if found and plan.is_open(name):
                 plan.columns[name] = one_of(grid, name, found)

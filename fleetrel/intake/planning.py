@@ -42,14 +42,30 @@ def _take_fields(grid: Grid, layout: Layout, options: Options, plan: Plan) -> No
     for given, column in options.map.items():
         plan.settled.add(name := _field(given, layout, "--map"))
         if column:
-            plan.columns[name] = grid.find(column)
-            if key(given) in ("failed", "censored") and name == "status":
-                plan.one_means_failed = key(given) == "failed"
+            plan.columns[name], *more = parts = _parts(grid, name, column)
+            if more:
+                plan.joined[name] = parts
+            if key(given) in ("failed", "failure", "censored") and name == "status":
+                plan.one_means_failed = key(given) != "censored"
     for given, value in options.set.items():
         plan.settled.add(name := _field(given, layout, "--set"))
         if name in plan.columns:
             raise UsageError(f"{name} is given by both --map and --set.")
         plan.constants[name] = value
+    if options.mode_columns and (plan.has("mode") or layout.name == "nevada"):
+        raise UsageError("--mode-columns cannot go with another mode, nor with a Nevada chart.")
+    plan.mode_columns = list(dict.fromkeys(map(grid.find, options.mode_columns)))
+
+
+def _parts(grid: Grid, name: str, given: str) -> list[int]:
+    """A+B is two columns, unless one has that very name."""
+    if "+" not in given or given.strip().casefold() in map(str.casefold, grid.header):
+        return [grid.find(given)]
+    if name not in ("unit", "id", "mode") and not name.startswith(TAG_PREFIX):
+        if (column := grid.search(given)) is not None:
+            return [column]
+        raise UsageError("--map can join columns only for unit, id, mode or a tag.")
+    return [grid.find(part) for part in given.split("+")]
 
 
 def _take_filters(grid: Grid, options: Options, plan: Plan) -> None:

@@ -1,36 +1,46 @@
-"""A file read whole: its events, its bad rows, and an account of how it was read."""
+"""A batch of files read whole: its events, its bad rows, and an account of how it was read."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+from fleetrel import limits
 from fleetrel.domain import times
 from fleetrel.domain.events import CONTENT, METER, FleetSpec
 from fleetrel.domain.readings import parse_reading
+from fleetrel.domain.snapshots import Sightings
 from fleetrel.domain.table import EventTable
-from fleetrel.errors import DataError, listing
+from fleetrel.errors import DataError, files_named, listing
 from fleetrel.intake.fields import FieldReader
-from fleetrel.intake.grid import open_grid
+from fleetrel.intake.formats.archives import too_large
+from fleetrel.intake.grid import Grid
 from fleetrel.intake.layouts import LAYOUTS
 from fleetrel.intake.layouts.layout import Destination, Moment
+from fleetrel.intake.mode_columns import add_further_modes
 from fleetrel.intake.notes import file_notes
+from fleetrel.intake.opening import open_grid
 from fleetrel.intake.options import Options
+from fleetrel.intake.plan import Plan
 from fleetrel.intake.planning import make_plan
 from fleetrel.intake.rejects import Origin, origin_of
-from fleetrel.intake.source import Source
+from fleetrel.intake.source import Source, inputs
+
+_ALSO_GIVEN_BY = {"age": ["entry"], "found": ["after"], "downtime": ["restored"]}
 
 
 @dataclass
 class ParsedFile:
+    source: str
+    """The names of the files, one to a line."""
     table: EventTable
     fields: FieldReader
-    assumed: Moment | None
+    destination: Destination
     origin: Origin | None
 
     @property
-    def source(self) -> str:
-        return self.fields.grid.source
+    def layout(self) -> str:
+        return self.fields.plan.layout
 
     @property
     def nameless(self) -> bool:
@@ -39,10 +49,16 @@ class ParsedFile:
 
     def account(self) -> dict[str, Any]:
         grid, plan = self.fields.grid, self.fields.plan
+        columns = {
+            name: "+".join(grid.header[i] for i in plan.joined.get(name, [column]))
+            for name, column in plan.columns.items()
+        }
+        if plan.mode_columns:
+            columns["mode"] = " or ".join(grid.header[i] for i in plan.mode_columns)
         return {
             "format": grid.sheet.format,
             "layout": plan.layout,
-            "columns": {name: grid.header[column] for name, column in plan.columns.items()},
+            "columns": columns,
             "ignored": [
                 grid.header[column] or f"column {column + 1}" for column in plan.ignored(grid)
             ],
@@ -53,34 +69,84 @@ class ParsedFile:
     def absent(self) -> frozenset[str]:
         """The fields of an event that the file has no column for."""
         plan = self.fields.plan
-        given = {field.name for field in CONTENT if plan.has(field.public)} | {"kind"}
-        if plan.tags:
-            given.add("tags")
-        return frozenset(field.name for field in CONTENT) - given
+        given = {
+            f.name
+            for f in CONTENT
+            if any(map(plan.has, [f.public, *_ALSO_GIVEN_BY.get(f.name, ())]))
+        }
+        return frozenset(field.name for field in CONTENT) - given - {"kind"}
 
 
-def read_file(
-    file: Source,
+def read_files(
+    files: Sequence[Source],
     fleet: FleetSpec,
     options: Options,
     units_of: Callable[[Origin], set[str]],
+    progress: Callable[[int, int], None],
 ) -> ParsedFile:
     """`units_of` gives the units of the import that wrote a file of rejects."""
-    assumed = _assumed(options.assume_install, fleet)
-    grid = open_grid(file, options)
-    plan = make_plan(grid, fleet, options)
-    fields, origin = FieldReader(grid, plan, options, fleet), origin_of(grid)
-    if fields.filtered and not len(fields):
+    assumed, found = _assumed(options.assume_install, fleet), inputs(files, options)
+    source, grid = "\n".join(each.name for each in found), open_grid(found, options)
+    plan, origin = make_plan(grid, fleet, options), origin_of(grid)
+    destination = Destination(
+        fleet, assumed, lambda: units_of(origin) if origin else set(), Sightings(fleet.repairable)
+    )
+    if plan.layout == "snapshots":
+        fields, destination = _streamed(grid, plan, options, destination, progress)
+        table, rows = EventTable.of([]), len(destination.sightings.tracks) + len(fields.problems)
+    elif sum(each.size for each in found) > limits.FILE_BYTES:
+        raise too_large(files_named(source))
+    else:
+        fields, table = _read(grid, plan, options, destination)
+        rows = len(fields)
+    if plan.only and fields.filtered > len(fields.asides) and not rows:
         column = next(iter(plan.only))
         raise DataError(
-            f"No row of {grid.source} passes --only. Column {grid.header[column]} holds values "
-            f"such as {listing(dict.fromkeys(grid.examples(column)), 8)}."
+            f"No row of {files_named(source)} passes --only. Column {grid.header[column]} holds "
+            f"values such as {listing(dict.fromkeys(grid.examples(column)), 8)}."
         )
-    destination = Destination(fleet, assumed, lambda: units_of(origin) if origin else set())
+    if unused := fields.renamed.keys() - fields.renames_used:
+        fields.notes.append(f"--value matched nothing for {listing(sorted(unused))}.")
+    fields.notes = list(dict.fromkeys(fields.notes))
+    return ParsedFile(source, table, fields, destination, origin)
+
+
+def _read(
+    grid: Grid, plan: Plan, options: Options, destination: Destination
+) -> tuple[FieldReader, EventTable]:
+    fields = FieldReader(grid, plan, options, destination.fleet)
+    before = len(fields.notes)
     table = LAYOUTS[plan.layout].read(fields, destination)
+    add_further_modes(fields, table)
     fields.cells.clear()
-    fields.notes[:0] = [*grid.notes, *file_notes(fields, table, fleet)]
-    return ParsedFile(table, fields, assumed if plan.layout == "events" else None, origin)
+    fields.notes[before:before] = file_notes(fields, table, destination.fleet)
+    return fields, table
+
+
+def _streamed(
+    grid: Grid,
+    plan: Plan,
+    options: Options,
+    destination: Destination,
+    progress: Callable[[int, int], None],
+) -> tuple[FieldReader, Destination]:
+    """Snapshots, with one file in memory at a time. The first one's reader speaks for them all.
+    If the files are not in order of date, they are read once more in that order."""
+    order = list(range(1 + len(grid.others)))
+    while True:
+        whole, days = None, {}
+        destination = replace(destination, sightings=Sightings(destination.fleet.repairable))
+        for done, number in enumerate(order):
+            progress(done, len(order))
+            fields, _ = _read(grid.file(number), plan, options, destination)
+            days[number], whole = fields.first_day or 0, whole or fields
+            if fields is not whole:
+                whole.absorb(fields)
+        if (by_date := sorted(order, key=days.__getitem__)) == order:
+            assert whole is not None
+            whole.grid = grid
+            return whole, destination
+        order = by_date
 
 
 def _assumed(when: str | None, fleet: FleetSpec) -> Moment | None:

@@ -5,12 +5,10 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
-from fleetrel.errors import DataError, Problem
+from fleetrel.errors import DataError, Problem, file_of, located
 from fleetrel.intake.fields import FieldReader
-from fleetrel.intake.grid import Grid
+from fleetrel.intake.grid import REASON, Grid
 from fleetrel.intake.values.cells import Cell, text_of
-
-REASON = "reject_reason"
 
 
 class Origin(NamedTuple):
@@ -29,7 +27,7 @@ def origin_of(grid: Grid) -> Origin | None:
 
 
 def rejected_rows(
-    fields: FieldReader, problems: list[Problem], batch: int | None
+    fields: FieldReader, source: str, problems: list[Problem], batch: int | None
 ) -> tuple[list[str], Iterator[list[Cell]], str]:
     """The header, rows and delimiter.
 
@@ -37,13 +35,16 @@ def rejected_rows(
     no settling.
     """
     grid = fields.grid
-    place = grid.source + (f" (batch {batch})" if batch else "")
-    reasons = {p.line: f"{place} line {p.line}: {p.cause}: {p.detail}" for p in problems}
+    reasons, mark = {}, f" (batch {batch})" if batch else ""
+    for line, cause, detail, _ in problems:
+        file, number = located(source, line or 0)
+        reasons[line] = f"{file}{mark} line {number}: {cause}: {detail}"
     width = len(grid.header)
     kept = [i for i, name in enumerate(grid.header) if name != REASON]
 
     def rows() -> Iterator[list[Cell]]:
-        for lines, page in grid.body() if reasons else ():
+        files = grid.files(set(map(file_of, reasons)))
+        for lines, page in (each for file in files for each in file.body()):
             for line, row in zip(lines, page, strict=True):
                 if line in reasons:
                     cells = [*row, *[""] * (width - len(row))]

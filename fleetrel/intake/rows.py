@@ -6,7 +6,7 @@ from typing import TypeVar, get_args
 
 from fleetrel.choices import DecimalMark
 from fleetrel.domain.events import Event, FleetSpec
-from fleetrel.errors import DataError, Problem, choose
+from fleetrel.errors import DataError, Problem, choose, quoted
 from fleetrel.intake.columns import load
 from fleetrel.intake.grid import Grid
 from fleetrel.intake.options import Options
@@ -30,22 +30,31 @@ class Rows:
         self, grid: Grid, plan: Plan, options: Options, fleet: FleetSpec | None = None
     ) -> None:
         self.grid, self.plan, self.options, self.fleet = grid, plan, options, fleet
-        loaded = load(grid, {*plan.columns.values(), *plan.returns}, plan.only)
+        loaded = load(grid, plan.read, plan.only)
         self.cells, self.lines, self.problems = loaded.cells, loaded.lines, loaded.problems
-        self.filtered, self.short = loaded.filtered, loaded.short
+        self.filtered, self.short = loaded.filtered + len(loaded.asides), loaded.short
+        self.asides, self.plain_points = loaded.asides, loaded.plain_points
         self.failed_lookups = loaded.failed_lookups
         self.refused: set[int] = set()
-        self.notes: list[str] = []
+        self.notes = [*loaded.notes, *plan.notes]
         self.read_as: dict[str, str] = {}
+        self.habits: dict[str, set[str]] = {"date_format": set(), "decimal": set()}
+        """For these options, what the file's own values settled."""
         self.plain_forms: dict[int, Callable[[Cell], Cell]] = {}
         """For a column, how to rewrite a cell so that it reads the same in any company."""
         self.spans: set[str] = set()
-        """The fields that were given as time spans."""
+        """The fields whose unit the file makes plain."""
         self.numeric_ids = False
         self.decimal_comma = False
         self.stray_modes = 0
         self.unit_tags: dict[str, str | None] = {}
         """For an assumed install: the tags on which all of the unit's rows agree."""
+        self.further_modes: dict[int, list[str]] = {}
+        """By line, where --mode-columns finds several."""
+        self.failing: Sequence[bool | None] = ()
+        """Of each row: that it has a failure, that its unit survived, or None for neither."""
+        self.first_day: int | None = None
+        """Of a file of snapshots."""
         self.renamed = {old.strip().casefold(): new for old, new in options.values.items()}
         self.renames_used: set[str] = set()
         if options.decimal is not None:
@@ -54,8 +63,25 @@ class Rows:
     def __len__(self) -> int:
         return len(self.lines)
 
+    def absorb(self, other: "Rows") -> None:
+        """Take in what another file of the batch had to say."""
+        self.problems += other.problems
+        self.notes += other.notes
+        self.asides += other.asides
+        self.filtered += other.filtered
+        self.numeric_ids |= other.numeric_ids
+        self.renames_used |= other.renames_used
+        self.read_as |= other.read_as
+        self.habits = {name: own | other.habits[name] for name, own in self.habits.items()}
+
+    @property
+    def repairable(self) -> bool:
+        return bool(self.fleet and self.fleet.repairable)
+
     def title(self, name: str) -> str:
         column = self.plan.columns.get(name)
+        if name == "mode" and self.plan.mode_columns:
+            return "--mode-columns"
         return (
             f"--set {name}"
             if column is None
@@ -63,9 +89,31 @@ class Rows:
         )
 
     def raw(self, name: str) -> Sequence[Cell]:
+        if name in self.plan.joined:
+            return self._joined(name)
         if name in self.plan.columns:
             return self.cells[self.plan.columns[name]]
         return [self.plan.constants.get(name, "")] * len(self)
+
+    def _joined(self, name: str) -> list[Cell]:
+        """An id needs every part, and must not come of other parts too. A cell with no value
+        stands for the whole, which is then refused."""
+        rows = list(zip(*map(self.cells.__getitem__, self.plan.joined[name]), strict=True))
+        joined: dict[tuple[Cell, ...], Cell] = {}
+        parts_of: dict[str, list[str]] = {}
+        bad: dict[tuple[Cell, ...], str] = {}
+        for cells in dict.fromkeys(rows):
+            parts = list(map(text_of, cells))
+            text = "/".join(filter(None, parts))
+            joined[cells] = next(filter(is_valueless, cells), text)
+            if name in ("unit", "id") and any(parts) and not all(parts):
+                bad[cells] = f"A part of the {name} {quoted(text)} is empty."
+            elif name in ("unit", "id") and parts_of.setdefault(text, parts) != parts:
+                bad[cells] = f"The {name} {quoted(text)} is also made of other parts."
+        for row, cells in enumerate(rows) if bad else ():
+            if cells in bad:
+                self.refuse(row, f"no usable {name}", bad[cells])
+        return list(map(joined.__getitem__, rows))
 
     def refuse(self, row: int, cause: str, detail: str, advice: str = "") -> None:
         if row not in self.refused:

@@ -4,6 +4,7 @@ from fleetrel.domain.events import GIVEN, Event, Field, Holds
 from fleetrel.domain.readings import TICKS
 from fleetrel.domain.text import decode_tags
 from fleetrel.domain.times import format_instant, format_time
+from fleetrel.errors import files_named, located
 from fleetrel.store.log import Batch
 
 # Columns keep their places. One for a field that is not named here follows them.
@@ -23,6 +24,9 @@ def event_row(event: Event) -> dict[str, object]:
 
 
 def log_row(event: Event, batch: Batch, retracted_by: int | None) -> dict[str, object]:
+    source, line = batch.source, event.line
+    if source and line:
+        source, line = located(source, line)
     return {
         **dict.fromkeys(LOG_COLUMNS),
         **event_row(event),
@@ -30,8 +34,8 @@ def log_row(event: Event, batch: Batch, retracted_by: int | None) -> dict[str, o
         "batch": batch.batch,
         "recorded_at": format_instant(batch.recorded_at),
         "recorded_by": batch.recorded_by,
-        "source": batch.source,
-        "line": event.line,
+        "source": source and files_named(source),
+        "line": line,
     }
 
 

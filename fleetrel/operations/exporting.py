@@ -28,12 +28,16 @@ from fleetrel.queries.scope import Scope
 from fleetrel.queries.selection import resolve
 from fleetrel.result import Result
 from fleetrel.store import schema
+from fleetrel.store.renaming import renames
 
 _AS_CELL: dict[Holds, Callable[[int], Cell]] = {
     Holds.TIME: format_time,
     Holds.READING: lambda ticks: Decimal(format_reading(ticks)),
     Holds.FLAG: lambda flag: "yes" if flag else "",
 }
+
+_BINARY = {"xlsx": "A workbook", "parquet": "Parquet"}
+_ONLY_IF_HELD = ("chart_end", "downtime", "cost", "renamed_from")
 
 Writers = list[tuple[str, Callable[[int], Cell]]]
 
@@ -91,23 +95,28 @@ def export(
 
 
 def _write_events(scope: Scope, target: Path | TextIO, kind: str) -> None:
-    charted = scope.log.any(schema.events.c.chart_end.is_not(None))
-    fields = [field for field in FILE_FIELDS if charted or field.name != "chart_end"]
+    fields = [
+        field
+        for field in FILE_FIELDS
+        if field.name not in _ONLY_IF_HELD
+        or scope.log.any(schema.events.c[field.name].is_not(None))
+    ]
     writers = [(field.name, _AS_CELL.get(field.holds, str)) for field in fields]
     tags = scope.distinct("name")
     header = [field.public for field in fields] + [TAG_PREFIX + name for name in tags]
-    write_sheet(target, kind, header, (_cells(event, writers, tags) for event in _standing(scope)))
+    rows = (_cells(event, writers, tags) for event in _standing(scope))
+    write_sheet(target, kind, header, rows, dates=["at"])
 
 
 def _format(path: str | os.PathLike[str] | None, given: str | None, log: bool) -> str:
     usual = "csv" if path is None else format_of(path)
-    if log and usual != "xlsx":
+    if log and usual not in _BINARY:
         usual = "jsonl"
     kind = choose("--format", given or usual, get_args(ExportFormat))
     if log and kind != "jsonl":
         raise UsageError("--log is written as JSON Lines.")
-    if kind == "xlsx" and path is None:
-        raise UsageError("A workbook needs --output FILE.")
+    if kind in _BINARY and path is None:
+        raise UsageError(f"{_BINARY[kind]} needs --output FILE.")
     return kind
 
 
@@ -130,6 +139,7 @@ def _log_lines(scope: Scope, cancelled: dict[int, int]) -> Iterator[str]:
 
 def _standing(scope: Scope) -> Iterator[Event]:
     """Unit by unit. Equal events get ids, or an import would take them for one."""
+    yield from renames(scope.log, scope.position)
     for ends in scope.log.unit_ranges():
         for _, history in scope.log.histories(*ends):
             events = in_force(history, scope.position)

@@ -1,20 +1,24 @@
-"""`fleet create`, `fleet list` and `fleet show`."""
+"""`fleet create`, `fleet list`, `fleet show` and `fleet rename-mode`."""
 
+import shlex
 from collections.abc import Mapping
 from typing import Any
 
 from fleetrel.api import Fleet, Store
+from fleetrel.domain.modes import near_duplicates
 from fleetrel.domain.times import format_instant, format_second, format_time
-from fleetrel.errors import counted, listing
+from fleetrel.errors import counted, files_named, listing, quoted
 from fleetrel.output.columns import by_column
 from fleetrel.output.views import View
 from fleetrel.queries.inventory import inventory
 from fleetrel.queries.selection import resolve
 from fleetrel.result import Result
-from fleetrel.store import catalogue
+from fleetrel.store import catalogue, edits
 from fleetrel.store.fleets import Head, read_head
 from fleetrel.store.log import Batch, Log
 from fleetrel.store.schema import batches
+
+_MOST_SLIPS = 20
 
 
 def _settings(fleet: Fleet, head: Head) -> dict[str, Any]:
@@ -76,7 +80,15 @@ def show(fleet: Fleet) -> Result:
         counts = inventory(resolve(connection, fleet._spec, {}, windowed=False))
         found = Log(connection, fleet._spec).batches(batches.c.action.in_(["import", "undo"]))
     rows = [{**b._asdict(), "recorded_at": format_instant(b.recorded_at)} for b in found]
-    shown = [{**b._asdict(), "recorded_at": format_second(b.recorded_at)} for b in found]
+    shown = [
+        {
+            **b._asdict(),
+            "recorded_at": format_second(b.recorded_at),
+            "source": b.source and files_named(b.source),
+        }
+        for b in found
+    ]
+    slips = list(near_duplicates(counts["modes"]))
     findings = [
         f"{counted(counts['units'], 'unit')}, {counts['in_service']:,} in service. "
         f"{counted(settings['position'], 'event')}"
@@ -93,9 +105,30 @@ def show(fleet: Fleet) -> Result:
     headings |= {"last_position": "to", "recorded_at": "recorded", "recorded_by": "by"}
     return Result(
         {"fleet": fleet.name, "position": settings["position"]},
-        settings | counts,
+        settings | counts | {"near_duplicates": slips},
         by_column(rows, Batch._fields),
+        [_slip_note(fleet, *pair) for pair in slips[:_MOST_SLIPS]],
         title=f"{fleet.name} · {_describe(settings)}",
         findings=findings,
         views=[View(headings, by_column(shown, Batch._fields))],
     )
+
+
+def _slip_note(fleet: Fleet, rare: str, common: str) -> str:
+    return (
+        f"The mode {quoted(rare)} looks like {quoted(common)}. If they are one: "
+        f"fleetrel fleet rename-mode {shlex.join([fleet.name, rare, common])}"
+    )
+
+
+def rename_mode(fleet: Fleet, old: str, new: str, by: str | None) -> Result:
+    event, replaced, merged, notes = edits.rename_mode(fleet._database, fleet._spec, old, new, by)
+    summary = {"position": event.position, "old": event.renamed_from, "new": event.mode}
+    summary |= {"events": replaced, "merged": merged}
+    finding = (
+        f"{fleet.name} event {event.position}: the mode {quoted(event.renamed_from)} is "
+        f"{'merged into' if merged else 'now'} {quoted(event.mode)}, in "
+        f"{counted(replaced, 'event')} and in any to come. Retract that event to take it back."
+    )
+    query = {"fleet": fleet.name, "position": event.position}
+    return Result(query, summary, by_column([summary]), notes, findings=[finding])

@@ -125,6 +125,6 @@ def _details(event: Event, retraction: int | None) -> Iterator[str]:
             case Holds.TAGS:
                 yield from (f"{name}={text}" for name, text in decode_tags(value).items())
             case Holds.NAME:
-                yield f"{field.public} {value}"
+                yield f"{field.public.replace('_', ' ')} {value}"
             case _:
                 yield value

@@ -1,12 +1,16 @@
 """What an import did, and how it is told."""
 
+import os
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from fleetrel.errors import Problem, counted, listing, quoted, refusal
+from fleetrel.domain.events import INSTALL
+from fleetrel.errors import Problem, counted, files_named, line_named, listing, quoted, refusal
 from fleetrel.files import NotPlaced
 from fleetrel.intake.reading import ParsedFile
+from fleetrel.operations.import_snapshots import Changes
 from fleetrel.output.columns import by_column
 from fleetrel.result import Result
 from fleetrel.store.checking import Decision
@@ -14,58 +18,75 @@ from fleetrel.store.matching import Matches
 from fleetrel.store.writer import Receipt
 
 
+class Asked(NamedTuple):
+    update: bool
+    dry_run: bool
+    rejects: str | None
+    recipe: str | None
+    """Where to save it."""
+
+
 @dataclass(frozen=True)
 class Imported:
     parsed: ParsedFile
+    asked: Asked
+    changes: Changes
     decision: Decision
     receipt: Receipt
     problems: list[Problem]
     """The rows that the file's reader or the store refused."""
-    assumed: int
-    """The installs added by --assume-install."""
-    unpadded: dict[str, str]
-    """New unit ids that are known ones without their leading zeros."""
-    update: bool
-    dry_run: bool
-    rejects: str | None
-    misplaced: NotPlaced | None
-    """Why `rejects` is not the name that was asked for."""
+    misplaced: dict[str, NotPlaced]
+    """The files that could not take the names that were asked for."""
+
+    def written(self, path: str | None) -> str | None:
+        return os.fspath(self.misplaced[path].kept) if path in self.misplaced else path
 
 
 def present(imported: Imported, query: dict[str, object]) -> Result:
     parsed, decision, receipt = imported.parsed, imported.decision, imported.receipt
+    matches, asked = decision.matches, imported.asked
+    # A layout with several rows to a unit tells of its install in each.
+    kinds = decision.table.columns["kind"]
+    repeats = sum(parsed.layout == "events" or kinds[row] != INSTALL for row in matches.repeats)
     counts = {
         "added": decision.added,
-        "duplicates": len(decision.matches.duplicates),
+        "duplicates": len(matches.duplicates) + repeats,
         "rejected": len(imported.problems),
-        "changed": len(decision.matches.changed),
+        "changed": len(matches.changed),
         "updated": decision.corrected,
         "filtered": parsed.fields.filtered,
     }
-    words = {
-        "duplicates": "already there",
-        "rejected": "rejected",
-        "updated": "corrected",
-        "filtered": "filtered out",
+    others = {
+        "already there": len(matches.duplicates),
+        "repeated in the file": repeats,
+        "rejected": counts["rejected"],
+        "corrected": counts["updated"],
+        "retracted": decision.withdrawn,
+        "filtered out": counts["filtered"],
     }
-    rest = "".join(f", {counts[name]:,} {word}" for name, word in words.items() if counts[name])
-    verb = "Would add" if imported.dry_run else "Added"
+    rest = "".join(f", {number:,} {word}" for word, number in others.items() if number)
+    verb = "Would add" if asked.dry_run else "Added"
     batch = f" This is batch {receipt.batch}." if receipt.batch else ""
-    causes = Counter(problem.cause for problem in imported.problems)
-    rejects = None if imported.dry_run else imported.rejects
+    row = {**counts, "batch": receipt.batch, "retracted": decision.withdrawn}
+    warnings = [("rejects", text) for text in _biases(imported)]
+    warnings += [("partial-snapshot", text) for text in imported.changes.warnings]
     return Result(
         query,
         {
-            **counts,
-            "batch": receipt.batch,
-            "rejected_by_cause": dict(causes),
+            **row,
+            "rejected_by_cause": dict(Counter(problem.cause for problem in imported.problems)),
             **parsed.account(),
-            "rejects": rejects,
+            "rejects": None if asked.dry_run else imported.written(asked.rejects),
         },
-        by_column([{**counts, "batch": receipt.batch}]),
-        [*_notes(imported), *_reject_notes(imported)],
-        title=f"{query['fleet']} · {parsed.source} · event {receipt.position:,}",
-        findings=[f"{verb} {counted(decision.added, 'event')}{rest}.{batch}", *how_read(parsed)],
+        by_column([row]),
+        [*_notes(imported), *_file_notes(imported)],
+        title=f"{query['fleet']} · {files_named(parsed.source)} · event {receipt.position:,}",
+        findings=[
+            f"{verb} {counted(decision.added, 'event')}{rest}.{batch}",
+            *imported.changes.findings,
+            *how_read(parsed),
+        ],
+        warnings=[{"code": code, "text": text} for code, text in warnings],
     )
 
 
@@ -85,27 +106,22 @@ def how_read(parsed: ParsedFile) -> Iterator[str]:
 
 
 def _notes(imported: Imported) -> Iterator[str]:
-    parsed, matches, assumed = imported.parsed, imported.decision.matches, imported.assumed
+    parsed, matches = imported.parsed, imported.decision.matches
     yield from parsed.fields.notes
     yield from imported.receipt.notes
-    if imported.unpadded:
-        pairs = listing((f"{new} for {old}" for new, old in imported.unpadded.items()), 3)
-        yield (
-            f"{counted(len(imported.unpadded), 'numeric id')} may have lost leading zeros "
-            f"({pairs}), and would then count as other units. If so, undo this import and read "
-            "the ids as text."
-        )
-    if assumed:
-        yield f"An install was assumed for {counted(assumed, 'unit')}."
-    if matches.changed and not imported.update:
+    yield from imported.changes.notes
+    if matches.changed and not imported.asked.update:
         cases = (
-            f"id {quoted(new.ref)} (line {new.line}, event {old.position})"
-            for new, old in matches.changed
+            f"{f'id {quoted(row.ref)}' if row.ref else row.unit} "
+            f"({f'{line_named(row.line)}, ' * bool(row.line)}event {position})"
+            for row, position in matches.changed
         )
         yield (
-            f"{counted(len(matches.changed), 'row')} with a known id changed, and not recorded: "
-            f"{listing(cases, 5)}. --update records each as a correction."
+            f"{counted(len(matches.changed), 'row')} changed a recorded event, and the change was "
+            f"not recorded: {listing(cases, 5)}. --update records each as a correction."
         )
+    elif imported.decision.corrected > len(matches.changed):
+        yield "Recorded events were given the tags, downtime or cost that they lacked."
     yield from _match_notes(matches, parsed.nameless)
 
 
@@ -115,21 +131,15 @@ def _match_notes(matches: Matches, nameless: bool) -> Iterator[str]:
             f"{counted(matches.retracted, 'event')} retracted or corrected by hand, and not "
             "brought back."
         )
-    if matches.differing:
-        yield (
-            f"{counted(matches.differing, 'row')} changed the tags, age or found flag of a "
-            "recorded event, "
-            "which stays as it is. Use `fleetrel log correct`, or undo its import and import again."
-        )
     if matches.unnamed:
         yield (
             f"{counted(matches.unnamed, 'row')} matched an event that was recorded without an id. "
             "It stays without one, so --update cannot follow changes to it."
         )
     if matches.alike:
-        lines = listing(sorted(event.line or 0 for event in matches.alike), 5)
+        lines = listing(map(line_named, sorted(event.line or 0 for event in matches.alike)), 5)
         yield (
-            f"{counted(len(matches.alike), 'new failure')} (line {lines}) at the very time of a "
+            f"{counted(len(matches.alike), 'new failure')} ({lines}) at the very time of a "
             "recorded one that this file lacks. If only the mode changed, it now counts twice: "
             "undo "
             "this import and use `fleetrel log correct`, or import with an id column."
@@ -142,11 +152,42 @@ def _match_notes(matches: Matches, nameless: bool) -> Iterator[str]:
         )
 
 
-def _reject_notes(imported: Imported) -> Iterator[str]:
-    if error := imported.misplaced:
+def _biases(imported: Imported) -> Iterator[str]:
+    """Rows that are left out do least harm if they fail as often as the rest."""
+    fields, lines = imported.parsed.fields, {problem.line for problem in imported.problems}
+    rows = (
+        Counter(zip(map(lines.__contains__, fields.lines), fields.failing, strict=False))
+        if lines
+        else Counter()
+    )
+    (failed, others), (kept, rest) = ((rows[out, True], rows[out, False]) for out in (True, False))
+    if not kept or not failed + others:
+        return
+    ratio = failed / (failed + others) / (kept / (kept + rest))
+    story = (
+        f"{failed:,} of {counted(failed + others, 'rejected row')} had a failure, against "
+        f"{kept:,} of {kept + rest:,} that went in"
+    )
+    if ratio <= 0.5:
+        yield (
+            f"{story}. Leaving out survivors biases every result: the fleet will look worse than "
+            "it is. Mend and import them first."
+        )
+    elif ratio >= 2 or not others:
+        yield (
+            f"{story}. Leaving out failures biases every result: the fleet will look better than "
+            "it is. Mend and import them first."
+        )
+
+
+def _file_notes(imported: Imported) -> Iterator[str]:
+    asked = imported.asked
+    for error in imported.misplaced.values():
         yield f"{error.message} It was left as it was; see {error.kept}."
+    if asked.recipe:
+        yield f"The options are saved in {imported.written(asked.recipe)}, for --recipe."
     if imported.problems:
-        where = f"are in {imported.rejects}, to mend and import"
-        if imported.dry_run:
-            where = f"would go to {imported.rejects}"
+        where = f"are in {imported.written(asked.rejects)}, to mend and import"
+        if asked.dry_run:
+            where = f"would go to {asked.rejects}"
         yield f"The rejected rows {where}.\n{refusal(imported.problems, imported.parsed.source)}"

@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 
 from fleetrel.api import Fleet
-from fleetrel.domain.events import RETRACTION, Event
+from fleetrel.domain.events import RETRACTION, TAG, Event
 from fleetrel.domain.history import moment
+from fleetrel.domain.text import decode_tags
 from fleetrel.operations.event_rows import event_row
 from fleetrel.output.columns import by_column
 from fleetrel.result import Result
@@ -41,6 +42,9 @@ def _logged(fleet: Fleet, logged: list[edits.Logged], ending: str = "") -> Resul
 
 def _story(event: Event) -> str:
     if event.kind == RETRACTION:
-        return f"retracts event {event.retracts} of {event.unit}"
+        return f"retracts event {event.retracts}" + f" of {event.unit}" * bool(event.unit)
+    if event.kind == TAG:
+        tags = ", ".join(f"{name}={value}" for name, value in decode_tags(event.tags).items())
+        return f"{event.unit} is tagged {tags}{moment(event) or ' from its install'}"
     mode = f", mode {event.mode}" if event.mode else ""
     return f"{event.kind} of {event.unit}{moment(event)}{mode}"

@@ -5,7 +5,7 @@ from fleetrel.errors import counted, listing
 from fleetrel.inputs import checked
 from fleetrel.output.columns import by_column
 from fleetrel.result import Result
-from fleetrel.store import edits
+from fleetrel.store import undoing
 
 
 @checked
@@ -23,7 +23,9 @@ def undo(fleet: Fleet, batch: int, *, reason: str | None = None, by: str | None 
     by
         Who records this. Default: $FLEETREL_USER, then the login name.
     """
-    undone = edits.undo(fleet._database, fleet._spec, batch, reason or f"undo of batch {batch}", by)
+    undone = undoing.undo(
+        fleet._database, fleet._spec, batch, reason or f"undo of batch {batch}", by
+    )
     summary = {"batch": batch, "retracted": undone.retracted, "restored": undone.restored}
     finding = f"Retracted {counted(undone.retracted, 'event')} of batch {batch}"
     if undone.restored:

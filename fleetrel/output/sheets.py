@@ -12,6 +12,7 @@ from typing import TextIO
 
 from fleetrel.errors import DataError, UsageError
 from fleetrel.intake.values.cells import Cell, needs_quote, text_of
+from fleetrel.output.parquet import write_parquet
 from fleetrel.output.text import visible
 
 _WORKBOOK_ROWS = 1_048_576
@@ -23,9 +24,8 @@ def format_of(path: str | os.PathLike[str]) -> str:
     suffix = Path(path).suffix.lower()
     if suffix in (".xls", ".ods"):
         raise UsageError(f"{suffix} files are read, but not written. Use .xlsx or .csv.")
-    return {".xlsx": "xlsx", ".jsonl": "jsonl", ".ndjson": "jsonl", ".json": "jsonl"}.get(
-        suffix, "csv"
-    )
+    kinds = {".xlsx": "xlsx", ".parquet": "parquet"}
+    return (kinds | dict.fromkeys((".jsonl", ".ndjson", ".json"), "jsonl")).get(suffix, "csv")
 
 
 def as_text(text: str, terminal: bool = False) -> str:
@@ -44,8 +44,19 @@ def opened(target: Path | TextIO) -> Iterator[TextIO]:
 
 
 def write_sheet(
-    target: Path | TextIO, kind: str, header: list[str], rows: Rows, delimiter: str = ","
+    target: Path | TextIO,
+    kind: str,
+    header: list[str],
+    rows: Rows,
+    delimiter: str = ",",
+    dates: Sequence[str] = (),
 ) -> None:
+    """`dates` are the columns that hold nothing but ISO dates."""
+    if kind == "parquet":
+        assert isinstance(target, Path)
+        typed = ([_typed(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
+        write_parquet(target, header, typed, dates)
+        return
     if kind == "xlsx":
         _write_workbook(target, chain([header], rows))
         return
@@ -65,6 +76,11 @@ def write_sheet(
             [as_text(cell, terminal) if isinstance(cell, str) else f"{cell:f}" for cell in row]
             for row in chain([header], rows)
         )
+
+
+def _typed(text: str) -> str:
+    """A cell that is marked as text is never a formula: quote only what an import would alter."""
+    return text if text[:1] in "=+-@" and text_of(text) == text else as_text(text)
 
 
 def _json(cell: Cell) -> str:
@@ -91,8 +107,6 @@ def _write_workbook(target: Path | TextIO, rows: Rows) -> None:
                     elif isinstance(cell, Decimal):  # a number cell would round it
                         sheet.write_string(number, column, f"{cell:f}")
                     elif cell:
-                        # A text cell is never a formula: quote only what an import would alter.
-                        bare = cell[0] in "=+-@" and text_of(cell) == cell
-                        sheet.write_string(number, column, cell if bare else as_text(cell))
+                        sheet.write_string(number, column, _typed(cell))
     except FileCreateError as error:
         raise error.args[0] from None

@@ -1,23 +1,35 @@
 """What a fleet holds now, in counts."""
 
+from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 from sqlalchemy import func, select
 
+from fleetrel.domain.text import decode_tags
 from fleetrel.queries.scope import Scope
-from fleetrel.store.schema import RUNNING, lives, tags
+from fleetrel.store.schema import RUNNING, events, lives, tags
 
 
 def inventory(scope: Scope) -> dict[str, Any]:
     connection, mine = scope.connection, lives.c.fleet_id == scope.fleet.id
     query = select(lives.c.outcome, func.count()).where(mine).group_by(lives.c.outcome)
     outcomes = {outcome: count for outcome, count in connection.execute(query)}
-    failures = {mode: outcomes.get(code, 0) for mode, code in scope.mode_ids.items()}
+    failures = {mode: outcomes.get(scope.mode_ids[mode], 0) for mode in scope.known_modes}
     return {
         "units": connection.scalar(select(func.count()).where(mine, lives.c.life == 0)),
         "in_service": outcomes.get(RUNNING, 0),
         "modes": dict(sorted(failures.items(), key=lambda item: (-item[1], item[0]))),
-        "tags": {
-            name: scope.distinct("value", tags.c.name == name) for name in scope.distinct("name")
-        },
+        "tags": _tags(scope),
     }
+
+
+def _tags(scope: Scope) -> dict[str, list[str]]:
+    """Without the values that were corrected away."""
+    if not scope.log.has_retractions():
+        return {
+            name: scope.distinct("value", tags.c.name == name) for name in scope.distinct("name")
+        }
+    query = select(events.c.tags).distinct().where(*scope.log.in_force_at(scope.position))
+    held = {pair for each in scope.connection.scalars(query) for pair in decode_tags(each).items()}
+    return {name: [value for _, value in own] for name, own in groupby(sorted(held), itemgetter(0))}

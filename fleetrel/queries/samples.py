@@ -184,13 +184,13 @@ def split(scope: Scope, tag_sets: Integers) -> Iterator[tuple[str | None, Intege
     values = scope.tag_values(fold(scope.by))
     sets, inverse = np.unique(tag_sets, return_inverse=True)
     held = [values.get(tag_set) for tag_set in sets.tolist()]
-    order = {value: i for i, value in enumerate(sorted(set(held), key=_naturally))}
+    order = {value: i for i, value in enumerate(sorted(set(held), key=naturally))}
     groups = np.array([order[value] for value in held])[inverse]
     for value, index in order.items():
         yield value, np.flatnonzero(groups == index)
 
 
-def _naturally(value: str | None) -> tuple[int, float, str]:
+def naturally(value: str | None) -> tuple[int, float, str]:
     if value is None:
         return 2, 0, ""
     return (0, float(value), value) if value.replace(".", "", 1).isdecimal() else (1, 0, value)

@@ -34,7 +34,7 @@ class Scope:
     since: Cut | None = None
     mode_ids: dict[str, int] = field(default_factory=dict)
     known_modes: list[str] = field(default_factory=list)
-    """The modes that the fleet had had by `position`, in order of first appearance."""
+    """The modes of the events in force at `position`, in order of first appearance."""
     modes: list[str] | None = None
     where: dict[str, list[str]] = field(default_factory=dict)
     by: str | None = None

@@ -12,6 +12,7 @@ from fleetrel import limits
 from fleetrel.choices import Censor, Clock, Found, Renewal, Usage
 from fleetrel.domain import recorded, times
 from fleetrel.domain.events import CALENDAR, CLOCKS, INSTALL, METER, FleetSpec
+from fleetrel.domain.modes import Spelling
 from fleetrel.domain.text import ALL_MODES, fold
 from fleetrel.domain.times import DAY, TIME_UNITS, Cut, When
 from fleetrel.errors import DataError, UsageError, choose, listing, quoted
@@ -20,6 +21,7 @@ from fleetrel.queries.lengths import read_age
 from fleetrel.queries.scope import Scope
 from fleetrel.store import names
 from fleetrel.store.fleets import read_head
+from fleetrel.store.renaming import renames
 from fleetrel.store.schema import batches, events
 
 
@@ -217,6 +219,7 @@ def require_dates(scope: Scope, unknown: str, advice: str) -> None:
         *scope.log.in_force_at(scope.position),
         events.c.at.is_(None),
         events.c.kind != INSTALL,
+        events.c.meter.is_not(None),  # or it is a tag or a rename that needs no time
     )
     query = select(events.c.position, events.c.kind, events.c.unit).where(*undated)
     if row := scope.connection.execute(query.order_by(events.c.position).limit(1)).first():
@@ -228,22 +231,25 @@ def require_dates(scope: Scope, unknown: str, advice: str) -> None:
 
 def _set_modes(scope: Scope, mode: str | Iterable[str] | None) -> None:
     scope.mode_ids = names.read_modes(scope.connection, scope.fleet)
+    scope.known_modes = names.standing_modes(scope.log, scope.position)
+    if not (given := [] if mode is None else as_list(mode)):
+        return
     firsts = names.mode_positions(scope.connection, scope.fleet)
-    scope.known_modes = [name for name, at in firsts.items() if at <= scope.position]
-    known = {fold(name): name for name in scope.known_modes}
-    asked = (
-        []
-        if mode is None
-        else [text for each in as_list(mode) for text in _texts("--mode", each, known)]
-    )
+    ever = [name for name, at in firsts.items() if at <= scope.position]
+    spelling = Spelling(ever, renames(scope.log, scope.position))
+    asked = [text for each in given for text in _texts("--mode", each, set(map(fold, ever)))]
     for name in asked:
-        if fold(name) not in known and fold(name) != ALL_MODES:
+        if (now := spelling.name(name)) not in ever and fold(name) != ALL_MODES:
             raise DataError(
                 f"Fleet {scope.fleet.name} has never had the mode {quoted(name)}. "
-                f"Known modes: {listing(sorted(known.values()), 50)}."
+                f"Known modes: {listing(sorted(scope.known_modes), 50)}."
             )
-    if asked and ALL_MODES not in map(fold, asked):
-        scope.modes = sorted({known[fold(name)] for name in asked})
+        if fold(now) != fold(name):
+            scope.notes.append(f"The mode {quoted(name)} has been renamed {quoted(now)}.")
+    if ALL_MODES not in map(fold, asked):
+        scope.modes = sorted(set(map(spelling.name, asked)))
+        # One whose every event was corrected away may still be asked for.
+        scope.known_modes = [m for m in ever if m in {*scope.known_modes, *scope.modes}]
 
 
 def _texts(option: str, value: object, known: Container[str]) -> list[str]:

@@ -1,21 +1,23 @@
 """Deciding what a write may add. This reads the log, and writes nothing."""
 
-from collections import Counter
+import shlex
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import groupby
+from itertools import chain, groupby
 from operator import attrgetter
 from typing import NamedTuple
 
-from fleetrel.domain.events import RETRACTION, Event, event_problems, identity_of
+from fleetrel.domain.events import FLEET_WIDE, RETRACTION, Event, event_problems, identity_of
 from fleetrel.domain.history import Fault, arrange, explain, in_force, retracted_by
 from fleetrel.domain.table import EventTable
-from fleetrel.errors import Problem
-from fleetrel.store import names
+from fleetrel.errors import Problem, quoted
+from fleetrel.store import renaming
 from fleetrel.store.bulk import CHUNK
 from fleetrel.store.fleets import Head
+from fleetrel.store.lineage import UPDATED, Fate, fates
 from fleetrel.store.log import Log
-from fleetrel.store.matching import Matches, Matching, match_content, match_ids, remembered
+from fleetrel.store.matching import Matches, Recorded, match_content, match_ids
+from fleetrel.store.revising import Matching
 
 
 class Accepted(NamedTuple):
@@ -33,6 +35,8 @@ class Decision(NamedTuple):
     table: EventTable
     left_out: set[int]
     corrected: int
+    withdrawn: int
+    """Recorded events that are retracted, with none in their place."""
     problems: list[Problem]
     matches: Matches
     retracts_latest: bool
@@ -45,7 +49,7 @@ class Decision(NamedTuple):
     @property
     def added(self) -> int:
         """Events, not counting a correction's retraction and replacement."""
-        return self.size - 2 * self.corrected
+        return self.size - 2 * self.corrected - self.withdrawn
 
 
 class Checker:
@@ -67,15 +71,32 @@ class Checker:
         self._by_id, self._by_content = Matches(), Matches()
         self._retracts_latest = False
         self.stands = False
-        self.modes = _respell(table, modes)
+        repeated = renaming.repeated_renames(log, table) if matching else set()
+        self._spelling = renaming.spelling_after(log, modes, table, repeated)
+        renaming.respell(table, self._spelling)
+        self.modes = set(filter(None, table.columns.get("mode", ())))
         if matching:
-            self._by_id = match_ids(log, table, matching.absent, head.position > 0)
-        self._corrections = self._by_id.changed if matching and matching.update else []
-        self._passed_over = self._by_id.duplicates | {new.row for new, _ in self._by_id.changed}
+            self._by_id = match_ids(log, table, matching, self._spelling, head.position > 0)
+            self._by_id.duplicates |= repeated
+            self._require_no_renaming()
+        by_id = self._by_id
+        self._passed_over = by_id.duplicates | by_id.repeats | by_id.replaced
         self._first_correction = len(table)
-        table.extend(EventTable.of(_superseding(self._corrections)))
-        for problem in self._by_id.conflicts:
+        table.extend(EventTable.of(_superseding(by_id.revised)))
+        self._revisions = EventTable.of([])  # those that are found by content, as units are checked
+        for problem in by_id.conflicts:
             self._refuse(problem)
+
+    def _require_no_renaming(self) -> None:
+        """A file's rows are matched to the log as it stands, so its renames may not change that."""
+        if FLEET_WIDE not in self._table.columns["unit"]:
+            return
+        if old := next(renaming.outdated(self._log, self._head.position, self._spelling), None):
+            mode = old.mode or ""
+            command = shlex.join([self._fleet.name, mode, self._spelling.name(mode)])
+            detail = f"The file renames the mode {quoted(mode)}, which recorded events have."
+            advice = f"First run: fleetrel fleet rename-mode {command}"
+            self._refuse(Problem(None, "renames a recorded mode", detail, advice))
 
     @property
     def most_rows(self) -> int:
@@ -85,6 +106,7 @@ class Checker:
     def accepted(self) -> Iterator[Accepted]:
         """One pass over all units."""
         refused_before, self._by_content = set(self._problems), Matches()
+        self._revisions = EventTable.of([])
         for rows_checked, events in self._whole_units():
             yield self._check_units(events, rows_checked)
         refused = {(event.line, event.unit) for event in self._table.take(self._refused_rows())}
@@ -92,20 +114,31 @@ class Checker:
         self.stands = not self._matching or len(lines) == len(set(lines))
 
     def decision(self) -> Decision:
+        """Once the last pass stands."""
+        self._table.extend(self._revisions)
         by_id, by_content, refused = self._by_id, self._by_content, self._refused_rows()
         matches = replace(
             by_content,
             duplicates=(by_content.duplicates | by_id.duplicates).difference(refused),
+            repeats=(by_content.repeats | by_id.repeats).difference(refused),
             retracted=by_content.retracted + by_id.retracted,
-            changed=by_id.changed,
+            changed=by_id.changed + by_content.changed,
         )
+        left_out = self._passed_over.union(
+            matches.duplicates, matches.repeats, by_content.replaced, refused
+        )
+        retracts = self._table.columns.get("retracts", ()) if self._matching else ()
+        rows = [row for row, old in enumerate(retracts) if old and row not in left_out]
+        corrected = sum(row >= self._first_correction for row in rows)
+        problems = list(self._problems.values())
         return Decision(
             self._table,
-            left_out=self._passed_over.union(matches.duplicates, refused),
-            corrected=sum(new.line not in self._problems for new, _ in self._corrections),
-            problems=list(self._problems.values()),
-            matches=matches,
-            retracts_latest=self._retracts_latest,
+            left_out,
+            corrected,
+            len(rows) - corrected,
+            problems,
+            matches,
+            self._retracts_latest,
         )
 
     def _whole_units(self) -> Iterator[tuple[int, list[Event]]]:
@@ -127,32 +160,32 @@ class Checker:
         for problem in event_problems(events, self._fleet, self._now):
             self._refuse(problem)
         stored = self._log.by_unit({e.unit for e in events}) if self._head.position else {}
-        withdrawn = self._withdrawn(stored)
         histories, matching = {}, self._matching
+        known = fates(self._log, chain.from_iterable(stored.values())) if matching else {}
+        revisions: list[Event] = []
         for unit, group in groupby(events, attrgetter("unit")):
             new, old = list(group), stored.get(unit)
-            if matching and (old or (len(new) > 1 and _repeats(new))):
-                new = self._unrecorded(new, old or [], withdrawn.get(unit, []), matching)
+            if matching and unit and (old or (len(new) > 1 and _repeats(new))):
+                new = self._unrecorded(new, old or [], known, matching)
+                if revised := self._by_content.revised:
+                    revisions += (pairs := list(_superseding(revised)))
+                    new += pairs
+                    revised.clear()
             if (ordered := self._possible(new, old)) is not None:
                 histories[unit] = ordered
+        if revisions:
+            self._revisions.extend(EventTable.of(revisions))
         return Accepted(histories, [unit for unit in stored if unit in histories], rows_checked)
 
-    def _withdrawn(self, stored: dict[str, list[Event]]) -> dict[str, list[Event]]:
-        withdrawn: dict[str, list[Event]] = {}
-        if self._matching and stored:
-            logged = [event for history in stored.values() for event in history]
-            for event in remembered(self._log, logged, by_content=True):
-                withdrawn.setdefault(event.unit, []).append(event)
-        return withdrawn
-
     def _unrecorded(
-        self, new: list[Event], old: list[Event], withdrawn: list[Event], matching: Matching
+        self, new: list[Event], old: list[Event], known: dict[int, Fate], matching: Matching
     ) -> list[Event]:
-        matches, repairable = self._by_content, self._fleet.repairable
-        rows = [event for event in new if event.row < self._first_correction]
-        corrections = [event for event in new if event.row >= self._first_correction]
-        standing = in_force(old + [event for event in corrections if event.kind == RETRACTION])
-        fresh = match_content(rows, standing, withdrawn, repairable, matching.siblings, matches)
+        matches, first = self._by_content, self._first_correction
+        rows = [event for event in new if event.row < first and event.kind != RETRACTION]
+        corrections = [event for event in new if event.row >= first or event.kind == RETRACTION]
+        retractions = [event for event in corrections if event.kind == RETRACTION]
+        recorded = Recorded.of(old + retractions, known, self._spelling)
+        fresh = match_content(rows, recorded, self._fleet.repairable, matching, matches)
         while matches.conflicts:
             self._refuse(matches.conflicts.pop())
         return fresh + corrections
@@ -196,18 +229,9 @@ class Checker:
         return [row for row, line in enumerate(lines) if line in self._problems]
 
 
-def _respell(table: EventTable, known: list[str]) -> set[str]:
-    """Write each mode as the fleet does. Gives the table's modes."""
-    column = table.columns.get("mode", [])
-    spelled = names.spellings(known, Counter(filter(None, column)))
-    column[:] = map(spelled.get, column)
-    return set(spelled.values())
-
-
 def _superseding(changed: list[tuple[Event, Event]]) -> Iterator[Event]:
     for new, old in changed:
-        why = "updated by import"
-        yield Event(old.unit, RETRACTION, reason=why, retracts=old.position, line=new.line)
+        yield Event(old.unit, RETRACTION, reason=UPDATED, retracts=old.position, line=new.line)
         yield new
 
 

@@ -1,19 +1,20 @@
-"""The writes made by hand: log an event, retract one, correct one, undo a batch."""
+"""The writes made by hand: log an event, retract one, correct one, rename a mode."""
 
 from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 
 from fleetrel.domain.amending import amend
-from fleetrel.domain.events import RETRACTION, SERVICE, Event, FleetSpec
-from fleetrel.domain.history import in_force, moment
+from fleetrel.domain.events import FLEET_WIDE, RENAME, RETRACTION, SERVICE, Event, FleetSpec
+from fleetrel.domain.history import in_force, moment, replay
+from fleetrel.domain.modes import Spelling
 from fleetrel.domain.table import EventTable
-from fleetrel.domain.text import clean_name, clean_text, fold
-from fleetrel.errors import DataError, UsageError, quoted, refusal
+from fleetrel.domain.text import clean_mode, clean_name, clean_text, decode_tags, fold
+from fleetrel.errors import DataError, UsageError, listing, quoted, refusal
 from fleetrel.inputs import as_list
+from fleetrel.store import names, renaming
 from fleetrel.store.database import Database
-from fleetrel.store.log import Batch
+from fleetrel.store.lineage import fates
 from fleetrel.store.respelling import respelt
-from fleetrel.store.schema import batches
 from fleetrel.store.writer import Receipt, Writer, writer
 
 _AFTER = "After that change, "
@@ -27,13 +28,12 @@ class Logged(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-class Undone(NamedTuple):
-    position: int
-    retracted: int
-    restored: int
-    """Events that the batch had corrected, and that are back."""
-    hand_corrections: list[int]
-    """Of the batch's events. They stay."""
+class Renamed(NamedTuple):
+    event: Event
+    replaced: int
+    merged: bool
+    """The fleet had the new mode already."""
+    notes: list[str]
 
 
 def log_event(
@@ -44,12 +44,14 @@ def log_event(
         parts = [respelt(out.log, each) for each in _each_part(kind, given)]
         blank = Event(clean_name(parts[0]["unit"], "unit id"), kind)
         events = [amend(blank, each, fleet) for each in parts]
-        events = _named_apart(list({fold(event.mode or ""): event for event in events}.values()))
-        earlier = [_logged_before(out, event) if event.ref else None for event in events]
+        spelling = Spelling(out.known_modes, renaming.renames(out.log))
+        by_mode = {fold(spelling.name(event.mode or "")): event for event in events}
+        events = _named_apart(list(by_mode.values()))
+        earlier = [_logged_before(out, event, spelling) if event.ref else None for event in events]
         logged = list(filter(None, earlier))
         if fresh := [event for event, old in zip(events, earlier, strict=True) if not old]:
-            receipt = _record(out, EventTable.of(fresh), "log", by)
-            history = in_force(out.log.having("unit", [blank.unit]))
+            receipt = record(out, EventTable.of(fresh), "log", by)
+            history = replay(out.log.having("unit", [blank.unit]), fleet)
             for event in sorted(history, key=lambda e: e.position)[-len(fresh) :]:
                 notes = (*receipt.notes, *_slips(event, history, out.known_modes))
                 logged.append(Logged(event, notes=notes))
@@ -63,10 +65,18 @@ def _each_part(kind: str, given: Mapping[str, object]) -> list[Mapping[str, obje
 
 
 def _named_apart(events: list[Event]) -> list[Event]:
-    """An id names one event, so several that share one each add their mode to it."""
-    if len(events) == 1:
+    """An id names one event, so several that share one each add their mode to it. They share the
+    visit's downtime and cost equally."""
+    if (size := len(events)) == 1:
         return events
-    return [e._replace(ref=e.ref and f"{e.ref}:{fold(e.mode or '')}") for e in events]
+    return [
+        e._replace(
+            ref=e.ref and f"{e.ref}:{fold(e.mode or '')}",
+            downtime=e.downtime and e.downtime // size,
+            cost=e.cost and e.cost // size,
+        )
+        for e in events
+    ]
 
 
 def _slips(event: Event, history: list[Event], known_modes: Collection[str]) -> Iterator[str]:
@@ -76,13 +86,29 @@ def _slips(event: Event, history: list[Event], known_modes: Collection[str]) -> 
             f"Event {twin.position} is an equal {event.kind}. If this one repeats it by mistake, "
             "retract it; --id makes a retry safe."
         )
+    if event.renamed_from:
+        yield f"The mode {quoted(event.renamed_from)} has been renamed {quoted(event.mode)}."
+    if event.timeless:
+        yield from _taken_over(event, history)
     if event.mode and known_modes and event.mode not in known_modes:
         yield f"This is the fleet's first {event.kind} of mode {quoted(event.mode)}."
 
 
-def _logged_before(out: Writer, event: Event) -> Logged | None:
+def _taken_over(tag: Event, ordered: list[Event]) -> Iterator[str]:
+    given = decode_tags(tag.tags)
+    for event in ordered[ordered.index(tag) + 1 :]:
+        for name, value in decode_tags(event.tags).items():
+            if given.pop(name, value) != value:
+                yield (
+                    f"Event {event.position}, the {event.kind}{moment(event)}, gives "
+                    f"{name}={value}, which holds from there. To change that too, log the tag "
+                    "with that --at."
+                )
+
+
+def _logged_before(out: Writer, event: Event, spelling: Spelling) -> Logged | None:
     def said(e: Event) -> tuple[object, ...]:
-        return e._replace(mode=fold(e.mode or "")).facts
+        return e._replace(mode=fold(spelling.name(e.renamed_from or e.mode or ""))).facts
 
     named = sorted(out.log.having("ref", [event.ref]), key=lambda e: -e.position)
     retractions = out.log.having("retracts", [e.position for e in named])
@@ -107,8 +133,9 @@ def retract(
     database: Database, fleet: FleetSpec, position: int, reason: str, by: str | None
 ) -> Logged:
     with writer(database, fleet) as out:
-        event = _retraction(_standing(out, position), reason)
-        receipt = _record(out, EventTable.of([event]), "retract", by, _AFTER)
+        event = retraction_of(_standing(out, position), reason)
+        action = "retract" if event.unit else RENAME  # or its replacements would pass as by hand
+        receipt = record(out, EventTable.of([event]), action, by, _AFTER)
         return Logged(event._replace(position=receipt.position), notes=tuple(receipt.notes))
 
 
@@ -122,57 +149,43 @@ def correct(
 ) -> Logged:
     with writer(database, fleet) as out:
         old = _standing(out, position)
+        if old.kind == RENAME:
+            raise DataError(f"Event {position} is a rename. Retract it, or rename the mode again.")
         new = amend(old, respelt(out.log, changes), fleet)._replace(line=None)
         if new.content == old.content:
             raise UsageError(f"That changes nothing in event {position}. Say what to correct.")
-        table = EventTable.of([_retraction(old, reason), new])
-        receipt = _record(out, table, "correct", by, _AFTER)
+        table = EventTable.of([retraction_of(old, reason), new])
+        receipt = record(out, table, "correct", by, _AFTER)
         (recorded,) = out.log.having("position", [receipt.position])
         return Logged(recorded, notes=tuple(receipt.notes))
 
 
-def undo(database: Database, fleet: FleetSpec, number: int, reason: str, by: str | None) -> Undone:
-    """Retract what stands of a batch, and put back what it retracted."""
+def rename_mode(
+    database: Database, fleet: FleetSpec, old: object, new: object, by: str | None
+) -> Renamed:
     with writer(database, fleet) as out:
-        batch = _import(out, number)
-        table, retractions = EventTable.of([]), []
-        for page in out.log.between(batch.first_position, batch.last_position):
-            later = out.log.retracting(page[0].position, page[-1].position)
-            table.extend(EventTable.of(_retraction(e, reason) for e in in_force(page + later)))
-            retractions += later
-        retracted = len(table)
-        if not retracted:
-            raise DataError(f"Nothing of batch {number} is left to undo.")
-        restored = _superseded(out, batch, set(table.columns["retracts"]))
-        table.extend(EventTable.of(restored))
-        edits = out.log.batches_of(event.position for event in retractions).values()
-        by_hand = sorted({edit.last_position for edit in edits if edit.action == "correct"})
-        opening = f"Batch {number} cannot be undone while other events rest on it. "
-        receipt = _record(out, table, "undo", by, opening, source=f"batch {number}")
-        return Undone(receipt.position, retracted, len(restored), by_hand)
-
-
-def _import(out: Writer, number: int) -> Batch:
-    if not 1 <= number <= out.head.batch:
-        raise DataError(
-            f"Fleet {out.fleet.name} has no batch {number}. `fleetrel fleet show` lists them."
+        spelling = Spelling(out.known_modes, renaming.renames(out.log))
+        source, given = (
+            clean_mode(clean_name(respelt(out.log, {"mode": each})["mode"], "mode"))
+            for each in (old, new)
         )
-    (batch,) = out.log.batches(batches.c.batch == number)
-    if batch.action != "import":
-        raise DataError(
-            f"Batch {number} is not an import but a {batch.action}. "
-            "Use `fleetrel log retract` or `fleetrel log correct` on its events."
-        )
-    return batch
-
-
-def _superseded(out: Writer, batch: Batch, undone: set[int]) -> list[Event]:
-    """The events that the batch corrected, where the correction is among those `undone`."""
-    return [
-        old._replace(line=None)
-        for old in out.log.replaced_by(batch)
-        if any(event.position in undone for event in out.log.having("ref", [old.ref]))
-    ]
+        standing = {fold(name): name for name in names.standing_modes(out.log, out.head.position)}
+        if fold(source) not in standing:
+            now = spelling.name(source)
+            renamed = f" It has been renamed {quoted(now)}." * (fold(now) != fold(source))
+            raise DataError(
+                f"Fleet {fleet.name} has no mode {quoted(source)}.{renamed} "
+                f"Known modes: {listing(sorted(standing.values()), 50)}."
+            )
+        source = standing[fold(source)]
+        target = given if spelling.name(given) == source else spelling.name(given)
+        if target == source:
+            raise UsageError(f"The mode is already named {quoted(source)}.")
+        event = Event(FLEET_WIDE, RENAME, mode=target, renamed_from=source)
+        receipt = record(out, EventTable.of([event]), RENAME, by, _AFTER)
+        replaced = (receipt.position - out.head.position) // 2
+        merged = fold(target) != fold(source) and fold(target) in standing
+        return Renamed(event._replace(position=receipt.position), replaced, merged, receipt.notes)
 
 
 def _standing(out: Writer, position: int) -> Event:
@@ -187,20 +200,22 @@ def _standing(out: Writer, position: int) -> Event:
             f"To bring back event {event.retracts}, log it again."
         )
     if retraction := out.log.having("retracts", [position]):
+        heir = fates(out.log, retraction)[position].heir
         raise DataError(
             f"Event {position} was already retracted, by event {retraction[0].position}."
+            + f" Event {heir} took its place." * bool(heir)
         )
     return event
 
 
-def _retraction(event: Event, reason: str) -> Event:
+def retraction_of(event: Event, reason: str) -> Event:
     why = clean_text(reason, "reason")
     if why is None:
         raise UsageError("A retraction needs a reason.")
     return Event(event.unit, RETRACTION, reason=why, retracts=event.position)
 
 
-def _record(
+def record(
     out: Writer,
     table: EventTable,
     action: str,
@@ -209,7 +224,8 @@ def _record(
     source: str | None = None,
 ) -> Receipt:
     """All of the events, or none. `opening` starts the refusal."""
-    decision = out.check(table)
+    modes = list(out.known_modes)
+    decision = out.check(renaming.with_replacements(out.log, out.head.position, modes, table))
     if decision.problems:
         raise DataError(opening + refusal(decision.problems, ""))
     return out.append(decision, action, source, by)

@@ -16,12 +16,14 @@ from fleetrel.store.schema import batches, events
 
 _PAGE = 50_000
 _COLUMNS = (*events.c[tuple(FIELDS)], events.c.position, literal_column("0", Integer).label("row"))
+IS_SERVICE = events.c.kind == literal_column(f"'{SERVICE}'")
+"""Spelt out, or the planner could not tell that the index of services suits."""
 _readings = attrgetter(*READINGS)
 _NO_READINGS = (None,) * len(READINGS)
 
 
 class Batch(NamedTuple):
-    """The events of one transaction. `action` is log, import, correct, retract or undo."""
+    """The events of one transaction. `action` is log, import, correct, retract, rename or undo."""
 
     batch: int
     first_position: int
@@ -60,9 +62,7 @@ class Log:
         return self.connection.scalar(query) is not None
 
     def serviced_modes(self, position: int) -> frozenset[str]:
-        # Spelt out, or the planner could not tell that the index of services suits.
-        service = events.c.kind == literal_column(f"'{SERVICE}'")
-        query = select(events.c.mode).distinct().where(self.mine, service)
+        query = select(events.c.mode).distinct().where(self.mine, IS_SERVICE)
         if self.connection.scalar(query.limit(1)) is None:
             return frozenset()
         return frozenset(self.connection.scalars(query.where(*self.in_force_at(position))))
@@ -81,11 +81,12 @@ class Log:
         """The retractions of the events at these positions."""
         return self.where(events.c.retracts.between(first, last))
 
-    def replaced_by(self, batch: Batch) -> list[Event]:
-        """The events that a batch retracted."""
+    def retractions_in(self, batch: Batch) -> list[Event]:
         own = events.c.position.between(batch.first_position, batch.last_position)
-        retractions = self.where(own, events.c.kind == RETRACTION)
-        return self.having("position", [event.retracts for event in retractions])
+        return self.where(own, events.c.kind == RETRACTION)
+
+    def has_retractions(self) -> bool:
+        return self.any(events.c.retracts.is_not(None))
 
     def between(self, first: int, last: int) -> Iterator[list[Event]]:
         """Pages of events in order of position."""
@@ -94,7 +95,7 @@ class Log:
             yield sorted(page, key=attrgetter("position"))
 
     def unit_ranges(self) -> Iterator[tuple[str, str | None]]:
-        """Ranges (low, high] of unit ids that cover every id, a few thousand events to each."""
+        """Ranges (low, high] of unit ids that cover every unit, a few thousand events to each."""
         low: str | None = ""
         while low is not None:
             later = select(events.c.unit).where(self.mine, events.c.unit > low)
@@ -135,6 +136,14 @@ class Log:
 
     def latest_at(self, position: int) -> int | None:
         query = select(func.max(events.c.at)).where(*self.in_force_at(position))
+        latest: int | None = self.connection.scalar(query)
+        return latest
+
+    def latest_noted(self, note: str, position: int) -> int | None:
+        """The time of the latest event in force with this note."""
+        query = select(func.max(events.c.at)).where(
+            *self.in_force_at(position), events.c.note == note
+        )
         latest: int | None = self.connection.scalar(query)
         return latest
 

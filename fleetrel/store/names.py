@@ -1,16 +1,16 @@
 """The modes and tag sets that a fleet has had, by which its lives are coded."""
 
-from collections.abc import Iterable
 from functools import lru_cache
 from hashlib import blake2b
 from operator import attrgetter
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, exists, func, select
 
-from fleetrel.domain.events import FleetSpec
-from fleetrel.domain.text import decode_tags, fold
+from fleetrel.domain.events import FLEET_WIDE, RENAME, FleetSpec
+from fleetrel.domain.text import decode_tags
 from fleetrel.store.bulk import chunks, insert_rows
-from fleetrel.store.schema import UNTAGGED, events, modes, tags
+from fleetrel.store.log import Log
+from fleetrel.store.schema import UNTAGGED, events, lives, modes, tags
 
 
 @lru_cache(maxsize=4096)
@@ -32,12 +32,20 @@ def mode_positions(connection: Connection, fleet: FleetSpec) -> dict[str, int]:
     return {name: at for name, at in connection.execute(query.order_by(modes.c.position))}
 
 
-def spellings(known: Iterable[str], counts: dict[str, int]) -> dict[str, str]:
-    """How each incoming mode is written: as the fleet first had it, or else most commonly."""
-    chosen = {fold(name): name for name in known}
-    for name in sorted(counts, key=lambda name: (-counts[name], name)):
-        chosen.setdefault(fold(name), name)
-    return {name: chosen[fold(name)] for name in counts}
+def standing_modes(log: Log, position: int) -> list[str]:
+    """Those that a failure or a service in force has, in order of first appearance."""
+    connection, firsts = log.connection, mode_positions(log.connection, log.fleet)
+    known = [name for name, at in firsts.items() if at <= position]
+    if not known or not (log.has_retractions() or log.any(events.c.unit == FLEET_WIDE)):
+        return known
+    if log.any(events.c.position > position):
+        query = select(events.c.mode).distinct().where(*log.in_force_at(position))
+        query = query.where(events.c.kind != RENAME)
+    else:  # every failure in force ends a life
+        ended = (lives.c.fleet_id == log.fleet.id, lives.c.outcome == modes.c.id)
+        query = select(modes.c.name).where(modes.c.fleet_id == log.fleet.id, exists().where(*ended))
+    standing = {*connection.scalars(query), *log.serviced_modes(position)}
+    return [name for name in known if name in standing]
 
 
 def first_positions(connection: Connection, fleet: FleetSpec, column: str) -> dict[str, int]:

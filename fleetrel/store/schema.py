@@ -6,7 +6,7 @@ from sqlalchemy import BigInteger, Boolean, Column, Double, Integer, MetaData, T
 
 from fleetrel.domain.events import FIELDS, Holds
 
-REVISIONS = ("0001", "0002", "0003")
+REVISIONS = ("0001", "0002", "0003", "0004")
 """Every migration, oldest first. Listed here so that opening a store need not load Alembic."""
 
 LIVES_CHANGED = "0003"

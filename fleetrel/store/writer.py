@@ -28,8 +28,8 @@ from fleetrel.store.checking import Checker, Decision
 from fleetrel.store.database import Database
 from fleetrel.store.fleets import Head, lock_head, read_head, write_head
 from fleetrel.store.log import Log
-from fleetrel.store.matching import Matching
 from fleetrel.store.projection import Projector
+from fleetrel.store.revising import Matching
 from fleetrel.store.schema import batches, events, lives, marks
 
 Progress = Callable[[str, int, int], None]

@@ -200,7 +200,7 @@ def test_what_is_no_table_is_refused(make):
     levels = pd.DataFrame([[1]], columns=pd.MultiIndex.from_tuples([("a", "b")]))
     undecodable = io.TextIOWrapper(io.BytesIO(b"unit\n\xff"), "utf-8")
     for thing, message in [
-        ([{"unit": "a"}], "Cannot import a list"),
+        ([{"unit": "a"}], "Cannot import a dict"),
         (pd.Series([1]), "Cannot import a Series"),
         (pd.DataFrame(), "is empty"),
         (levels, "several levels"),

@@ -13,8 +13,8 @@ from fleetrel.store.log import Log
     ("part", "fields"),
     [
         ("identity", "unit kind at meter mode"),
-        ("facts", "unit kind at meter mode age found tags chart_end"),
-        ("content", "unit kind at meter mode age found tags reason note chart_end"),
+        ("facts", "unit kind at meter mode age found tags chart_end downtime cost"),
+        ("content", "unit kind at meter mode age found tags reason note chart_end downtime cost"),
     ],
 )
 def test_the_fields_that_tell_events_apart_are_those_of_the_rules(part, fields):

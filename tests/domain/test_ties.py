@@ -41,7 +41,7 @@ def test_a_history_is_accepted_exactly_when_some_order_is_possible(clock, repair
     for _ in range(1600):
         events = []
         for i in range(random.randint(1, 5)):
-            kind = random.choice(["install", *KINDS]) if i else "install"
+            kind = random.choice(["install", *KINDS[:5]]) if i else "install"
             at, meter = (random.randint(i // 3, i // 2 + 1) for _ in range(2))
             if clock == "calendar":
                 meter = random.choice([None, meter])

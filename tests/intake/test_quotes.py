@@ -7,8 +7,15 @@ from random import Random
 import pytest
 
 from fleetrel.intake import grid
+from fleetrel.intake.opening import open_grid
 from fleetrel.intake.options import Options
+from fleetrel.intake.source import inputs
 from tests.helpers import column, one, position
+
+
+def table_of(path):
+    return open_grid(inputs([path], Options()), Options())
+
 
 HEAD = ["unit|event|at|note", "A|install|2020-01-01|new", "B|install|2020-01-01|new"]
 delimiters = pytest.mark.parametrize("delimiter", "\t,;")
@@ -139,9 +146,7 @@ def test_notes_as_people_write_them_need_no_option_in_any_column(tmp_path):
             row.insert(place, "note" if row is rows[0] else "Seen: " + "\nThen ".join(lines))
         with open(tmp_path / "f.csv", "w", newline="") as out:
             csv.writer(out, lineterminator="\n").writerows([["Pump register"], *rows])
-        assert [
-            row for _, page in grid.open_grid("f.csv", Options()).body() for row in page
-        ] == rows[1:]
+        assert [row for _, page in table_of("f.csv").body() for row in page] == rows[1:]
 
 
 def test_a_header_may_be_wrapped_under_a_title(cli):
@@ -168,7 +173,7 @@ def test_rows_and_their_lines_are_the_same_in_pages_of_any_size(monkeypatch, tmp
         csv.writer(out).writerows([["unit", "installed", "note"], *rows])
         (tmp_path / "f.csv").write_bytes(out.getvalue().encode())
         monkeypatch.setattr(grid, "PAGE_ROWS", random.randint(1, 5))
-        pages = list(grid.open_grid("f.csv", Options()).body())
+        pages = list(table_of("f.csv").body())
         assert [row for _, page in pages for row in page] == rows
         lines = out.getvalue().split("\n")
         for numbers, page in pages:

@@ -67,6 +67,9 @@ log correct vanes 23 --mode x --reason r
 log retract vanes 22 --reason r
 log install vanes b
 log service vanes b --meter 1 --mode x
+log tag vanes b --tag lot=1
+fleet rename-mode vanes x y
+units pumps
 undo compressors 1
 export vanes
 export vanes --log

@@ -154,7 +154,14 @@ def test_sqlite_finds_a_unit_and_groups_lives_by_their_indexes(file):
             )
     assert writing
     assert all(re.search(r"AND (unit|ref|retracts|position)=", plan) for plan in writing), writing
-    indexes = ("events_serviced", "lives_rare", "events_found", "COVERING INDEX lives_by_age")
+    indexes = (
+        "events_by_retracts",
+        "events_by_unit",
+        "events_serviced",
+        "lives_rare",
+        "events_found",
+        "COVERING INDEX lives_by_age",
+    )
     assert all(index in plan for index, plan in zip(indexes, sampling, strict=True)), sampling
 
 

@@ -1,7 +1,7 @@
 """A pandas or Polars data frame as rows. Neither library is imported here."""
 
 from collections.abc import Iterator
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import UTC, date, datetime, time
 from decimal import Decimal
 from functools import partial
 from numbers import Integral, Real
@@ -10,6 +10,7 @@ from typing import Any, Protocol
 from fleetrel import limits
 from fleetrel.errors import DataError
 from fleetrel.inputs import is_missing, is_several, span_microseconds
+from fleetrel.intake.formats.archives import too_many_rows
 from fleetrel.intake.formats.sheet import Sheet
 from fleetrel.intake.values.cells import Cell, Page, Span, Unclear, text_of
 
@@ -36,10 +37,10 @@ def frame_sheet(frame: Any, zoned: bool) -> Sheet:
     if library == "Polars":
         frame = frame.lazy().collect()
     if len(frame) > limits.ROWS:
-        raise DataError(f"The {SOURCE} has more than the limit of {limits.ROWS:,} rows. Split it.")
+        raise too_many_rows(f"The {SOURCE}")
     named = [(c.name, c) for c in frame] if library == "Polars" else list(_pandas_columns(frame))
-    header = _cells([name for name, _ in named])
-    columns = [_cells(_values(column), zoned) for _, column in named]
+    header = as_cells([name for name, _ in named])
+    columns = [as_cells(_values(column), zoned) for _, column in named]
     # Only text can hold an error, and searching for them is slow.
     hashes = any("#" in cell for cells in columns for cell in set(cells) if isinstance(cell, str))
     pages = partial(_pages, header, columns)
@@ -77,7 +78,7 @@ def _pages(header: list[Cell], columns: list[list[Cell]], size: int) -> Iterator
         yield range(start + 1, start + 1 + len(rows)), rows
 
 
-def _cells(values: list[object], zoned: bool = False) -> list[Cell]:
+def as_cells(values: list[object], zoned: bool = False) -> list[Cell]:
     times = {value for value in values if isinstance(value, datetime) and not is_missing(value)}
     written = {value: _written(value, zoned) for value in times}
 
@@ -100,9 +101,7 @@ def _cell(value: object) -> Cell:
     if is_several(value) or isinstance(value, bytes | complex):
         return Unclear(f"<{type(value).__name__}>")
     if (microseconds := span_microseconds(value)) is not None:
-        span = Span(timedelta(microseconds=microseconds))
-        span.microseconds = microseconds
-        return span
+        return Span.of(microseconds)
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, Real | Decimal):
@@ -123,4 +122,4 @@ def _number(value: Real | Decimal) -> Cell:
 
 def text_as_in_a_frame(value: object) -> str:
     """For an option that names a column or a value, such as `only={"year": 2020}`."""
-    return value if isinstance(value, str) else text_of(_cells([value])[0])
+    return value if isinstance(value, str) else text_of(as_cells([value])[0])

@@ -6,6 +6,7 @@ from functools import partial
 
 from fleetrel import limits
 from fleetrel.errors import DataError, UsageError
+from fleetrel.intake.formats.archives import too_many_rows
 from fleetrel.intake.formats.delimited import csv_pages
 from fleetrel.intake.formats.json_lines import json_pages
 from fleetrel.intake.formats.sheet import Sheet
@@ -106,4 +107,4 @@ def _check_lines(data: bytes, source: str) -> None:
             raise refuse(start, f"longer than the limit of {limits.LINE_BYTES:,} bytes")
         start = end + 1
     if max(data.count(b"\n"), data.count(b"\r")) > limits.ROWS + 1:
-        raise DataError(f"{source} has more than the limit of {limits.ROWS:,} rows. Split it.")
+        raise too_many_rows(source)

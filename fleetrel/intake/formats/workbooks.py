@@ -4,32 +4,33 @@ import io
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import date, datetime, time
+from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from functools import cache, partial
 from typing import Any
 
 from fleetrel import limits
 from fleetrel.errors import DataError, listing, quoted
+from fleetrel.intake.formats.archives import ZIP
 from fleetrel.intake.formats.error_cells import Filled, xls_sheets, zipped_sheets
 from fleetrel.intake.formats.sheet import Sheet
-from fleetrel.intake.values.cells import Cell, Page, cell_name
+from fleetrel.intake.values.cells import Cell, Page, Span, cell_name
 from fleetrel.intake.values.words import key
 
-_ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_OLE = b"\xd0\xcf\x11\xe0"
 
 Errors = dict[tuple[int, int], str]
 
 
 def is_workbook(data: bytes) -> bool:
-    return data.startswith((_ZIP, _OLE))
+    return data.startswith((ZIP, _OLE))
 
 
 def workbook_sheets(data: bytes, source: str, wanted: str | None) -> list[Sheet]:
     from python_calamine import CalamineWorkbook, SheetTypeEnum
 
     with _reading(source):
-        archive = _unzipped(data, source) if data.startswith(_ZIP) else None
+        archive = _unzipped(data, source) if data.startswith(ZIP) else None
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         filled = zipped_sheets(archive) if archive else xls_sheets(data)
     tables = {sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet}
@@ -145,4 +146,6 @@ def _cell(value: Any) -> Cell:
             if value % 1 == 0 and abs(value) < 2**53
             else Decimal(f"{value:.15g}")
         )
+    if isinstance(value, timedelta):  # a sheet keeps time to about the millisecond
+        return Span.of(round(value.total_seconds() * 1_000) * 1_000)
     return value.isoformat() if isinstance(value, date | time) else str(value)

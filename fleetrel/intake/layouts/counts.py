@@ -7,10 +7,12 @@ from dataclasses import dataclass
 from fleetrel.domain.readings import TICKS
 from fleetrel.errors import DataError, quoted, refusal
 from fleetrel.intake.fields import FieldReader
-from fleetrel.intake.grid import Grid, open_grid
-from fleetrel.intake.notes import spreadsheet_errors
+from fleetrel.intake.grid import Grid
+from fleetrel.intake.notes import asides, spreadsheet_errors
+from fleetrel.intake.opening import open_grid
 from fleetrel.intake.options import Options
 from fleetrel.intake.plan import Plan, one_of
+from fleetrel.intake.source import inputs
 from fleetrel.intake.values.words import bare_key
 
 _HEADERS = {
@@ -38,7 +40,7 @@ class Counts:
 
 def read_counts(file: str | os.PathLike[str], decimal: str | None) -> Counts:
     options = Options(tags=["failures", "at_risk", "removals"], decimal=decimal)
-    grid = open_grid(file, options)
+    grid = open_grid(inputs([file], options), options)
     plan = _plan(grid)
     fields = FieldReader(grid, plan, options)
     starts, ends = fields.numbers("start"), fields.numbers("end")
@@ -55,7 +57,7 @@ def read_counts(file: str | os.PathLike[str], decimal: str | None) -> Counts:
         censored,
         entered,
         at_risk=counts["at_risk"] if plan.has("at_risk") else None,
-        notes=list(spreadsheet_errors(fields)),
+        notes=[*asides(fields), *spreadsheet_errors(fields)],
     )
 
 

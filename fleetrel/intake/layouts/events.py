@@ -9,9 +9,12 @@ from fleetrel.domain.events import (
     CALENDAR,
     FAILURE,
     FILE_FIELDS,
+    FLEET_WIDE,
     GIVEN,
     INSTALL,
     KIND_BOUND,
+    RENAME,
+    TAG,
     Field,
     FleetSpec,
     Holds,
@@ -21,12 +24,13 @@ from fleetrel.domain.text import UNKNOWN_MODE
 from fleetrel.errors import counted
 from fleetrel.intake.fields import FieldReader
 from fleetrel.intake.grid import Grid
+from fleetrel.intake.layouts.costs import COST_FIELDS, costs, downtimes, recognise_costs
 from fleetrel.intake.layouts.layout import Destination, Layout
 from fleetrel.intake.options import Options
 from fleetrel.intake.plan import Plan, take_by_header, take_by_words, usual_headers
 from fleetrel.intake.values import words
 from fleetrel.intake.values.cells import text_of
-from fleetrel.intake.values.words import HEADERS, SKIP, key
+from fleetrel.intake.values.words import HEADERS, SKIP, WEAK_HEADERS, key
 
 _DATED = {"install": "installed", "failure": "failed", "removal": "removed"}
 """Where every row is of one kind, a column such as `failed` holds its date."""
@@ -35,7 +39,7 @@ _DATED = {"install": "installed", "failure": "failed", "removal": "removed"}
 def _field_names() -> list[str]:
     names = [field.public for field in FILE_FIELDS]
     names.insert(names.index("at") + 1, "time")  # of day, in a column of its own
-    return names
+    return [*names, "restored"]
 
 
 def _recognise(grid: Grid, fleet: FleetSpec, plan: Plan) -> None:
@@ -45,8 +49,11 @@ def _recognise(grid: Grid, fleet: FleetSpec, plan: Plan) -> None:
     kind = words.EVENT_WORDS.get(key(plan.constants.get("event", "")), "")
     if kind in _DATED:
         strong["at"] |= HEADERS[_DATED[kind]]
+    if kind == FAILURE:
+        weak["at"] = weak.get("at", frozenset()) | WEAK_HEADERS["failed"]
     strong["age"] |= HEADERS["entry"]
-    take_by_header(grid, plan, strong, weak)
+    take_by_header(grid, plan, {n: own for n, own in strong.items() if n not in COST_FIELDS}, weak)
+    recognise_costs(grid, plan)
     if "at" in plan.columns and plan.is_open("time"):
         clocks = plan.ignored_named(grid, ("time", "timeofday", "eventtime"))
         if clocks and all(re.match(r"\d\d?:\d\d", text) for text in grid.examples(clocks[0])):
@@ -55,16 +62,32 @@ def _recognise(grid: Grid, fleet: FleetSpec, plan: Plan) -> None:
 
 
 def _required(fleet: FleetSpec, options: Options) -> list[str]:
-    return ["unit", "event", "at"] if fleet.clock == CALENDAR else ["unit", "event"]
+    only_tags = any(
+        (key(name), key(value)) == ("event", TAG) for name, value in options.set.items()
+    )
+    return ["unit", "event", *["at"] * (fleet.clock == CALENDAR and not only_tags)]
 
 
 def _read(fields: FieldReader, _: Destination) -> EventTable:
     """Worked a column at a time, as this is the layout of the largest files."""
     kinds = fields.field(GIVEN["event"])  # first, as a row that is no event has no other fault
     columns = {"kind": kinds, "mode": [None] * len(kinds)}
+    renames = [row for row, kind in enumerate(kinds) if kind == RENAME] if RENAME in kinds else []
+    for row in renames if "unit" in fields.plan.columns else ():  # or a blank one is refused
+        fields.cells[fields.plan.columns["unit"]][row] = RENAME
     for field in FILE_FIELDS:
-        if field.holds is not Holds.KIND and fields.plan.has(field.public):
+        if (
+            field.holds is not Holds.KIND
+            and field.name not in COST_FIELDS
+            and fields.plan.has(field.public)
+        ):
             columns[field.name] = _column(fields, field)
+    if any(map(fields.plan.has, COST_FIELDS)):
+        dates = zip(columns.get("at", ()), kinds, strict=False)
+        stopped = (at if kind in GIVEN["downtime"].kinds else None for at, kind in dates)
+        columns |= {"downtime": downtimes(fields, stopped), "cost": costs(fields)}
+    _as_renames(fields, renames, columns)
+    fields.failing = list(map({FAILURE: True, INSTALL: False}.get, kinds))
     if fields.plan.tags:
         columns["tags"] = fields.tags()
         if fields.options.assume_install is not None:
@@ -75,6 +98,15 @@ def _read(fields: FieldReader, _: Destination) -> EventTable:
             columns[field.name] = _where_it_suits(field, kinds, columns[field.name])
     table = EventTable({**columns, "line": fields.lines})
     return table.without(_left_out(fields, kinds))
+
+
+def _as_renames(fields: FieldReader, rows: list[int], columns: dict[str, list[Any]]) -> None:
+    for row in rows:
+        if not all(name in columns and columns[name][row] for name in ("mode", "renamed_from")):
+            fields.refuse(row, "rename with no mode", "A rename needs mode and renamed_from.")
+        for name in columns.keys() & {"at", "meter", "ref"}:
+            columns[name][row] = None
+        columns["unit"][row] = FLEET_WIDE
 
 
 def _column(fields: FieldReader, field: Field) -> list[Any]:
@@ -105,12 +137,14 @@ def _note_strays(
     fields: FieldReader, field: Field, kinds: list[str | None], values: list[Any]
 ) -> None:
     if field.holds is Holds.TAGS:
-        if INSTALL not in kinds and kinds and not fields.unit_tags:
-            fields.notes.append("Tags are taken from installs only, and this file has none.")
+        if INSTALL not in kinds and TAG not in kinds and kinds and not fields.unit_tags:
+            fields.notes.append(
+                "Tags are taken from installs and tag events only, and this file has none."
+            )
     elif strays := sum(kind not in field.kinds for kind in compress(kinds, values)):
         fields.notes.append(
             f"The {field.public} on {counted(strays, 'row')} that are no "
-            f"{' or '.join(field.kinds)} was ignored."
+            f"{' or '.join(field.kinds[:2])} was ignored."
         )
 
 

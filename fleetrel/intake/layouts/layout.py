@@ -1,13 +1,15 @@
 """What a layout must say of itself."""
 
 from collections.abc import Callable, Container, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from fleetrel.domain.events import FleetSpec
+from fleetrel.domain.snapshots import Sightings
 from fleetrel.domain.table import EventTable
 from fleetrel.intake.fields import FieldReader
 from fleetrel.intake.grid import Grid
+from fleetrel.intake.layouts.naming import Cohort
 from fleetrel.intake.options import Options
 from fleetrel.intake.plan import Plan
 
@@ -25,12 +27,17 @@ class Moment(NamedTuple):
 
 @dataclass(frozen=True)
 class Destination:
-    """What a reader may need to know beyond the file."""
+    """What a reader may need to know beyond the file, and what it leaves for the log to settle."""
 
     fleet: FleetSpec
     assumed_install: Moment | None
     taken_ids: Callable[[], Container[str]]
     """For a file of rejects, the units that the other rows of its original file made."""
+    sightings: Sightings
+    cohorts: list[Cohort] = field(default_factory=list)
+    """The units that the file only counts."""
+    months: set[int] = field(default_factory=set)
+    """Those whose returns a Nevada chart gives."""
 
 
 @dataclass(frozen=True)

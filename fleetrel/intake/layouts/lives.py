@@ -1,6 +1,7 @@
 """The lives layout: a row is a life, or `count` equal ones, each made a unit of a meter fleet."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -21,6 +22,7 @@ from fleetrel.errors import DataError, quoted
 from fleetrel.inputs import FLAGS
 from fleetrel.intake.fields import FieldReader
 from fleetrel.intake.grid import Grid
+from fleetrel.intake.layouts.costs import COST_FIELDS, costs, downtimes, recognise_costs
 from fleetrel.intake.layouts.layout import Destination, Layout
 from fleetrel.intake.layouts.naming import Namer
 from fleetrel.intake.plan import Plan, take_by_header, take_by_words, usual_headers
@@ -41,6 +43,8 @@ class _Life(NamedTuple):
     copies: int | None
     tags: str | None
     note: str | None
+    downtime: int | None
+    cost: int | None
 
 
 class _Course(NamedTuple):
@@ -58,12 +62,20 @@ class _Course(NamedTuple):
         if after is not None and after > entry:
             yield Event(unit, CHECK, meter=after, line=line)
         found = None if after is None else True
-        yield Event(unit, kind, meter=age, mode=mode, found=found, note=life.note, line=line)
+        end = Event(unit, kind, meter=age, mode=mode, found=found, note=life.note, line=line)
+        yield (
+            end._replace(downtime=life.downtime, cost=life.cost)
+            if kind == FAILURE and (life.downtime, life.cost) != (None, None)
+            else end
+        )
 
 
 def _recognise(grid: Grid, fleet: FleetSpec, plan: Plan) -> None:
     strong, weak = usual_headers(LIVES.fields, fleet)
+    strong = {name: own for name, own in strong.items() if name not in COST_FIELDS}
     take_by_header(grid, plan, strong | {"age": words.LIFE_AGES}, weak)
+    plan.settled.add("restored")  # a life has no dates
+    recognise_costs(grid, plan)
     take_by_words(grid, plan, "status", words.STATUS_WORDS)
 
 
@@ -74,10 +86,13 @@ def _read(fields: FieldReader, destination: Destination) -> EventTable:
     counts = fields.numbers("count", whole=True) if plan.has("count") else [1] * len(fields)
     if not any(plus) and not any(map(plan.has, ("status", "mode", "after"))):
         _require_no_status(fields)
-    namer = Namer(fields, 2 * sum(filter(None, counts)), destination.taken_ids())
-    reader = _Reader(fields, destination.fleet, namer, any(plus))
+    namer = Namer(
+        fields, 2 * sum(filter(None, counts)), destination.cohorts, destination.taken_ids()
+    )
+    units = fields.texts("unit", limits.NAME - 9)
+    reader = _Reader(fields, destination.fleet, namer, any(plus), units)
     columns = (
-        fields.texts("unit", limits.NAME - 9),
+        units,
         fields.numbers("age", plus=True),
         plus,
         fields.numbers("entry"),
@@ -87,13 +102,23 @@ def _read(fields: FieldReader, destination: Destination) -> EventTable:
         counts,
         fields.tags(),
         fields.texts("note"),
+        downtimes(fields, ()),
+        costs(fields),
     )
+    fields.failing = list(map(reader.has_failed, map(_Life._make, zip(*columns, strict=True))))
     lives = map(_Life._make, zip(*columns, strict=True))
     return EventTable.streamed(fields.expand(lives, statuses, reader.events))
 
 
 class _Reader:
-    def __init__(self, fields: FieldReader, fleet: FleetSpec, namer: Namer, any_plus: bool) -> None:
+    def __init__(
+        self,
+        fields: FieldReader,
+        fleet: FleetSpec,
+        namer: Namer,
+        any_plus: bool,
+        units: list[str | None],
+    ) -> None:
         self.fields, self.fleet, self.namer = fields, fleet, namer
         self.mode_tells = fields.plan.has("mode") and not any_plus
         self.unfailed = dict(words.NO_MODE)
@@ -101,6 +126,11 @@ class _Reader:
         letters = {key(mode) for mode in set(fields.raw("mode")) if len(key(mode)) == 1}
         if not fields.plan.has("status"):
             self.unfailed |= dict.fromkeys("sc" if letters <= set("fsc") else "s", CENSORED)
+        if not any_plus and not fields.plan.has("status"):  # as tables of competing risks have it
+            self.unfailed["0"] = CENSORED
+            if "0" in letters and "0" not in fields.renamed:
+                fields.read_as[fields.title("mode")] = "0 means censored"
+        self.rows_of = Counter(units if fleet.repairable else ())
         self.courses: dict[str, _Course] = {}
 
     def status(self, life: _Life) -> str:
@@ -116,6 +146,12 @@ class _Reader:
         if unfailed or life.age is None or (self.mode_tells and life.mode is None):
             return unfailed or CENSORED
         return FAILURE
+
+    def has_failed(self, life: _Life) -> bool | None:
+        try:
+            return self.status(life) in FAILING
+        except BadRow:
+            return None
 
     def span(self, life: _Life, status: str) -> tuple[int, int | None, int]:
         """The entry, the age last seen working if the failure was found, and the age."""
@@ -145,10 +181,30 @@ class _Reader:
         kind, mode = (REMOVAL if status == REMOVAL else CHECK), None
         if status in FAILING:
             kind, mode = FAILURE, life.mode or UNKNOWN_MODE
-        elif key(life.mode or "none") not in self.unfailed:
+        elif key(life.mode or "none") not in (*self.unfailed, "0"):
             self.fields.stray_modes += 1
         course = _Course(entry, after, age, kind, mode)
+        if self.fleet.repairable and life.unit is not None:
+            yield from self.repairs(life.unit, life, course, line)
+            return
         for name in self.names(life, course, life.copies):
+            yield from course.events(name, life, line)
+
+    def repairs(self, unit: str, life: _Life, course: _Course, line: int) -> Iterator[Event]:
+        """Of a named unit, a count is of its failures at that age. A row with none is its end."""
+        copies = life.copies or 0
+        if course.kind == FAILURE and not copies:
+            course = course._replace(after=None, kind=CHECK, mode=None)
+        if course.kind == FAILURE or copies < 2:
+            names = [unit] * max(copies, 1)
+        elif self.rows_of[unit] == 1:
+            names = self.names(life, course, copies)
+        else:
+            advice = "A named unit's count is of its failures at that age. Its end has 0 or 1."
+            raise BadRow(
+                "count of an end", f"{unit} has not failed here, yet counts {copies}.", advice
+            )
+        for name in names:
             yield from course.events(name, life, line)
 
     def names(self, life: _Life, course: _Course, copies: int) -> list[str]:
@@ -157,8 +213,8 @@ class _Reader:
                 format_reading(course.age) + {FAILURE: "", CHECK: "+", REMOVAL: "r"}[course.kind]
             )
             mode = fold(course.mode) if course.mode and course.mode != UNKNOWN_MODE else None
-            details = (course.entry or None, course.after, mode, life.tags)
-            return self.namer.names(label, details, copies)
+            details = (course.entry or None, course.after, mode)
+            return self.namer.names(label, details, life.tags, copies)
         if not self.fleet.repairable and self.courses.setdefault(life.unit, course) != course:
             advice = "If the column does not name single units, ignore it with --map unit="
             raise BadRow("unit has two lives", f"{life.unit} has another life.", advice)
@@ -183,7 +239,7 @@ def _require_no_status(fields: FieldReader) -> None:
 
 LIVES: Layout = Layout(
     "lives",
-    ("age", "status", "mode", "count", "entry", "after", "unit", "note"),
+    ("age", "status", "mode", "count", "entry", "after", "unit", "note", "downtime", "cost"),
     {"event": "status", "failed": "status", "censored": "status"},
     _recognise,
     lambda fleet, options: ["age"],

@@ -21,7 +21,7 @@ from fleetrel.intake.plan import Plan, one_of
 from fleetrel.intake.rows import BadRow
 from fleetrel.intake.values.cells import Cell, text_of
 from fleetrel.intake.values.dates import DateReader, Unsettled, looks_like_month
-from fleetrel.intake.values.words import HEADERS, SKIP, key
+from fleetrel.intake.values.words import HEADERS, key
 
 
 class _Shipment(NamedTuple):
@@ -79,14 +79,14 @@ def _read(fields: FieldReader, destination: Destination) -> EventTable:
         fields.plan.columns[name := _label(when)] = column
         returns[when] = fields.numbers(name, whole=True)
     sizes, modes, tags = fields.numbers("shipped", whole=True), fields.modes(), fields.tags()
-    skipped = fields.skip(list(map(_skip_if_total, fields.raw("month")))) | fields.refused
-    namer = Namer(fields, 2 * sum(filter(None, sizes)))
+    namer = Namer(fields, 2 * sum(filter(None, sizes)), destination.cohorts)
     shipments = {
         row: _Shipment(month, sizes[row], modes[row], tags[row], _returns_of(row, returns))
         for row, month in enumerate(shipped_in)
-        if row not in skipped and month is not None
+        if row not in fields.refused and month is not None
     }
     told = [when for when, counts in returns.items() if counts.count(None) < len(counts)]
+    destination.months.update(when for when in returns if when <= max(told, default=0))
     end = _end_of_warranty(shipments, {when: returns[when] for when in told})
     fields.notes.extend(_how_read(shipments, end, destination.fleet))
     return EventTable.streamed(_events(fields, shipments, namer, max(told, default=0), end))
@@ -137,10 +137,6 @@ def _how_read(shipments: dict[int, _Shipment], end: int, fleet: FleetSpec) -> It
         yield "Blanks are taken as zeros. If the warranty ends at some age, give --max-age."
 
 
-def _skip_if_total(month: Cell) -> str | None:
-    return SKIP if key(month) in ("total", "totals", "sum") else None
-
-
 def _returns_of(row: int, returns: dict[int, list[int]]) -> list[tuple[int, int]]:
     return [(when, counts[row]) for when, counts in returns.items() if counts[row]]
 
@@ -186,7 +182,7 @@ def _events(
         except BadRow as error:
             fields.refuse(row, *error.args)
             continue
-        units = namer.names(_label(month), (tags,), size)
+        units = namer.names(_label(month), (), tags, size)
         yield from (event(unit, INSTALL, at=month, tags=tags, line=line) for unit in units)
         # Units fail in the order of their numbers, so that a later chart only adds to this one.
         dates = list(chain.from_iterable(starmap(repeat, shipment.returns)))

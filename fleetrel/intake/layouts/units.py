@@ -22,12 +22,14 @@ from fleetrel.errors import quoted
 from fleetrel.inputs import FLAGS
 from fleetrel.intake.fields import FieldReader
 from fleetrel.intake.grid import Grid
+from fleetrel.intake.layouts.costs import COST_FIELDS, costs, downtimes, recognise_costs
 from fleetrel.intake.layouts.layout import Destination, Layout, Moment
+from fleetrel.intake.layouts.usage import add_up_usage, require_rising
 from fleetrel.intake.options import Options
 from fleetrel.intake.plan import Plan, one_of, take_by_header, usual_headers
 from fleetrel.intake.rows import BadRow
 from fleetrel.intake.values.cells import is_valueless, text_of
-from fleetrel.intake.values.words import FAILING, HEADERS, NO_MODE, key
+from fleetrel.intake.values.words import FAILING, HEADERS, NO_MODE, bare_key, key
 
 _NUMBER = re.compile(r"[\d ']*([.,]\d*)?|\d{1,3}([., ]\d{3})+([.,]\d+)?")
 _STAGES = ("installed", "failed", "removed")
@@ -51,15 +53,33 @@ class _Spell(NamedTuple):
     found: bool | None
     tags: str | None
     note: str | None
+    downtime: int | None
+    cost: int | None
 
 
 def _recognise(grid: Grid, fleet: FleetSpec, plan: Plan) -> None:
     strong, weak = usual_headers(UNITS.fields, fleet)
     strong["at"] = frozenset(["checked", "lastseen", "readingdate", "lastchecked"])
     strong["status"] = weak["at"] = frozenset()
-    take_by_header(grid, plan, strong, weak)
+    if plan.has("usage"):
+        weak["meter"] = frozenset()
+    take_by_header(grid, plan, {n: own for n, own in strong.items() if n not in COST_FIELDS}, weak)
     if "status" not in plan.settled:
         _recognise_status(grid, plan)
+    recognise_costs(grid, plan, partial(_only_with_failures, grid, plan))
+
+
+def _only_with_failures(grid: Grid, plan: Plan, column: int) -> bool:
+    """In a register, a plain cost is more likely the unit's price."""
+    if bare_key(grid.header[column]) not in ("cost", "totalcost", "actualcost"):
+        return True
+    signs = [
+        plan.columns[name] for name in ("failed", "failed_meter", "mode") if name in plan.columns
+    ]
+    rows = [[*map(text_of, row), *[""] * len(grid.header)] for row in grid.top]
+    return bool(signs) and all(
+        any(row[i] for i in signs) for row in rows if row[column].strip("0.,")
+    )
 
 
 def _recognise_status(grid: Grid, plan: Plan) -> None:
@@ -81,18 +101,31 @@ def _required(fleet: FleetSpec, options: Options) -> list[str]:
 def _read(fields: FieldReader, destination: Destination) -> EventTable:
     fleet = destination.fleet
     statuses = fields.statuses()
+    units = fields.units()
+    installed, failed, removed = (list(_moments(fields, stage, fleet)) for stage in _STAGES)
+    last = list(map(Moment, fields.dates("at"), fields.numbers("meter")))
+    if fields.plan.has("usage"):
+        add_up_usage(fields, units, installed, last)
+    elif fleet.clock == METER:
+        require_rising(fields, units, installed, [failed, removed], last)
+    modes = fields.modes()
+    stopped = (one.at if one else other.at for one, other in zip(failed, removed, strict=True))
     columns = (
-        fields.units(),
-        *(_moments(fields, stage, fleet) for stage in _STAGES),
-        map(Moment, fields.dates("at"), fields.numbers("meter")),
-        statuses,
-        fields.modes(),
+        *(units, installed, failed, removed, last, statuses, modes),
         fields.texts("reason"),
         fields.numbers("entry"),
         fields.flags("found"),
         fields.tags(),
         fields.texts("note"),
+        downtimes(fields, stopped),
+        costs(fields),
     )
+    fields.failing = [
+        status in FAILING or bool(text_of(date) or text_of(reading) or _real_mode(mode))
+        for status, date, reading, mode in zip(
+            statuses, fields.raw("failed"), fields.raw("failed_meter"), modes, strict=True
+        )
+    ]
     events = partial(_events, destination, fields)
     spells = map(_Spell._make, zip(*columns, strict=True))
     return EventTable.streamed(fields.expand(spells, statuses, events))
@@ -112,8 +145,8 @@ def _moments(fields: FieldReader, stage: str, fleet: FleetSpec) -> Iterator[Mome
     return map(Moment, fields.dates(stage), fields.numbers(f"{stage}_meter"))
 
 
-def _real_mode(spell: _Spell) -> str:
-    return spell.mode if spell.mode and key(spell.mode) not in NO_MODE else ""
+def _real_mode(mode: str | None) -> str:
+    return mode if mode and mode != "0" and key(mode) not in NO_MODE else ""
 
 
 def _ended(spell: _Spell, metered: bool, fields: FieldReader) -> _Spell:
@@ -121,7 +154,7 @@ def _ended(spell: _Spell, metered: bool, fields: FieldReader) -> _Spell:
     plan = fields.plan
     if plan.status_advises and spell.status not in (*FAILING, REMOVAL):
         return spell._replace(status=None)
-    if not any(map(plan.has, ("status", "failed", "failed_meter"))) and _real_mode(spell):
+    if not any(map(plan.has, ("status", "failed", "failed_meter"))) and _real_mode(spell.mode):
         fields.read_as[fields.title("mode")] = "a spell with a mode ended in failure"
         spell = spell._replace(status=FAILURE)
     return _end_by_status(spell, metered)
@@ -143,7 +176,7 @@ def _end_by_status(spell: _Spell, metered: bool) -> _Spell:
 def _check(spell: _Spell, needs_status: bool) -> None:
     if spell.failed:
         return
-    mode = "" if spell.status else _real_mode(spell)
+    mode = "" if spell.status else _real_mode(spell.mode)
     if mode or spell.status in FAILING:
         told = f"has the mode {quoted(mode)}" if mode else "is marked failed"
         advice = "Give its date or reading. To ignore a column: --map status= or --map mode="
@@ -161,7 +194,7 @@ def _events(destination: Destination, fields: FieldReader, spell: _Spell, line: 
     metered = destination.fleet.clock == METER
     spell = _ended(spell, metered, fields)
     _check(spell, fields.plan.has("status") and not fields.plan.status_advises)
-    fields.stray_modes += bool(_real_mode(spell) and not spell.failed)
+    fields.stray_modes += bool(_real_mode(spell.mode) and not spell.failed)
     start, assumed = spell.installed, destination.assumed_install
     if assumed and (start.meter if metered else start.at) is None:
         start = start.filled_from(assumed)
@@ -187,7 +220,15 @@ def _later_events(spell: _Spell, repairable: bool, line: int) -> Iterator[Event]
         final = failed.meter if final is None else final
     if failed:
         mode = spell.mode or UNKNOWN_MODE
-        yield event(FAILURE, at=failed.at, meter=failed.meter, mode=mode, found=spell.found)
+        yield event(
+            FAILURE,
+            at=failed.at,
+            meter=failed.meter,
+            mode=mode,
+            found=spell.found,
+            downtime=spell.downtime,
+            cost=spell.cost,
+        )
     if removed:
         yield event(REMOVAL, at=_removal_date(spell), meter=final, reason=spell.reason)
     elif spell.last and not stopped:
@@ -206,7 +247,7 @@ UNITS: Layout = Layout(
     "units",
     (
         *("unit", *_STAGES, "status", "mode", "reason", "entry", "found"),
-        *(*STAGE_METERS, "meter", "at", "note"),
+        *(*STAGE_METERS, "meter", "usage", "at", "note", *COST_FIELDS),
     ),
     {"age": "entry", "install_meter": "installed_meter", "failure_meter": "failed_meter"},
     _recognise,

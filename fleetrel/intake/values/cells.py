@@ -9,9 +9,29 @@ Cell = str | Decimal
 
 
 class Span(str):
-    """A time span from a data frame. It is a number only once its column's unit is known."""
+    """A time span from a frame or a workbook. It is a number once its column's unit is known."""
 
     microseconds: int
+
+    @classmethod
+    def of(cls, microseconds: int) -> "Span":
+        seconds, fraction = divmod(abs(microseconds), 10**6)
+        text = f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+        span = cls("-" * (microseconds < 0) + text + f".{fraction:06}" * bool(fraction))
+        span.microseconds = microseconds
+        return span
+
+
+def span_in(cell: Cell) -> int | None:
+    """In microseconds, if the cell is a time span, or text such as 1250:30 that shows one."""
+    if isinstance(cell, Span):
+        return cell.microseconds
+    if isinstance(cell, Decimal) or ":" not in cell:
+        return None
+    found = re.fullmatch(r"(\d{1,12}):([0-5]\d)(?::([0-5]\d(?:\.\d{1,6})?))?\+?", cell.strip())
+    if found is None:
+        return None
+    return int((int(found[1]) * 3600 + int(found[2]) * 60 + Decimal(found[3] or 0)) * 10**6)
 
 
 class Unclear(str):

@@ -94,7 +94,7 @@ class DateReader:
     def _read(self, text: str) -> tuple[datetime, bool]:
         if self.pattern:
             with suppress(ValueError, re.error):
-                moment = datetime.strptime(text, self.pattern)
+                moment = _by_pattern(text, self.pattern)
                 self.read_as.add(self.pattern)
                 return moment, any(code in self.pattern for code in ("%H", "%I", "%X", "%c"))
         if re.fullmatch(r"(1[89]|20)\d{6}(T\d{4,6}(Z|[+-]\d{4})?)?", text) and not self.numbers:
@@ -172,6 +172,17 @@ class DateReader:
                 "at all. Add its offset, such as +01:00."
             )
         return local
+
+
+def _by_pattern(text: str, pattern: str) -> datetime:
+    """A spreadsheet drops the 0 of the year 07, and `strptime` has its own turn of the century."""
+    if "%y" not in pattern:
+        return datetime.strptime(text, pattern)
+    try:
+        moment = datetime.strptime(text, pattern)
+    except ValueError:
+        moment = datetime.strptime(re.sub(r"(?<!\d)\d(?!\d)", r"0\g<0>", text), pattern)
+    return moment.replace(year=_year(f"{moment.year % 100:02}"))
 
 
 def _order_of(given: str) -> str | None:

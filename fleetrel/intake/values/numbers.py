@@ -8,6 +8,7 @@ from fleetrel.errors import DataError, quoted
 from fleetrel.intake.values.dates import Unsettled
 
 MARKS = {".": "decimal point", ",": "decimal comma"}
+CURRENCY = re.compile(r"[A-Z]{0,2}\$|[€£¥₹₩₽]|(?<![A-Za-z])[A-Z]{3}(?![A-Za-z])")
 _SPACES = " \xa0\u202f\u2009'’"
 
 

@@ -3,7 +3,8 @@
 import re
 import unicodedata
 
-from fleetrel.domain.events import CHECK, FAILURE, INSTALL, REMOVAL, SERVICE
+from fleetrel.domain.events import CHECK, FAILURE, INSTALL, REMOVAL, RENAME, SERVICE, TAG
+from fleetrel.domain.times import DAY, HOUR, SECOND, TIME_UNITS
 
 TAG_PREFIX = "tag:"
 CENSORED, LEFT, INTERVAL, SKIP = "censored", "left", "interval", "skip"
@@ -41,6 +42,16 @@ USAGE_UNITS = _words(
 )
 _USAGE = USAGE_UNITS | _words("usage mileage operatinghours runninghours runhours runtime")
 
+POWER_ON_HOURS = _words("poweronhours poh smart9raw")
+_SIZES = {
+    **TIME_UNITS,
+    **dict.fromkeys(("h", "hr", "hrs", "hour"), HOUR),
+    **dict.fromkeys(("min", "mins", "minutes"), 60 * SECOND),
+    **dict.fromkeys(("s", "sec", "secs"), SECOND),
+    "d": DAY,
+    "weeks": 7 * DAY,
+}
+
 HEADERS: dict[str, frozenset[str]] = {
     "unit": _each("unit serial asset equipment device", "{}", *_IDS)
     | _each("machine engine vehicle component item", *_IDS)
@@ -68,6 +79,12 @@ HEADERS: dict[str, frozenset[str]] = {
     ),
     "count": _words("count quantity qty n frequency freq numberinstate")
     | _each("units items parts samples", "numberof{}", "noof{}", "num{}", "n{}"),
+    "downtime": _each("downtime outage repairtime", "{}", *(f"{{}}{unit}" for unit in _SIZES))
+    | _words("hoursdown downhours timetorepair"),
+    "restored": _each("restored restoration returnedtoservice backinservice", "{}", *_DATES),
+    "cost": _each(
+        "cost repaircost failurecost totalcost actualcost", "{}", "{}usd", "{}eur", "{}gbp"
+    ),
     "month": _words("month shipmonth shipmentmonth monthshipped shipdate salesmonth"),
     "shipped": _words("shipped shipments sold sales unitsshipped quantityshipped qtyshipped"),
 }
@@ -82,6 +99,7 @@ WEAK_HEADERS: dict[str, frozenset[str]] = {
     "id": _words("id ref reference"),
     "note": _words("description"),
     "installed": _words("start from"),
+    "failed": _each("fault breakdown", *_DATES),
     "removed": _words("end to"),
     "count": _words("number units"),
 }
@@ -107,6 +125,8 @@ EVENT_WORDS = {
     **dict.fromkeys(_REMOVALS | _SUSPENSIONS, REMOVAL),
     **dict.fromkeys(_WORKING | _words("checked inspection inspected reading meterreading"), CHECK),
     **dict.fromkeys(_words("service serviced"), SERVICE),
+    "tag": TAG,
+    "rename": RENAME,
     "skip": SKIP,
 }
 STATUS_WORDS = {
@@ -124,6 +144,15 @@ NO_MODE = {"none": CHECK} | {
     if meaning in (REMOVAL, CENSORED, CHECK) and word not in ("s", "c", "right", "end", "check")
 }
 """In a mode column, these say that the unit did not fail."""
+
+
+def time_unit_in(header: str) -> int | None:
+    """The length of the unit of time that a header names."""
+    if bare_key(header) in POWER_ON_HOURS:
+        return HOUR
+    words = re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", header).lower())
+    named = [*reversed(words), re.sub("^(downtime|outage|repairtime|age)", "", key(header))]
+    return next((_SIZES[word] for word in named if word in _SIZES), None)
 
 
 def one_means_failed(header: str) -> bool | None:

@@ -1,0 +1,97 @@
+"""Telling a table's header from its data, and from the titles, notes and totals around them."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from statistics import median_low
+from typing import NamedTuple
+
+from fleetrel import limits
+from fleetrel.intake.values.cells import Cell, is_sheet_error, text_of
+from fleetrel.intake.values.dates import looks_like_month
+from fleetrel.intake.values.words import KNOWN, TAG_PREFIX, bare_key, key
+
+_TOTAL = re.compile(r"(?i)((grand|sub)[ -]?)?(totals?|sum)(\s*[:=].*)?")
+_NOTE = re.compile(
+    r"(?i)(#+|//|\*+) |(notes?|remarks?|source|legend|key)\s*:|end of (report|file|list|data)"
+    r"|(exported|generated|printed|created|run) (on|at|by|from)\b|page \d+ of"
+    r"|\(?\d+ (rows|records)\b"
+)
+_NUMBER = re.compile(r"[-+]?[$€£]?\d[\d.,:' ]*[%+]?")
+
+TOTALS = frozenset(
+    f"{case(word)}{colon}"
+    for word in ("total", "totals", "subtotal", "grand total", "sum")
+    for case in (str.lower, str.upper, str.title, str.capitalize)
+    for colon in ("", ":")
+)
+"""The usual spellings, for a quick search."""
+
+
+class Score(NamedTuple):
+    """How much a row looks like a header."""
+
+    named: int
+    """How many it holds of the columns that the options name."""
+    known_names: int
+    cells: int
+
+
+def find_header(top: Sequence[tuple[int, list[Cell]]], named: set[str]) -> tuple[int, Score]:
+    """Among the first rows, each with its line. The first wins a tie."""
+    rows = [[text_of(cell) for cell in row[: limits.COLUMNS + 1]] for _, row in top]
+    # A name is not a value that its column keeps taking. A header may be repeated whole.
+    places = Counter(pair for row in set(map(tuple, rows)) for pair in enumerate(row))
+    scores = [_score(row, named, places) for row in rows]
+    body = rows[len(rows) // 2 :]
+    usual, width = median_low(sum(map(bool, row)) for row in body), median_low(map(len, body))
+    figures = [any(map(_is_figure, row)) and not _heads_a_chart(row) for row in rows]
+
+    def merit(i: int) -> tuple[int, int, int]:
+        score, row = scores[i], rows[i]
+        in_data = i > 0 and figures[i] and figures[i - 1] and top[i][0] == top[i - 1][0] + 1
+        in_data = in_data and 2 * scores[i - 1].cells > score.cells
+        is_note = _NOTE.match(next(filter(None, row), "")) and bare_key(row[0]) not in KNOWN
+        is_narrow = 4 * score.cells < 3 * usual or (score.cells == 1 < usual)
+        points = score.known_names * (not in_data and not is_note) + (len(row) == width)
+        return score.named, points - 2 * figures[i] - 3 * (is_narrow or bool(is_note)), -i
+
+    best = max(range(len(rows)), key=merit)
+    return best, scores[best]
+
+
+def _score(row: list[str], named: set[str], places: Counter[tuple[int, str]]) -> Score:
+    texts = [text for text in row if text]
+    keys = {
+        each
+        for text in texts
+        for each in (key(text), bare_key(text), key(text.removeprefix(TAG_PREFIX)))
+    }
+    once = {bare_key(text) for i, text in enumerate(row) if text and places[i, text] < 2}
+    known = once & (KNOWN | named)
+    if all(len(each) == 1 for each in known) and len(set(texts)) < len(texts):
+        known = set()  # Y and N
+    count = max(len(known), 2 * _heads_a_chart(row))
+    is_data = count < 2 and any(text[0].isdigit() for text in texts)
+    return Score(len(keys & named), 0 if is_data else count, len(texts))
+
+
+def _is_figure(text: str) -> bool:
+    return bool(_NUMBER.fullmatch(text)) or looks_like_month(text)
+
+
+def _heads_a_chart(row: list[str]) -> bool:
+    """A name or two, and then only months, but for a total."""
+    texts = [text for text in row if text and not _TOTAL.fullmatch(text)]
+    if len(texts) < 3 or looks_like_month(texts[0]) or not all(map(looks_like_month, texts[2:])):
+        return False
+    return not any(text[0].isdigit() and not looks_like_month(text) for text in texts[:2])
+
+
+def is_aside(row: list[Cell]) -> bool:
+    """Whether a row under the header is a total, or a note on its own."""
+    rest = filter(None, map(text_of, row))
+    label = next(rest, "")
+    if _TOTAL.fullmatch(label):
+        return all(is_sheet_error(text) or _NUMBER.fullmatch(text) for text in rest)
+    return bool(_NOTE.match(label)) and not any(rest)

@@ -1,0 +1,61 @@
+"""The downtime and cost of a failure or a service, in any layout."""
+
+import re
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from fleetrel.domain.amending import downtime_until
+from fleetrel.errors import DataError, listing, quoted
+from fleetrel.intake.fields import FieldReader
+from fleetrel.intake.grid import Grid
+from fleetrel.intake.plan import Plan
+from fleetrel.intake.values.cells import text_of
+from fleetrel.intake.values.dates import looks_like_month
+from fleetrel.intake.values.numbers import CURRENCY
+from fleetrel.intake.values.words import HEADERS
+
+COST_FIELDS = ("downtime", "restored", "cost")
+
+_FIGURE = re.compile(r"(?i)\(?[-−+]?[\d.,:'’\s]+(e[-+]?\d+)?\)?|\d+ days?, [\d:.]+|na|none")
+
+
+def recognise_costs(grid: Grid, plan: Plan, suits: Callable[[int], bool] = lambda _: True) -> None:
+    """These columns are not needed, so a doubtful one is left out, with a note."""
+    for name in filter(plan.is_open, COST_FIELDS):
+        found = plan.ignored_named(grid, HEADERS[name])
+        reads = looks_like_month if name == "restored" else _is_figure
+        if len(found) == 1 and all(map(reads, grid.examples(found[0]))) and suits(found[0]):
+            plan.columns[name] = found[0]
+        elif found:
+            plan.notes.append(
+                f"{listing(quoted(grid.header[i]) for i in found)} may hold the {name}, but was "
+                f"not plain enough to be taken unasked. If it does, give --map {name}=COLUMN."
+            )
+
+
+def _is_figure(text: str) -> bool:
+    return bool(_FIGURE.fullmatch(CURRENCY.sub("", text)))
+
+
+def downtimes(fields: FieldReader, stopped: Iterable[int | None]) -> list[Any]:
+    """In ticks of an hour: as given, or else from when each row `stopped` until it was restored."""
+    hours = fields.durations("downtime")
+    restored = fields.dates("restored") if fields.plan.has("restored") else []
+    for row, (back, at) in enumerate(zip(restored, stopped, strict=False)):
+        if back is not None and hours[row] is None and at is not None:
+            try:
+                hours[row] = downtime_until(at, back)
+            except DataError as error:
+                detail = f"{fields.title('restored')}: {error.message}"
+                fields.refuse(row, "restored too early", detail, "To ignore it: --map restored=")
+    return hours
+
+
+def costs(fields: FieldReader) -> list[Any]:
+    texts = map(text_of, set(fields.raw("cost"))) if fields.plan.has("cost") else ()
+    if len(signs := {sign for text in texts for sign in CURRENCY.findall(text)}) > 1:
+        raise DataError(
+            f"{fields.grid.source}, {fields.title('cost')}: it has several currencies "
+            f"({listing(sorted(signs))}). Convert them to one, or ignore it with --map cost="
+        )
+    return fields.numbers("cost")

@@ -1,0 +1,90 @@
+"""The readings of a unit's spells: those of one meter, or the use in each spell alone."""
+
+import re
+from collections.abc import Iterator
+from itertools import groupby
+
+from fleetrel.domain.readings import format_reading
+from fleetrel.errors import DataError, line_named, quoted
+from fleetrel.intake.fields import FieldReader
+from fleetrel.intake.layouts.layout import Moment
+from fleetrel.intake.values.words import HEADERS, bare_key
+
+Column = list[Moment]
+
+
+def _spells_by_unit(
+    fields: FieldReader, units: list[str], installed: Column
+) -> Iterator[list[int]]:
+    """The rows of each unit, in order of install."""
+    rows = [row for row in range(len(units)) if row not in fields.refused]
+    rows.sort(key=lambda row: (units[row], installed[row].at or 0))
+    return (list(own) for _, own in groupby(rows, units.__getitem__))
+
+
+def add_up_usage(fields: FieldReader, units: list[str], installed: Column, last: Column) -> None:
+    """Give each spell the readings that one meter would have shown at its ends."""
+    if fields.plan.has("meter"):
+        raise DataError("A spell has a usage or a meter, and not both. Ignore one: --map meter=")
+    usage = fields.numbers("usage")
+    for rows in _spells_by_unit(fields, units, installed):
+        start, total, previous = 0, 0, None
+        for row in rows:
+            # Rows that repeat a repairable unit's install run from one repair to the next.
+            if not (fields.repairable and row != rows[0] and installed[row].at == previous):
+                start = total = installed[row].meter or total
+            previous, total = installed[row].at, total + (usage[row] or 0)
+            installed[row] = installed[row]._replace(meter=start)
+            last[row] = last[row]._replace(meter=None if usage[row] is None else total)
+
+
+def require_rising(
+    fields: FieldReader, units: list[str], installed: Column, ends: list[Column], last: Column
+) -> None:
+    """A reading with no date is put in order by its value, so one that runs backwards would pass
+    for an earlier one. The rows themselves tell which came later."""
+    several = False
+    for rows in _spells_by_unit(fields, units, installed):
+        highest: tuple[int, int] | None = None
+        for row in rows:
+            own = [
+                m.meter for m in (installed[row], *(e[row] for e in ends)) if m.meter is not None
+            ]
+            reading = last[row].meter
+            if reading is not None and last[row].at is None and reading < max(own, default=0):
+                _refuse(fields, row, reading, max(own), row)
+            own += [] if reading is None else [reading]
+            if highest and own and installed[row].at != installed[highest[1]].at:
+                several = True
+                if min(own) < highest[0]:
+                    _refuse(fields, row, min(own), *highest)
+            if own and (highest is None or max(own) > highest[0]):
+                highest = max(own), row
+    if several and _may_be_usage(fields):
+        fields.notes.append(
+            f"The {fields.title('meter')} is taken as one meter that runs on through a unit's "
+            "spells. If it is the use in each spell alone, undo this import and give --map "
+            "usage=COLUMN."
+        )
+
+
+def _may_be_usage(fields: FieldReader) -> bool:
+    plan = fields.plan
+    if "meter" not in plan.columns or "meter" in plan.settled or plan.has("installed_meter"):
+        return False
+    header = fields.grid.header[plan.columns["meter"]]
+    return bare_key(header) not in HEADERS["meter"] and not re.search("(?i)total", header)
+
+
+def _refuse(fields: FieldReader, row: int, reading: int, earlier: int, of: int) -> None:
+    where = "" if of == row else f" on {line_named(fields.lines[of])}"
+    story = f"reading {format_reading(reading)} comes after {format_reading(earlier)}{where}"
+    if of != row and _may_be_usage(fields):
+        column = quoted(fields.grid.header[fields.plan.columns["meter"]])
+        raise DataError(
+            f"{fields.grid.source} {line_named(fields.lines[row])}: the {story}. Is {column} the "
+            "use in each spell alone? Then give --map usage=COLUMN. If it is one meter that runs "
+            "on, give --map meter=COLUMN, and mend that reading."
+        )
+    advice = "Check the readings. For the use in each spell alone, give --map usage=COLUMN."
+    fields.refuse(row, "reading runs backwards", f"The {story}.", advice)

@@ -1,0 +1,170 @@
+"""Snapshots set against the log: only what they change is recorded."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import chain
+
+from fleetrel.domain.events import CHECK, FAILURE, INSTALL, REMOVAL, RETRACTION, Event
+from fleetrel.domain.history import arrange
+from fleetrel.domain.modes import Spelling
+from fleetrel.domain.snapshots import (
+    FROM_A_SNAPSHOT,
+    Course,
+    Seen,
+    Sightings,
+    Track,
+    day_of,
+    in_service_after,
+    is_from_a_snapshot,
+    place,
+)
+from fleetrel.domain.table import EventTable
+from fleetrel.domain.text import decode_tags
+from fleetrel.domain.times import DAWN, DAY, format_time
+from fleetrel.errors import counted, line_named, listing
+from fleetrel.store.lineage import fates
+from fleetrel.store.log import Log
+from fleetrel.store.matching import Recorded
+
+_MANY = 20
+_A_ROUND = 31 * DAY
+"""The longest that one inventory is likely to take."""
+
+
+@dataclass
+class Changes:
+    table: EventTable = field(default_factory=lambda: EventTable.of([]))
+    findings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def snapshot_changes(log: Log, position: int, sightings: Sightings) -> Changes:
+    if not sightings.days:
+        return Changes()
+    merger = _Merger(log, position, sightings)
+    table = EventTable.streamed(merger.events())
+    return Changes(table, [merger.finding()], list(merger.notes()), list(merger.warnings()))
+
+
+class _Merger:
+    def __init__(self, log: Log, position: int, sightings: Sightings) -> None:
+        self.log, self.sightings, self.fleet = log, sightings, log.fleet
+        self.before = day_of(log.latest_noted(FROM_A_SNAPSHOT, position))
+        self.latest = max(self.before, *sightings.days)
+        self.unmarked = self.latest > self.before
+        """No event shows yet that there was a snapshot on the latest day."""
+        self.counts: Counter[str] = Counter()
+        self.ends: Counter[int] = Counter()
+        """The units that this import removes, by day."""
+
+    def events(self) -> Iterator[Event]:
+        tracks = self.sightings.tracks
+        for ends in self.log.unit_ranges():
+            histories = self.log.histories(*ends)
+            known = fates(self.log, chain.from_iterable(history for _, history in histories))
+            for unit, history in histories:
+                recorded = Recorded.of(history, known, Spelling(()))
+                yield from self._of_unit(unit, tracks.pop(unit, []), recorded)
+        for unit in sorted(tracks):
+            yield from self._of_unit(unit, tracks.pop(unit), Recorded([], [], {}))
+
+    def _of_unit(self, unit: str, seen: Track, recorded: Recorded) -> Iterator[Event]:
+        """What was corrected by hand is left alone, as if it came from elsewhere."""
+        ordered, _ = arrange(recorded.standing, self.fleet.repairable)
+        corrected = list(recorded.heirs.values())
+        own = [event for event in ordered if is_from_a_snapshot(event) and event not in corrected]
+        others = [e for e in ordered if not is_from_a_snapshot(e) or e in corrected]
+        was_running = in_service_after(ordered, self.fleet.repairable)
+        if not seen and not any(map(is_from_a_snapshot, ordered)):
+            self.counts["unlisted"] += was_running
+            return
+        struck = {day_of(event.at) for event in recorded.withdrawn if event.kind == FAILURE}
+        seen = [each for each in seen if not (each.mode and each.at in struck)]
+        track = self._joined(own, was_running and any(map(is_from_a_snapshot, ordered)), seen)
+        course = Course(unit, others, self.fleet, self.sightings.fallen)
+        wanted = {_told(event): event for event in course.events(track, self.latest)}
+        is_running = course.running and course.when >= self.latest
+        if self.unmarked and is_running and track[-1].at == self.latest:
+            self.unmarked = False
+            if all(event.at != course.when for event in wanted.values()):
+                mark = course.event(
+                    CHECK, at=course.when, meter=course.reading, line=track[-1].line
+                )
+                wanted[_told(mark)] = mark
+        line = seen[-1].line if seen else None
+        for event in own:
+            marks_latest = event.kind == CHECK and day_of(event.at) == self.latest and is_running
+            if wanted.pop(_told(event), None) is None and not marks_latest:
+                why = "a later import of snapshots"
+                yield Event(unit, RETRACTION, reason=why, retracts=event.position, line=line)
+        self._count(list(wanted.values()), own, is_running)
+        yield from wanted.values()
+
+    def _joined(self, own: list[Event], was_running: bool, seen: Track) -> Track:
+        """A recorded unit that still runs was in the last snapshot. Between its recorded
+        sightings, only a failure or a new tag is news."""
+        track: Track = []
+        for event in own:
+            place(track, Seen.of(event))
+        if was_running:
+            place(track, Seen(self.before))
+        first, last = (track[0].at, track[-1].at) if track else (0, DAWN)
+        named = {name for each in track for name in decode_tags(each.tags)}
+        for each in seen:
+            if not first < each.at < last or each.mode:
+                place(track, each)
+            elif decode_tags(each.tags).keys() - named:
+                place(track, each._replace(meter=None))
+        return track
+
+    def _count(self, added: list[Event], own: list[Event], is_running: bool) -> None:
+        was_removed = any(event.kind == REMOVAL for event in own)
+        self.counts["running"] += is_running
+        self.counts["back"] += was_removed and is_running
+        self.counts["new"] += not own and any(event.kind == INSTALL for event in added)
+        self.counts["failures"] += sum(event.kind == FAILURE for event in added)
+        self.ends.update(day_of(event.at) for event in added if event.kind == REMOVAL)
+
+    def finding(self) -> str:
+        days, counts = sorted(self.sightings.days), self.counts
+        span = " to ".join(map(format_time, dict.fromkeys([days[0], days[-1]])))
+        back = f", {counts['back']:,} back" * bool(counts["back"])
+        return (
+            f"{counted(len(days), 'snapshot')} ({span}): {counted(counts['new'], 'new unit')}, "
+            f"{counted(counts['failures'], 'failure')}, {self.ends.total():,} no longer listed"
+            f"{back}. On {format_time(self.latest)}, {counts['running']:,} were in service."
+        )
+
+    def notes(self) -> Iterator[str]:
+        if fallen := self.sightings.fallen.units:
+            cases = (
+                f"{unit}{f' on {line_named(line)}' * bool(line)}" for unit, line in fallen.items()
+            )
+            yield (
+                f"The reading of {counted(len(fallen), 'unit')} ran backwards "
+                f"({listing(cases, 3)}). Each is held at its highest until the meter passes that. "
+                "If the high reading was the wrong one, correct it."
+            )
+        if unlisted := self.counts["unlisted"]:
+            yield (
+                f"The fleet has {counted(unlisted, 'running unit')} that no snapshot has listed, "
+                "and those were left as they are."
+            )
+
+    def warnings(self) -> Iterator[str]:
+        gone, running = self.ends.total(), self.counts["running"]
+        lately = sum(n for day, n in self.ends.items() if self.latest - day <= _A_ROUND)
+        if max(lately, gone * (len(self.sightings.days) == 1)) >= max(running, _MANY):
+            yield (
+                f"Only {running:,} units are listed on {format_time(self.latest)}, so {gone:,} "
+                "others were taken as removed. If that snapshot is partial, import the rest, and "
+                "they come back. If one inventory took several days, undo this import and give "
+                "it one date with --set at=DATE."
+            )
+
+
+def _told(event: Event) -> tuple[object, ...]:
+    """What a sighting says of an event. Its mode, once recorded, stays."""
+    return event.kind, event.at, event.meter, event.age, event.tags

@@ -1,0 +1,112 @@
+"""Renamed modes in the log.
+
+A rename replaces each event of the old mode, so that no reader need know of it. The replacement
+keeps the old name, by which a retraction of the rename puts it back.
+"""
+
+from collections import Counter
+from collections.abc import Iterator
+from operator import attrgetter
+
+from sqlalchemy import select
+
+from fleetrel.domain.events import FLEET_WIDE, RENAME, RETRACTION, Event
+from fleetrel.domain.history import in_force
+from fleetrel.domain.modes import Spelling
+from fleetrel.domain.table import EventTable
+from fleetrel.domain.text import fold
+from fleetrel.store.lineage import RENAMED
+from fleetrel.store.log import Log
+from fleetrel.store.schema import events
+
+
+def renames(log: Log, position: int | None = None) -> list[Event]:
+    """Those in force, in order."""
+    return in_force(_logged(log), position)
+
+
+def _logged(log: Log) -> list[Event]:
+    return sorted(log.having("unit", [FLEET_WIDE]), key=attrgetter("position"))
+
+
+def _fleet_wide(table: EventTable) -> list[Event]:
+    units = table.columns["unit"]
+    rows = [row for row, unit in enumerate(units) if not unit] if FLEET_WIDE in units else []
+    return list(table.take(rows))
+
+
+def _folded(rename: Event) -> tuple[str, str]:
+    return fold(rename.renamed_from or ""), fold(rename.mode or "")
+
+
+def repeated_renames(log: Log, table: EventTable) -> set[int]:
+    """The rows of a file whose renames the log has had, unless their import was undone."""
+    if not (incoming := _fleet_wide(table)):
+        return set()
+    logged = _logged(log)
+    batches = log.batches_of(event.position for event in logged)
+    kept = [e for e in logged if e.kind == RENAME or batches[e.position].action == "undo"]
+    known, rows = Counter(map(_folded, in_force(kept))), set()
+    for event in incoming:
+        known[_folded(event)] -= 1
+        if known[_folded(event)] >= 0:
+            rows.add(event.row)
+    return rows
+
+
+def spelling_after(log: Log, modes: list[str], table: EventTable, left_out: set[int]) -> Spelling:
+    """Once the table is recorded. A new mode takes its commonest spelling there."""
+    counts = Counter(filter(None, table.columns.get("mode", ())))
+    names = [*modes, *sorted(counts, key=lambda name: (-counts[name], name))]
+    incoming = [event for event in _fleet_wide(table) if event.row not in left_out]
+    return Spelling(names, in_force([*_logged(log), *incoming]))
+
+
+def respell(table: EventTable, spelling: Spelling) -> None:
+    """Write each mode as the fleet does. A rename stays as it was given."""
+    if (modes := table.columns.get("mode")) is None:
+        return
+    untouched = _fleet_wide(table)
+    given = table.columns.get("renamed_from")
+    keys = modes if given is None else list(zip(modes, given, strict=True))
+    pairs = {key: spelling.pair(*((key, None) if given is None else key)) for key in set(keys)}
+    if given is not None or any(old for _, old in pairs.values()):
+        table.columns["renamed_from"] = [pairs[key][1] for key in keys]
+    modes[:] = [pairs[key][0] for key in keys]
+    for event in untouched:
+        if event.kind == RENAME:
+            modes[event.row], table.columns["renamed_from"][event.row] = (
+                event.mode,
+                event.renamed_from,
+            )
+
+
+def outdated(log: Log, position: int, spelling: Spelling) -> Iterator[Event]:
+    """The events in force whose modes are not as `spelling` has them."""
+    standing = [*log.in_force_at(position), events.c.kind != RENAME, events.c.mode.is_not(None)]
+    query = select(events.c.mode, events.c.renamed_from).distinct().where(*standing)
+    for mode, given in sorted(log.connection.execute(query).all(), key=str):
+        if spelling.name(given or mode) != mode:
+            found = log.where(*standing, events.c.mode == mode, events.c.renamed_from == given)
+            yield from sorted(found, key=attrgetter("position"))
+
+
+def with_replacements(log: Log, position: int, modes: list[str], table: EventTable) -> EventTable:
+    """The table, after the events that its renames, or its retractions of them, call for."""
+    if not _fleet_wide(table):
+        return table
+    spelling, gone = (
+        spelling_after(log, modes, table, set()),
+        set(table.columns.get("retracts", ())),
+    )
+
+    def replacements() -> Iterator[Event]:
+        for old in outdated(log, position, spelling):
+            if old.position not in gone:
+                mode, given = spelling.pair(old.renamed_from or old.mode, None)
+                yield Event(old.unit, RETRACTION, reason=RENAMED, retracts=old.position)
+                yield old._replace(mode=mode, renamed_from=given, line=None)
+
+    whole = EventTable.streamed(replacements())
+    whole.extend(table)
+    return whole
