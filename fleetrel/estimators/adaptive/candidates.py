@@ -145,15 +145,20 @@ def fit_candidates(cells: Cells, ago: Floats, months: Floats, steadiness: float)
     lasting, found = {}, []
     for each in CANDIDATES:
         if (kind := (each.ageing, each.records)) not in lasting:
-            lasting[kind] = _refit(cells, whole, power if each.ageing == "weibull" else level, each)
+            # On a steady fleet the Weibull is known to suit, and a bend in it would be noise.
+            prior, stiff = (power, steadiness) if each.ageing == "weibull" else (level, 0)
+            lasting[kind] = _refit(cells, whole, prior, each, stiff)
         fitted = lasting[kind]
         fades = np.isfinite(each.half_life)
         found.append(_refit(cells, pasts[each.half_life], fitted, each) if fades else fitted)
     return found
 
 
-def _refit(cells: Cells, past: Remembered, prior: Fitted, candidate: Candidate) -> Fitted:
-    """The prior, moved as far as these cells support: in level, by band and by each term."""
+def _refit(
+    cells: Cells, past: Remembered, prior: Fitted, candidate: Candidate, stiff: float = 0
+) -> Fitted:
+    """The prior, moved as far as these cells support: in level, by band and by each term. It
+    cannot bend with age if `stiff` is 1."""
     terms = cells.profiles.terms if candidate.records else cells.profiles.terms[:-1]
     start, by_profile = prior.by_band * past.season[..., None], prior.by_profile
     moves = [np.ones(each.shape) for each in prior.factors]
@@ -161,7 +166,8 @@ def _refit(cells: Cells, past: Remembered, prior: Fitted, candidate: Candidate) 
     expected = (start * (by_profile @ across)).sum(2, keepdims=True)
     level = (past.by_band.sum(2, keepdims=True) + _WORTH) / (expected + _WORTH)
     bend = np.log(level) + np.zeros(start.shape)
-    penalty = _penalty(cells, _RIGID if candidate.ageing == "none" else _SMOOTH)
+    stiff = 1 if candidate.ageing == "none" else stiff
+    penalty = _penalty(cells, _SMOOTH * (_RIGID / _SMOOTH) ** stiff)
     for _ in range(_ROUNDS):
         served = (start * np.exp(bend)) @ past.exposure
         for i, term in enumerate(terms):
