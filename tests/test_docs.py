@@ -34,7 +34,15 @@ def test_the_command_reference_is_current():
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/first-curve.md", "docs/forecasts.md", "docs/decisions.md"]
+    "page",
+    [
+        "README.md",
+        "docs/first-curve.md",
+        "docs/forecasts.md",
+        "docs/snapshots.md",
+        "docs/upkeep.md",
+        "docs/decisions.md",
+    ],
 )
 @pytest.mark.usefixtures("no_report_plots")
 def test_a_page_runs_and_prints_what_it_shows(page):

@@ -1,4 +1,4 @@
-"""From a unit's sightings in an inventory to its events. docs/importing.md states the rules.
+"""From a unit's sightings in an inventory to its events. docs/snapshots.md states the rules.
 
 The events stand for the sightings that they came from, so adding a day to recorded events gives
 what all the days together would.

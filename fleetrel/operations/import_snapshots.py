@@ -134,7 +134,7 @@ class _Merger:
         return (
             f"{counted(len(days), 'snapshot')} ({span}): {counted(counts['new'], 'new unit')}, "
             f"{counted(counts['failures'], 'failure')}, {self.ends.total():,} no longer listed"
-            f"{back}. On {format_time(self.latest)}, {counts['running']:,} were in service."
+            f"{back}. On {format_time(self.latest)}, {counts['running']:,} in service."
         )
 
     def notes(self) -> Iterator[str]:

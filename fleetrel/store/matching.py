@@ -1,4 +1,4 @@
-"""Telling which rows of a file the log already has. docs/importing.md states the rules."""
+"""Telling which rows of a file the log already has. docs/upkeep.md states the rules."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
