@@ -148,6 +148,8 @@ class Course:
         self.when, self.reading = DAWN, None if fleet.clock != METER else 0
         self.tags: dict[str, str] = {}
         self.reinstalled: int | None = None
+        self.mark: Event | None = None
+        """A check that would show it in the last snapshot, if it was."""
 
     def events(self, track: Track, latest: int) -> Iterator[Event]:
         """`latest` is the day of the fleet's last snapshot."""
@@ -157,8 +159,11 @@ class Course:
             self.when = max(self.when, seen.at)
             self.reading = self.reading if seen.meter is None else seen.meter
             yield from self._of(seen, track, i)
+            if self.running and seen.at == latest:
+                self.mark = self.event(CHECK, at=self.when, meter=self.reading, line=seen.line)
         self._pass(-DAWN)
         if self.running and self.when < latest:
+            self.running = False
             # At the very instant of a reinstall, it would pass for the failed life's removal.
             at = self.when + (self.when == self.reinstalled)
             yield self.event(
@@ -166,11 +171,7 @@ class Course:
             )
 
     def _pass(self, day: int) -> None:
-        """The other events before this day, and an install on it."""
-        while self.waiting and (day_of(self.waiting[-1].at), self.waiting[-1].kind != INSTALL) <= (
-            day,
-            False,
-        ):
+        while self.waiting and _comes_before(self.waiting[-1], day):
             event = self.waiting.pop()
             self.running = in_service_after([event], self.fleet.repairable, self.running)
             self.when, self.begun = max(self.when, event.at or DAWN), True
@@ -193,12 +194,11 @@ class Course:
             self.running = self.begun = self.marked = True
         elif seen.tags:
             yield from self._tagged(decode_tags(seen.tags), event(TAG))
+        is_reading = seen.meter is not None and not entered and seen.at not in self.read_on
         if seen.mode and seen.at not in self.failed_on:
             yield event(FAILURE, mode=seen.mode)
             self.running = self.fleet.repairable
-        elif (
-            seen.meter is not None and not entered and seen.at not in self.read_on
-        ) or not self.marked:
+        elif is_reading or not self.marked:  # one event must show that it is in the inventory
             yield event(CHECK)
         self.marked = True
 
@@ -218,6 +218,11 @@ class Course:
         if later.age is None:
             return None
         return max(later.age - span_ticks(later.at - seen.at, self.fleet.time_unit), 0)
+
+
+def _comes_before(event: Event, day: int) -> bool:
+    """A day's sighting comes after an install on that day, and before anything else."""
+    return day_of(event.at) < day or (day_of(event.at) == day and event.kind == INSTALL)
 
 
 def _first_tags(track: Track) -> dict[str, str]:

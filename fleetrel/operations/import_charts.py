@@ -6,8 +6,9 @@ returns goes to a unit that the log has failing in that month, and only the rest
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import count, groupby
+from itertools import chain, count, groupby
 from operator import attrgetter
+from typing import NamedTuple
 
 from fleetrel.domain.charts import month_begun_at
 from fleetrel.domain.events import CHECK, FAILURE, INSTALL, RETRACTION, Event
@@ -69,6 +70,38 @@ def _recorded(log: Log, stems: set[str], spelling: Spelling) -> _Shipment:
     return shipment
 
 
+class _Returns(NamedTuple):
+    """A row's returns beside the recorded ones."""
+
+    ids: dict[str, str]
+    """The recorded unit for each of the file's that has a match."""
+    fresh: list[Event]
+    surplus: list[Event]
+    """Recorded in a month of the chart, which no longer has them."""
+    kept: list[str]
+    """The units with a recorded return in another month."""
+
+    @classmethod
+    def of(
+        cls, told: list[Event], recorded: _Shipment, months: set[int], spelling: Spelling
+    ) -> "_Returns":
+        pools: dict[object, list[Event]] = {}
+        for event in reversed(recorded.returns.values()):
+            pools.setdefault((event.at, fold(event.mode or "")), []).append(event)
+        found = cls({}, [], [], [])
+        for event in (each for each in told if each.kind == FAILURE):
+            if pool := pools.get((event.at, fold(spelling.name(event.mode or "")))):
+                found.ids[event.unit] = pool.pop().unit
+            else:
+                found.fresh.append(event)
+        for event in sorted(chain.from_iterable(pools.values()), key=attrgetter("position")):
+            if event.at in months:
+                found.surplus.append(event)
+            else:
+                found.kept.append(event.unit)
+        return found
+
+
 def _merged(
     told: list[Event], recorded: _Shipment, months: set[int], spelling: Spelling
 ) -> tuple[list[Event] | None, list[Event], str]:
@@ -76,34 +109,26 @@ def _merged(
     if not recorded.events:
         return told, [], ""
     units = [event.unit for event in told if event.kind == INSTALL]
-    pools: dict[object, list[str]] = {}
-    for unit, event in reversed(recorded.returns.items()):
-        pools.setdefault((event.at, fold(event.mode or "")), []).append(unit)
-    ids, fresh = {}, []
-    for event in (each for each in told if each.kind == FAILURE):
-        if pool := pools.get((event.at, fold(spelling.name(event.mode or "")))):
-            ids[event.unit] = pool.pop()
-        else:
-            fresh.append(event)
-    left = [recorded.returns[unit] for pool in pools.values() for unit in pool]
-    surplus = sorted((event for event in left if event.at in months), key=attrgetter("position"))
-    kept = [event.unit for event in left if event.at not in months]
-    taken = {*ids.values(), *kept}
+    ids, fresh, surplus, kept = returns = _Returns.of(told, recorded, months, spelling)
+    taken, change = {*ids.values(), *kept}, _change(recorded, len(units), surplus, fresh)
+    if (room := len(units) - len(taken)) < len(fresh):
+        return None, [], change
     free = [unit for unit in recorded.events if unit not in taken]
     free += _new_ids(units, recorded, len(units) - len(recorded.events))
-    room = len(units) - len(taken)
-    change = _change(recorded, len(units), surplus, fresh)
-    if room < len(fresh):
-        return None, [], change
     ids |= dict(zip((event.unit for event in fresh), free, strict=False))
     rest = [unit for unit in units if unit not in ids]
     ids |= dict(zip(rest, [*kept, *free[len(fresh) : room]], strict=True))
-    gone = {e.position: e for unit in free[room:] for e in recorded.events[unit]}
-    gone |= {e.position: e for e in surplus if e in recorded.events[e.unit]}
-    for event in fresh:  # the check that marks a quiet last month is on a unit that has not failed
-        checks = (e for e in recorded.events.get(ids[event.unit], ()) if e.kind == CHECK)
-        gone |= {e.position: e for e in checks if (e.at or 0) > (event.at or 0)}
-    return [event._replace(unit=ids[event.unit]) for event in told], list(gone.values()), change
+    gone = dict.fromkeys(_gone(recorded, returns, free[room:]))
+    return [event._replace(unit=ids[event.unit]) for event in told], list(gone), change
+
+
+def _gone(recorded: _Shipment, returns: _Returns, unshipped: list[str]) -> Iterator[Event]:
+    for unit in unshipped:
+        yield from recorded.events[unit]
+    yield from (event for event in returns.surplus if event in recorded.events[event.unit])
+    for event in returns.fresh:  # the check that marks a quiet last month is on a survivor
+        checks = (e for e in recorded.events.get(returns.ids[event.unit], ()) if e.kind == CHECK)
+        yield from (check for check in checks if (check.at or 0) > (event.at or 0))
 
 
 def _new_ids(units: list[str], recorded: _Shipment, size: int) -> Iterator[str]:

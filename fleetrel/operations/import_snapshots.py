@@ -73,33 +73,34 @@ class _Merger:
     def _of_unit(self, unit: str, seen: Track, recorded: Recorded) -> Iterator[Event]:
         """What was corrected by hand is left alone, as if it came from elsewhere."""
         ordered, _ = arrange(recorded.standing, self.fleet.repairable)
-        corrected = list(recorded.heirs.values())
-        own = [event for event in ordered if is_from_a_snapshot(event) and event not in corrected]
-        others = [e for e in ordered if not is_from_a_snapshot(e) or e in corrected]
+        listed = list(filter(is_from_a_snapshot, ordered))
         was_running = in_service_after(ordered, self.fleet.repairable)
-        if not seen and not any(map(is_from_a_snapshot, ordered)):
+        if not (seen or listed):
             self.counts["unlisted"] += was_running
             return
+        own = {e.position: e for e in listed if e not in recorded.heirs.values()}
         struck = {day_of(event.at) for event in recorded.withdrawn if event.kind == FAILURE}
         seen = [each for each in seen if not (each.mode and each.at in struck)]
-        track = self._joined(own, was_running and any(map(is_from_a_snapshot, ordered)), seen)
+        others = [event for event in ordered if event.position not in own]
         course = Course(unit, others, self.fleet, self.sightings.fallen)
-        wanted = {_told(event): event for event in course.events(track, self.latest)}
-        is_running = course.running and course.when >= self.latest
-        if self.unmarked and is_running and track[-1].at == self.latest:
-            self.unmarked = False
-            if all(event.at != course.when for event in wanted.values()):
-                mark = course.event(
-                    CHECK, at=course.when, meter=course.reading, line=track[-1].line
-                )
-                wanted[_told(mark)] = mark
+        track = self._joined(list(own.values()), was_running and bool(listed), seen)
         line = seen[-1].line if seen else None
+        yield from self._difference(course, track, list(own.values()), line)
+
+    def _difference(
+        self, course: Course, track: Track, own: list[Event], line: int | None
+    ) -> Iterator[Event]:
+        wanted = {_told(event): event for event in course.events(track, self.latest)}
+        if self.unmarked and course.mark:
+            self.unmarked = False
+            if all(event.at != course.mark.at for event in wanted.values()):
+                wanted[_told(course.mark)] = course.mark
         for event in own:
-            marks_latest = event.kind == CHECK and day_of(event.at) == self.latest and is_running
-            if wanted.pop(_told(event), None) is None and not marks_latest:
+            is_mark = event.kind == CHECK and day_of(event.at) == self.latest
+            if wanted.pop(_told(event), None) is None and not is_mark:
                 why = "a later import of snapshots"
-                yield Event(unit, RETRACTION, reason=why, retracts=event.position, line=line)
-        self._count(list(wanted.values()), own, is_running)
+                yield Event(event.unit, RETRACTION, reason=why, retracts=event.position, line=line)
+        self._count(list(wanted.values()), own, course.running)
         yield from wanted.values()
 
     def _joined(self, own: list[Event], was_running: bool, seen: Track) -> Track:

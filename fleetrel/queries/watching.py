@@ -95,7 +95,7 @@ def _watch(scope: Scope, spans: Spans, unopened: Flags, gap: float) -> Watch:
     return Watch(
         in_service,
         len(waits),
-        waits.sum() / total,
+        waits[waits > 1].sum() / total,  # a unit that was seen on the as-of day is up to date
         waits.mean() if len(waits) else 0,
         gap,
         len(overdue),

@@ -145,6 +145,17 @@ def test_a_register_and_work_orders_live_beside_the_snapshots(cli):
     ]
 
 
+def test_a_work_order_later_than_the_last_snapshot_is_not_taken_for_one(cli):
+    both = [("A", "x", 0, 0), ("B", "x", 0, 0)]
+    files = write([both, both, both[:1]])
+    cli("fleet create x --repairable")
+    cli("import x", files[0])
+    cli(f"log failure x A --at {day(9)}")
+    for file in files[1:]:
+        cli("import x", file)
+    assert one(cli("units x"), "state last_seen", unit="B") == ["removed", str(day(1))]
+
+
 def test_what_was_corrected_by_hand_stays(cli):
     always = ("A", "x", 0, 0)
     files = write(
@@ -173,6 +184,7 @@ def test_a_reading_that_falls_is_held_and_told_and_a_blank_age_is_counted_back(c
     cli("import x", *files)
     assert "ran backwards (A on line 2 of file 3)" in notes(cli("import y", *files))
     assert lives(cli, "x", 3) == [("A", 100, 172, False, True)]
+    assert not warned(cli("rate y"))
     assert lives(cli, "y", 3) == [("A", 124, 172, False, True)]
 
 

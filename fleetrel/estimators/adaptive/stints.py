@@ -6,7 +6,7 @@ import numpy as np
 
 from fleetrel.estimators.arrays import Flags, Floats, Integers, Objects
 
-GOES_ON, LEAVES, IS_SERVICED, IS_RUNNING = 0, -1, -2, -3
+LEAVES, IS_SERVICED, IS_RUNNING = -1, -2, -3
 
 
 class Stints(NamedTuple):
@@ -18,7 +18,7 @@ class Stints(NamedTuple):
     """At the start, on the clock in use."""
     gain: Floats
     ended_by: Integers
-    """A mode, numbered from 1; or GOES_ON, LEAVES, IS_SERVICED, or at the as-of date IS_RUNNING."""
+    """A mode from 1, or 0 if it goes on; LEAVES, IS_SERVICED, or at the as-of date IS_RUNNING."""
     counts: Floats
     chain: Integers
     """Numbers the install that it follows from."""
