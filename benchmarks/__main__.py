@@ -1,4 +1,4 @@
-"""python -m benchmarks [memory] [sqlite] [postgres] [--large] [--units N] [--runs N]"""
+"""python -m benchmarks [memory] [sqlite] [postgres] [snapshots] [--large] [--units N] [--runs N]"""
 
 import argparse
 import compileall
@@ -11,7 +11,7 @@ from itertools import count
 from pathlib import Path
 
 import fleetrel
-from benchmarks import in_memory
+from benchmarks import in_memory, snapshots
 from benchmarks.commands import Bench
 from benchmarks.fleet import write_events
 from tests.servers import Server, scratch_database
@@ -19,7 +19,7 @@ from tests.servers import Server, scratch_database
 
 def main() -> None:
     parser = argparse.ArgumentParser(usage=__doc__)
-    parser.add_argument("parts", nargs="*", default=["memory", "sqlite", "postgres"])
+    parser.add_argument("parts", nargs="*", default=["memory", "sqlite", "postgres", "snapshots"])
     parser.add_argument("--large", action="store_true", help="also run ten times the units")
     parser.add_argument("--units", type=int, default=1_000_000)
     parser.add_argument("--runs", type=int, default=5)
@@ -33,6 +33,8 @@ def main() -> None:
         in_memory.run(given.units, given.runs)
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        if "snapshots" in given.parts:
+            snapshots.run(folder)
         events = write_events(small := folder / "events.csv", given.units)
         if given.large:
             write_events(folder / "large.csv", 10 * given.units)

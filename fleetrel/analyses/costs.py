@@ -146,6 +146,8 @@ def availability_notes(found: Availability) -> Iterator[str]:
     )
     if found.lacking.services > found.lacking.services_without:
         yield "Availability counts the downtime of services too. MTTR is of failures alone."
+    if (found.by_mode[ALL_MODES].availability == 0).any():
+        yield "Availability is 0 where the downtime exceeds the time in service. Check its unit."
     if np.isnan(found.total.availability[0]) and np.isfinite(found.total.mttr[0]):
         yield "Availability needs time in service: a meter of time, or dated readings."
 

@@ -188,7 +188,7 @@ class Course:
                 return
             rest = track[index:]
             self.tags = _first_tags(rest) | self.tags | decode_tags(seen.tags)
-            age, tags = self._age(seen, rest), encode_tags(self.tags)
+            age, tags = self._age(seen, rest + track[:index][::-1]), encode_tags(self.tags)
             yield event(INSTALL, meter=seen.meter, age=age, tags=tags)
             self.reinstalled = self.when if self.begun else None
             self.running = self.begun = self.marked = True
@@ -210,14 +210,15 @@ class Course:
             yield event._replace(at=None, meter=None, tags=encode_tags(fresh))
         self.tags |= given
 
-    def _age(self, seen: Seen, rest: Track) -> int | None:
-        """Where its own is blank, counted back from the next that is not."""
+    def _age(self, seen: Seen, others: Track) -> int | None:
+        """Where its own is blank, counted from the next that is not, or else from the last."""
         if self.fleet.clock == METER:
             return seen.meter if seen.age is None else seen.age
-        later = next((each for each in rest if each.age is not None), seen)
-        if later.age is None:
+        known = next((each for each in others if each.age is not None), seen)
+        if known.age is None:
             return None
-        return max(later.age - span_ticks(later.at - seen.at, self.fleet.time_unit), 0)
+        gap = span_ticks(abs(known.at - seen.at), self.fleet.time_unit)
+        return max(known.age - gap if known.at > seen.at else known.age + gap, 0)
 
 
 def _comes_before(event: Event, day: int) -> bool:

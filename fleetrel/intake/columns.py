@@ -12,7 +12,7 @@ from fleetrel.errors import Problem, quoted
 from fleetrel.intake.formats.archives import too_many_rows
 from fleetrel.intake.formats.sheet import PAGE_ROWS
 from fleetrel.intake.grid import Grid
-from fleetrel.intake.header import TOTALS, is_aside
+from fleetrel.intake.header import MAY_BE_A_TOTAL, is_aside
 from fleetrel.intake.values.cells import (
     Cell,
     Page,
@@ -52,8 +52,8 @@ def load(grid: Grid, wanted: Collection[int], only: dict[int, set[str]]) -> Colu
         if file.sheet.may_hold_errors:
             _count_failed_lookups((lines, rows), wanted, only, result)
         firsts = set(map(itemgetter(0), rows)) if set(map(len, rows)) == {width} else {""}
-        at_an_end = len(rows) < PAGE_ROWS
-        if at_an_end or grid.header[0] in firsts or firsts & TOTALS or _any_blank(firsts):
+        at_an_end = len(rows) < PAGE_ROWS or not spans
+        if at_an_end or grid.header[0] in firsts or _any_blank(firsts) or _any_total(firsts):
             lines, rows = _tidy(grid, (lines, rows), {*wanted, *only}, result)
         if only:
             lines, rows = _filter(grid, (lines, rows), only, result)
@@ -118,6 +118,10 @@ def _count_failed_lookups(
                 against = _excluded(row, only)
                 if all(is_failed_lookup(row[other]) for other in against):
                     result.failed_lookups.setdefault(column, []).append(line)
+
+
+def _any_total(cells: set[Any]) -> bool:
+    return bool(MAY_BE_A_TOTAL.search("\n".join(map(str, cells)).lower()))
 
 
 def _any_blank(cells: set[Any]) -> bool:

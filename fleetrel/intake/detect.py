@@ -102,7 +102,9 @@ class _Signs:
             self.grid.find(c) for f, c in self.options.map.items() if c and key(f) == "failed"
         ]
         values = [text.lower() for column in named for text in self.grid.examples(column)]
-        flagged = bool(values) and all(value in FLAGS for value in values)
+        flagged = bool(values or (named and not self.grid.top)) and all(
+            value in FLAGS for value in values
+        )
         return flagged and self.has_unit and self.has("at") and not self.has_event
 
     def _is_a_log(self) -> bool:

@@ -245,6 +245,8 @@ class FieldReader(Rows):
         values, column = self.numbers(name), self.plan.columns.get(name)
         unit = self.fleet and self.fleet.unit_of(name)
         given = None if column is None else words.time_unit_in(self.grid.header[column])
+        if given is None and name == "downtime" and column is not None:
+            self.read_as.setdefault(self.title(name), "taken as hours")
         if given is None or name in self.spans or unit not in TIME_UNITS:
             return values
         self.spans.add(name)

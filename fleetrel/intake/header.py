@@ -9,9 +9,13 @@ from typing import NamedTuple
 from fleetrel import limits
 from fleetrel.intake.values.cells import Cell, is_sheet_error, text_of
 from fleetrel.intake.values.dates import looks_like_month
-from fleetrel.intake.values.words import KNOWN, TAG_PREFIX, bare_key, key
+from fleetrel.intake.values.words import KNOWN, TAG_PREFIX, USAGE_UNITS, bare_key, key
 
-_TOTAL = re.compile(r"(?i)((grand|sub)[ -]?)?(totals?|sum)(\s*[:=].*)?")
+_TOTAL = re.compile(
+    r"(?i)((grand ?|.+ )?(sub[ -]?)?totals?|sum|average|mean|(sub[ -]?total|total (for|of)) .+)"
+    r"(\s*[:=].*)?"
+)
+_UNIT = re.compile(r"(?i)\(.*\)|\[.*\]|y/n|yes/no|[dmy]{2,4}([-/.][dmy]{2,4}){2}|date|text|h|hrs")
 _NOTE = re.compile(
     r"(?i)(#+|//|\*+) |(notes?|remarks?|source|legend|key)\s*:|end of (report|file|list|data)"
     r"|(exported|generated|printed|created|run) (on|at|by|from)\b|page \d+ of"
@@ -19,13 +23,8 @@ _NOTE = re.compile(
 )
 _NUMBER = re.compile(r"[-+]?[$€£]?\d[\d.,:' ]*[%+]?")
 
-TOTALS = frozenset(
-    f"{case(word)}{colon}"
-    for word in ("total", "totals", "subtotal", "grand total", "sum")
-    for case in (str.lower, str.upper, str.title, str.capitalize)
-    for colon in ("", ":")
-)
-"""The usual spellings, for a quick search."""
+MAY_BE_A_TOTAL = re.compile(r"total|\bsum\b|average|\bmean\b")
+"""For a quick search of many cells, in lower case."""
 
 
 class Score(NamedTuple):
@@ -54,7 +53,8 @@ def find_header(top: Sequence[tuple[int, list[Cell]]], named: set[str]) -> tuple
         is_note = _NOTE.match(next(filter(None, row), "")) and bare_key(row[0]) not in KNOWN
         is_narrow = 4 * score.cells < 3 * usual or (score.cells == 1 < usual)
         points = score.known_names * (not in_data and not is_note) + (len(row) == width)
-        return score.named, points - 2 * figures[i] - 3 * (is_narrow or bool(is_note)), -i
+        holds = score.named * (score.named > 1 or not figures[i])  # a value may spell one name
+        return holds, points - 2 * figures[i] - 3 * (is_narrow or bool(is_note)), -i
 
     best = max(range(len(rows)), key=merit)
     return best, scores[best]
@@ -89,9 +89,15 @@ def _heads_a_chart(row: list[str]) -> bool:
 
 
 def is_aside(row: list[Cell]) -> bool:
-    """Whether a row under the header is a total, or a note on its own."""
+    """Whether a row under the header is a total, a note on its own, or the columns' units."""
     rest = filter(None, map(text_of, row))
     label = next(rest, "")
     if _TOTAL.fullmatch(label):
         return all(is_sheet_error(text) or _NUMBER.fullmatch(text) for text in rest)
+    if _is_unit(label):
+        return all(map(_is_unit, others := list(rest))) and bool(others or not text_of(row[0]))
     return bool(_NOTE.match(label)) and not any(rest)
+
+
+def _is_unit(text: str) -> bool:
+    return text.lower() in USAGE_UNITS or bool(_UNIT.fullmatch(text) and not re.search(r"\d", text))

@@ -1,12 +1,13 @@
 """--mode-columns: a row's mode is the name of whichever column is filled."""
 
-from fleetrel.domain.events import FAILURE, SERVICE
+from fleetrel.domain.events import CHECK, FAILURE, SERVICE
 from fleetrel.domain.table import EventTable
 from fleetrel.domain.text import clean_mode, fold
 from fleetrel.errors import counted, listing
 from fleetrel.inputs import FLAGS
 from fleetrel.intake.rows import Rows
 from fleetrel.intake.values.cells import Cell, is_valueless, text_of
+from fleetrel.intake.values.words import NO_MODE, key
 
 
 def marked_modes(fields: Rows) -> list[str | None]:
@@ -30,7 +31,7 @@ def marked_modes(fields: Rows) -> list[str | None]:
 
 def _is_marked(cell: Cell) -> bool:
     text = text_of(cell).lower()
-    return FLAGS.get(text, text not in ("", "na", "none"))
+    return FLAGS.get(text, text not in ("", "na", "good") and NO_MODE.get(key(text)) != CHECK)
 
 
 def add_further_modes(fields: Rows, table: EventTable) -> None:

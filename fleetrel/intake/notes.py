@@ -45,7 +45,7 @@ def file_notes(fields: FieldReader, table: EventTable, fleet: FleetSpec) -> Iter
 def asides(fields: FieldReader) -> Iterator[str]:
     if lines := fields.asides:
         places = listing(map(line_named, lines), 5)
-        yield f"{counted(len(lines), 'row')} with a total or a note ({places}) left out."
+        yield f"{counted(len(lines), 'row')} with a total, a note or units ({places}) left out."
 
 
 def _swaps(fields: FieldReader, table: EventTable) -> Iterator[str]:

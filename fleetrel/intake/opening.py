@@ -10,7 +10,7 @@ from fleetrel import limits
 from fleetrel.errors import DataError, counted, listing
 from fleetrel.intake.formats.sheet import PAGE_ROWS, Sheet
 from fleetrel.intake.grid import REASON, Grid
-from fleetrel.intake.header import find_header
+from fleetrel.intake.header import find_header, is_aside
 from fleetrel.intake.options import Options
 from fleetrel.intake.source import Input
 from fleetrel.intake.values.cells import Cell, text_of
@@ -109,5 +109,5 @@ def _table(source: str, sheet: Sheet, options: Options) -> list[Grid]:
         header.pop()
     if len(header) > limits.COLUMNS:
         raise DataError(f"{source} has more than the limit of {limits.COLUMNS:,} columns.")
-    under = [row for _, row in top[best + 1 :]]
+    under = [row for _, row in top[best + 1 :] if not is_aside(row)]
     return [Grid(source, sheet, header, line, under, score, best, len(cells))]

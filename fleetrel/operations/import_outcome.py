@@ -121,8 +121,8 @@ def _notes(imported: Imported) -> Iterator[str]:
             f"not recorded: {listing(cases, 5)}. --update records each as a correction."
         )
     elif imported.decision.corrected > len(matches.changed):
-        yield "Recorded events were given the tags, downtime or cost that they lacked."
-    yield from _match_notes(matches, parsed.nameless)
+        yield "Recorded events were given what they lacked, such as tags, downtime or cost."
+    yield from _match_notes(matches, parsed.nameless and not imported.changes.notes)
 
 
 def _match_notes(matches: Matches, nameless: bool) -> Iterator[str]:

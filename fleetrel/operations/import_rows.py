@@ -25,7 +25,7 @@ def prepare(parsed: ParsedFile, out: Writer, update: bool) -> tuple[Changes, Mat
     log, plan = out.log, parsed.fields.plan
     changes = Changes(parsed.table)
     if parsed.layout == "snapshots":
-        changes = snapshot_changes(log, out.head.position, parsed.destination.sightings)
+        changes = snapshot_changes(log, out.head.position, parsed.destination.sightings, update)
     elif parsed.layout == "events":
         _assume_installs(parsed, log, changes)
     if parsed.destination.cohorts and out.head.position and parsed.origin is None:

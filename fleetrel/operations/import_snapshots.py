@@ -40,21 +40,22 @@ class Changes:
     warnings: list[str] = field(default_factory=list)
 
 
-def snapshot_changes(log: Log, position: int, sightings: Sightings) -> Changes:
+def snapshot_changes(log: Log, position: int, sightings: Sightings, update: bool) -> Changes:
     if not sightings.days:
         return Changes()
-    merger = _Merger(log, position, sightings)
+    merger = _Merger(log, position, sightings, update)
     table = EventTable.streamed(merger.events())
     return Changes(table, [merger.finding()], list(merger.notes()), list(merger.warnings()))
 
 
 class _Merger:
-    def __init__(self, log: Log, position: int, sightings: Sightings) -> None:
+    def __init__(self, log: Log, position: int, sightings: Sightings, update: bool) -> None:
         self.log, self.sightings, self.fleet = log, sightings, log.fleet
         self.before = day_of(log.latest_noted(FROM_A_SNAPSHOT, position))
         self.latest = max(self.before, *sightings.days)
         self.unmarked = self.latest > self.before
         """No event shows yet that there was a snapshot on the latest day."""
+        self.update, self.denied = update, list[str]()
         self.counts: Counter[str] = Counter()
         self.ends: Counter[int] = Counter()
         """The units that this import removes, by day."""
@@ -83,7 +84,8 @@ class _Merger:
         seen = [each for each in seen if not (each.mode and each.at in struck)]
         others = [event for event in ordered if event.position not in own]
         course = Course(unit, others, self.fleet, self.sightings.fallen)
-        track = self._joined(list(own.values()), was_running and bool(listed), seen)
+        told = [self._as_told(event, seen) for event in own.values()]
+        track = self._joined(told, was_running and bool(listed), seen)
         line = seen[-1].line if seen else None
         yield from self._difference(course, track, list(own.values()), line)
 
@@ -103,20 +105,25 @@ class _Merger:
         self._count(list(wanted.values()), own, course.running)
         yield from wanted.values()
 
-    def _joined(self, own: list[Event], was_running: bool, seen: Track) -> Track:
-        """A recorded unit that still runs was in the last snapshot. Between its recorded
-        sightings, only a failure or a new tag is news."""
+    def _as_told(self, event: Event, seen: Track) -> Seen:
+        """With --update, without a failure that the same day's snapshot no longer shows."""
+        told = Seen.of(event)
+        covered = seen and seen[0].at <= told.at <= seen[-1].at and told.at in self.sightings.days
+        if told.mode and covered and not any(each.mode and each.at == told.at for each in seen):
+            self.denied.append(f"{event.unit} on {format_time(told.at)}")
+            return told._replace(mode=None) if self.update else told
+        return told
+
+    def _joined(self, told: Track, was_running: bool, seen: Track) -> Track:
+        """A recorded unit that still runs was in the last snapshot."""
         track: Track = []
-        for event in own:
-            place(track, Seen.of(event))
-        if was_running:
-            place(track, Seen(self.before))
+        for each in [*told, *[Seen(self.before)] * was_running]:
+            place(track, each)
         first, last = (track[0].at, track[-1].at) if track else (0, DAWN)
-        named = {name for each in track for name in decode_tags(each.tags)}
         for each in seen:
             if not first < each.at < last or each.mode:
                 place(track, each)
-            elif decode_tags(each.tags).keys() - named:
+            elif each.tags and _brings_tags(each, told):
                 place(track, each._replace(meter=None))
         return track
 
@@ -148,6 +155,11 @@ class _Merger:
                 f"({listing(cases, 3)}). Each is held at its highest until the meter passes that. "
                 "If the high reading was the wrong one, correct it."
             )
+        if self.denied and not self.update:
+            yield (
+                f"These snapshots no longer show {counted(len(self.denied), 'recorded failure')} "
+                f"({listing(self.denied, 3)}). --update retracts them."
+            )
         if unlisted := self.counts["unlisted"]:
             yield (
                 f"The fleet has {counted(unlisted, 'running unit')} that no snapshot has listed, "
@@ -164,6 +176,14 @@ class _Merger:
                 "they come back. If one inventory took several days, undo this import and give "
                 "it one date with --set at=DATE."
             )
+
+
+def _brings_tags(seen: Seen, told: Track) -> bool:
+    """Whether a sighting among recorded ones has a new tag, or shows the next change earlier."""
+    given, tagged = decode_tags(seen.tags), [each for each in told if each.tags]
+    coming = next((decode_tags(each.tags) for each in tagged if each.at > seen.at), None)
+    named = {name for each in tagged for name in decode_tags(each.tags)}
+    return bool(given.keys() - named or (coming and coming.items() <= given.items()))
 
 
 def _told(event: Event) -> tuple[object, ...]:

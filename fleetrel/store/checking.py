@@ -7,8 +7,17 @@ from itertools import chain, groupby
 from operator import attrgetter
 from typing import NamedTuple
 
-from fleetrel.domain.events import FLEET_WIDE, RETRACTION, Event, event_problems, identity_of
+from fleetrel.domain.events import (
+    CHECK,
+    FLEET_WIDE,
+    INSTALL,
+    RETRACTION,
+    Event,
+    event_problems,
+    identity_of,
+)
 from fleetrel.domain.history import Fault, arrange, explain, in_force, retracted_by
+from fleetrel.domain.snapshots import is_from_a_snapshot
 from fleetrel.domain.table import EventTable
 from fleetrel.errors import Problem, quoted
 from fleetrel.store import renaming
@@ -233,6 +242,9 @@ def _superseding(changed: list[tuple[Event, Event]]) -> Iterator[Event]:
     for new, old in changed:
         yield Event(old.unit, RETRACTION, reason=UPDATED, retracts=old.position, line=new.line)
         yield new
+        if old.kind == INSTALL and is_from_a_snapshot(old) and not is_from_a_snapshot(new):
+            # The sighting stands, or the unit would not be known to be in the inventory.
+            yield Event(old.unit, CHECK, old.at, old.meter, note=old.note, line=new.line)
 
 
 def _repeats(events: list[Event]) -> bool:

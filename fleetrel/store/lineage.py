@@ -14,8 +14,8 @@ class Fate(NamedTuple):
     by_hand: bool
     heir: int | None
     """The position of its replacement."""
-    follows: bool
-    """Its retraction is not the last event of its batch."""
+    batch: int
+    """That retracted it."""
 
 
 def fates(log: Log, events: Iterable[Event]) -> dict[int, Fate]:
@@ -26,10 +26,8 @@ def fates(log: Log, events: Iterable[Event]) -> dict[int, Fate]:
         event = retractions[position]
         by_hand = batch.action in ("retract", "correct")
         replaced = batch.action == "correct" or (not by_hand and event.reason in (UPDATED, RENAMED))
-        follows = position < batch.last_position
-        found[event.retracts or 0] = Fate(
-            by_hand, position + 1 if replaced and follows else None, follows
-        )
+        heir = position + 1 if replaced and position < batch.last_position else None
+        found[event.retracts or 0] = Fate(by_hand, heir, batch.batch)
     return found
 
 

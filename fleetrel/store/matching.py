@@ -9,7 +9,9 @@ from typing import NamedTuple
 from fleetrel.domain.events import FAILURE, INSTALL, Event
 from fleetrel.domain.history import in_force, moment
 from fleetrel.domain.modes import Spelling
+from fleetrel.domain.snapshots import day_of, is_from_a_snapshot
 from fleetrel.domain.table import EventTable
+from fleetrel.domain.text import decode_tags, encode_tags
 from fleetrel.errors import Problem, file_of, line_named, quoted
 from fleetrel.store.bulk import chunks
 from fleetrel.store.lineage import Fate, fates, last_heir
@@ -140,18 +142,58 @@ def match_content(
         if not (sibling and _may_repeat(event, repairable)):
             unmatched.setdefault(event.identity, []).append(event)
     rows = list(_told_once(incoming, repairable, matches))
+    overridden = _overridden(rows, recorded.standing) if recorded.standing else ()
     # Equal facts pair off first, so that the order of like events never makes a change.
     for alike in (True, False) if unmatched else ():
         left = []
         for row in rows:
-            if old := _take(row, unmatched.get(row.identity, []), alike):
-                _settle(row, old, recorded, matching, matches)
-            else:
+            if not (old := _take(row, unmatched.get(row.identity, []), alike)):
                 left.append(row)
+            elif row in overridden and old in recorded.standing:
+                again = row if matching.update else None
+                matches.take(row, old, Revision(again, changes=True, stale=False))
+            else:
+                _settle(row, old, recorded, matching, matches)
         rows = left
+    if rows and (sighted := list(filter(is_from_a_snapshot, recorded.standing))):
+        first = min((e for e in recorded.standing if e.kind == INSTALL), key=lambda e: day_of(e.at))
+        sighted = [
+            e
+            for e in sighted
+            if e in unmatched.get(e.identity, ()) and (e.kind != INSTALL or e == first)
+        ]
+        rows = [row for row in rows if not _tells_more(row, sighted, matches)]
     if rows:
         matches.alike += _alike(rows, chain.from_iterable(unmatched.values()))
     return rows
+
+
+def _overridden(rows: list[Event], standing: list[Event]) -> list[Event]:
+    """The rows whose tags are to hold from the install, where later ones in the log do."""
+    if not (timeless := [row for row in rows if row.timeless]):
+        return []
+    wanted, held = (
+        {name: value for e in events if e.timeless for name, value in decode_tags(e.tags).items()}
+        for events in (timeless, standing)
+    )
+    changed = wanted.items() - held.items()
+    return [row for row in timeless if changed & decode_tags(row.tags).items()]
+
+
+def _tells_more(row: Event, sighted: list[Event], matches: Matches) -> bool:
+    """Whether a work order's failure, or a register's install, takes the place of one that was
+    known only from a snapshot."""
+    if is_from_a_snapshot(row):
+        return False
+    for old in sighted:
+        same_day = day_of(row.at) == day_of(old.at)
+        earlier = day_of(row.at) <= day_of(old.at)
+        if row.kind == old.kind and {FAILURE: same_day, INSTALL: earlier}.get(row.kind):
+            tags = encode_tags(decode_tags(old.tags) | decode_tags(row.tags))
+            matches.take(row, old, Revision(row._replace(tags=tags), changes=False, stale=False))
+            sighted.remove(old)
+            return True
+    return False
 
 
 def _told_once(incoming: list[Event], repairable: bool, matches: Matches) -> Iterator[Event]:

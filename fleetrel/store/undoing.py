@@ -1,6 +1,7 @@
 """Undoing an import."""
 
-from collections.abc import Container, Iterator
+from collections.abc import Container
+from dataclasses import dataclass, field
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ from fleetrel.domain.table import EventTable
 from fleetrel.errors import DataError
 from fleetrel.store.database import Database
 from fleetrel.store.edits import record, retraction_of
-from fleetrel.store.lineage import RENAMED, UPDATED, fates
+from fleetrel.store.lineage import RENAMED, Fate, fates
 from fleetrel.store.log import Batch, Log
 from fleetrel.store.schema import batches
 from fleetrel.store.writer import Writer, writer
@@ -28,23 +29,22 @@ def undo(database: Database, fleet: FleetSpec, number: int, reason: str, by: str
     """Retract what stands of a batch, and put back what it retracted."""
     with writer(database, fleet) as out:
         log, batch = out.log, _import(out, number)
-        if log.batches(batches.c.action == "undo", batches.c.source == f"batch {number}"):
-            raise DataError(f"Nothing of batch {number} is left to undo.")
+        undos = {each.source: each for each in log.batches(batches.c.action == "undo")}
         ended = fates(log, log.retractions_in(batch))
-        replaced = {fate.heir: old for old, fate in ended.items() if fate.heir}
-        table, by_hand, retracted = EventTable.of([]), list[int](), 0
+        follower = _Follower(log, undos, {fate.heir for fate in ended.values()})
+        table, undone = EventTable.of([]), set[int | None]([None])
         for page in log.between(batch.first_position, batch.last_position):
-            standing = _as_they_stand(log, page, replaced, by_hand)
-            table.extend(EventTable.of(_reversed(log, standing, replaced, reason)))
-            retracted += len(standing)
-        dropped = [old for old, fate in ended.items() if not fate.heir]
-        table.extend(EventTable.of(_again(log, dropped).values()))
-        if not len(table):
+            standing = follower.standing(page)
+            table.extend(EventTable.of(retraction_of(e, reason) for e in standing.values()))
+            undone.update(standing)
+        retracted = len(table)
+        restored = _again(log, [old for old, fate in ended.items() if fate.heir in undone])
+        if f"batch {number}" in undos or not (retracted or restored):
             raise DataError(f"Nothing of batch {number} is left to undo.")
-        restored = len(table) - retracted
+        table.extend(EventTable.of(restored))
         opening = f"Batch {number} cannot be undone while other events rest on it. "
         receipt = record(out, table, "undo", by, opening, source=f"batch {number}")
-        return Undone(receipt.position, retracted, restored, sorted(by_hand))
+        return Undone(receipt.position, retracted, len(restored), sorted(follower.by_hand))
 
 
 def _import(out: Writer, number: int) -> Batch:
@@ -61,49 +61,60 @@ def _import(out: Writer, number: int) -> Batch:
     return batch
 
 
-def _as_they_stand(
-    log: Log, page: list[Event], replacements: Container[int], by_hand: list[int]
-) -> dict[int, Event]:
-    """By position, each of these events that is in force, or else the same event as a rename, an
-    undo or a later import has written it again. A later import's correction of a correction
-    stays. Corrections made by hand go to `by_hand`."""
-    standing = {}
-    events = {event.position: event for event in page if event.kind != RETRACTION}
-    later = log.retracting(page[0].position, page[-1].position)
-    while events:
-        known, ends = fates(log, later), {event.retracts: event for event in later}
-        by_hand += [fate.heir for fate in known.values() if fate.by_hand and fate.heir]
-        following = {
-            e.position - 1: e for e in log.having("position", [e.position + 1 for e in later])
-        }
-        heirs = {}
-        for first, event in events.items():
-            if (end := ends.get(event.position)) is None:
-                standing[first] = event
-            elif not known[event.position].by_hand and (heir := following.get(end.position)):
-                same = heir.identity == event.identity and known[event.position].follows
-                if end.reason == RENAMED or (
-                    same and not (first in replacements and end.reason == UPDATED)
-                ):
-                    heirs[first] = heir
-        events, later = heirs, log.having("retracts", [event.position for event in heirs.values()])
-    return dict(sorted(standing.items()))
+@dataclass
+class _Follower:
+    """Follows a batch's events through whatever has written them again."""
+
+    log: Log
+    undos: dict[str | None, Batch]
+    replacements: Container[int | None]
+    """Those of its events that corrected others."""
+    by_hand: list[int] = field(default_factory=list)
+    """The corrections that were made to them by hand."""
+    claimed: set[int] = field(default_factory=set)
+
+    def standing(self, page: list[Event]) -> dict[int, Event]:
+        """By its first position, the event in force for each of these."""
+        standing: dict[int, Event] = {}
+        events = {event.position: event for event in page if event.kind != RETRACTION}
+        later = self.log.retracting(page[0].position, page[-1].position)
+        while events:
+            known, reasons = fates(self.log, later), {e.retracts: e.reason for e in later}
+            ended = {first: event for first, event in events.items() if event.position in known}
+            standing |= {first: event for first, event in events.items() if first not in ended}
+            histories = self.log.by_unit({event.unit for event in ended.values()})
+            events = {}
+            for first, event in ended.items():
+                fate, renamed = known[event.position], reasons[event.position] == RENAMED
+                if heir := self._heir(first, event, fate, renamed, histories[event.unit]):
+                    events[first] = heir
+                    self.claimed.add(heir.position)
+            later = self.log.having("retracts", [event.position for event in events.values()])
+        return dict(sorted(standing.items()))
+
+    def _heir(
+        self, first: int, event: Event, fate: Fate, renamed: bool, history: list[Event]
+    ) -> Event | None:
+        """The same event, renamed, filled in, or put back. A later import's correction of a
+        correction is that import's own."""
+        if fate.by_hand:
+            self.by_hand += filter(None, [fate.heir])
+            return None
+        if undo := self.undos.get(f"batch {fate.batch}"):
+            put_back = range(undo.first_position, undo.last_position + 1)
+            copies = (
+                e for e in history if e.position in put_back and e.position not in self.claimed
+            )
+            return next((e for e in copies if _given(e).identity == _given(event).identity), None)
+        heir = next((each for each in history if each.position == fate.heir), None)
+        filled_in = heir and heir.identity == event.identity and first not in self.replacements
+        return heir if renamed or filled_in else None
 
 
-def _reversed(
-    log: Log, standing: dict[int, Event], replaced: dict[int, int], reason: str
-) -> Iterator[Event]:
-    """The retraction of each, and straight after it any event that it had replaced."""
-    earlier = _again(log, [replaced[first] for first in standing if first in replaced])
-    for first, event in standing.items():
-        yield retraction_of(event, reason)
-        if first in replaced:
-            yield earlier[replaced[first]]
+def _given(event: Event) -> Event:
+    """With its mode as it was first given."""
+    return event._replace(mode=event.renamed_from or event.mode, renamed_from=None, line=None)
 
 
-def _again(log: Log, positions: list[int]) -> dict[int, Event]:
-    """These events, with their modes as they were first given."""
-    return {
-        old.position: old._replace(mode=old.renamed_from or old.mode, renamed_from=None, line=None)
-        for old in sorted(log.having("position", positions), key=attrgetter("position"))
-    }
+def _again(log: Log, positions: list[int]) -> list[Event]:
+    return list(map(_given, sorted(log.having("position", positions), key=attrgetter("position"))))

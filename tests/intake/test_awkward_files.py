@@ -26,8 +26,9 @@ MAPPED = "--map unit=VALVE_ID --map installed=INST_DT"
         (f"Report date,2024-01-01,,,\nUnit,All,,,\n,,,,\n{PLAIN}{ROWS}", ""),
         (f"{PLAIN}# these are valves\n{ROWS}Total,3,,,\nSource: the asset system", ""),
         (f"{PLAIN}{'Old,2001-01-01,Y,Y,Y' + chr(10)}" * 70 + PLAIN + ROWS, "--header-row 141"),
+        (f"{PLAIN},(date),Y/N,Y/N,Y/N\n{ROWS}Site A total,3,,,\nAverage,2,,,", ""),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_the_header_is_found_among_flags_words_notes_and_totals(cli, text, options):
     cli.load("x", text, options=options)
@@ -42,7 +43,7 @@ def test_a_header_row_that_is_not_there_is_refused(cli):
 
 def test_a_total_is_left_out_with_a_note_but_a_supplier_of_that_name_is_not(cli):
     result = cli.load("x", "make,hours,status\nTotal,10,F\nShell,20,S\nTOTAL:,30,", HOURS)
-    assert "a total or a note (line 4)" in notes(result)
+    assert "a note or units (line 4)" in notes(result)
     assert column(cli("sample x"), "age") == [10, 20]
 
 
@@ -96,7 +97,7 @@ def test_a_last_reading_below_the_rows_own_failure_is_refused(cli, settings):
 
 
 NODES = """site,node,in service,fault date,power,disk,cost
-A,1,2020-01-01,2021-02-03,PSU,,10
+A,1,2020-01-01,2021-02-03,PSU,OK,10
 A,1,2020-01-01,2021-09-03,0,head,20
 B,1,2020-06-01,2022-03-04,,media,30
 """

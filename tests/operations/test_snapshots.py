@@ -156,6 +156,45 @@ def test_a_work_order_later_than_the_last_snapshot_is_not_taken_for_one(cli):
     assert one(cli("units x"), "state last_seen", unit="B") == ["removed", str(day(1))]
 
 
+@pytest.mark.parametrize("settings", ["", "--repairable"])
+def test_a_later_register_and_work_order_take_the_place_of_what_snapshots_showed(cli, settings):
+    a, b, c = (("A", "n", 0, 0), ("B", "n", 0, 0), ("C", "n", 0, 0))
+    files = write([[a, b, c], [("A", "n", 1, 0), b, c], [c]])
+    cli(f"fleet create x {settings}")
+    cli("import x --tag site", *files[:2])
+    cli("import x -", stdin="unit,installed\nA,2024-01-01\nB,2024-01-01")
+    cli("import x -", stdin=f"unit,event,at,mode\nA,failure,{day(1)}T09:00,fan")
+    cli("import x --tag site", *files)
+    assert cli("fleet show x")["summary"]["modes"] == {"fan": 1}
+    assert one(cli("units x"), "state age site", unit="B") == ["removed", 25, "n"]
+
+
+def test_a_late_day_dates_a_move_and_a_day_issued_again_withdraws_a_failure(cli):
+    def rows(site, failed, hours):
+        return [("A", site, 0, hours), ("B", "n", failed, hours)]
+
+    files = write([rows("n", 0, 0), rows("s", 1, 24), rows("s", 0, 48)])
+    cli("fleet create x")
+    cli("import x --tag site", files[0], files[2])
+    cli("import x --tag site", files[1])
+    assert one(cli("history x A"), "at", event="tag", retracted_by=None) == str(day(1))
+    assert lives(cli, "x", 2)[1:] == [("B", 0, 24, True, False), ("B", 48, 48, False, True)]
+    again = write([[], rows("s", 0, 24)])[1]
+    assert "--update retracts" in notes(cli("import x --tag site", again))
+    cli("import x --tag site --update", again)
+    assert lives(cli, "x", 2)[1:] == [("B", 0, 48, False, True)]
+
+
+def test_days_are_undone_in_reverse(cli):
+    both = [("A", "x", 0, 0), ("B", "x", 0, 0)]
+    cli("fleet create x")
+    for file in write([both, both[:1], both]):
+        cli("import x", file)
+    for batch, states in ((3, ["in service", "removed"]), (2, ["in service"] * 2), (1, [])):
+        cli(f"undo x {batch}")
+        assert column(cli("units x"), "state") == states
+
+
 def test_what_was_corrected_by_hand_stays(cli):
     always = ("A", "x", 0, 0)
     files = write(

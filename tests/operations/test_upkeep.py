@@ -292,6 +292,27 @@ def test_a_chart_that_revises_an_earlier_month_needs_update_and_can_be_undone(ea
     assert "Nothing of batch 2" in cli.refused("undo x 2")
 
 
+def test_imports_that_are_undone_in_reverse_give_each_earlier_state(cli):
+    cli("fleet create x")
+    counts = [1, 3, 2, 4]
+    for count in counts:
+        cli("import x - --update", stdin=chart([(10, [1, count]), (5, [0])]))
+    for batch in (4, 3, 2):
+        cli(f"undo x {batch}")
+        assert cli("fleet show x")["summary"]["modes"] == {"unknown": 1 + counts[batch - 2]}
+    cli("undo x 1")
+    assert cli("fleet show x")["summary"]["units"] == 0
+
+
+def test_a_list_of_tags_goes_back_to_an_earlier_value_with_update(cli):
+    cli.load("x", "unit,installed\nA,2020-01-01")
+    for site in "xyx":
+        result = cli("import x - --set event=tag --tag site", stdin=f"unit,site\nA,{site}")
+    assert (one(result, "changed"), one(cli("units x"), "site")) == (1, "y")
+    cli("import x - --set event=tag --tag site --update", stdin="unit,site\nA,x")
+    assert one(cli("units x"), "site") == "x"
+
+
 def test_any_run_of_revised_charts_ends_as_the_last_one_alone(file):
     random = Random(2)
     with fleetrel.open(file) as store:

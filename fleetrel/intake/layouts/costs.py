@@ -1,6 +1,7 @@
 """The downtime and cost of a failure or a service, in any layout."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -34,7 +35,7 @@ def recognise_costs(grid: Grid, plan: Plan, suits: Callable[[int], bool] = lambd
 
 
 def _is_figure(text: str) -> bool:
-    return bool(_FIGURE.fullmatch(CURRENCY.sub("", text)))
+    return bool(_FIGURE.fullmatch(CURRENCY.sub("", unicodedata.normalize("NFKC", text))))
 
 
 def downtimes(fields: FieldReader, stopped: Iterable[int | None]) -> list[Any]:

@@ -18,7 +18,7 @@ from fleetrel.domain.events import (
 from fleetrel.domain.readings import format_reading
 from fleetrel.domain.table import EventTable
 from fleetrel.domain.text import UNKNOWN_MODE, fold
-from fleetrel.errors import DataError, quoted
+from fleetrel.errors import DataError, counted, line_named, quoted
 from fleetrel.inputs import FLAGS
 from fleetrel.intake.fields import FieldReader
 from fleetrel.intake.grid import Grid
@@ -90,6 +90,12 @@ def _read(fields: FieldReader, destination: Destination) -> EventTable:
         fields, 2 * sum(filter(None, counts)), destination.cohorts, destination.taken_ids()
     )
     units = fields.texts("unit", limits.NAME - 9)
+    if plan.has("unit") and 0 < (unnamed := units.count(None)) < len(units):
+        fields.notes.append(
+            f"{counted(unnamed, 'row')} had no unit id (first: "
+            f"{line_named(fields.lines[units.index(None)])}), and each is taken as a unit of its "
+            "own. If it is a total, undo this import and delete it."
+        )
     reader = _Reader(fields, destination.fleet, namer, any(plus), units)
     columns = (
         units,
