@@ -155,13 +155,8 @@ def match_content(
             else:
                 _settle(row, old, recorded, matching, matches)
         rows = left
-    if rows and (sighted := list(filter(is_from_a_snapshot, recorded.standing))):
-        first = min((e for e in recorded.standing if e.kind == INSTALL), key=lambda e: day_of(e.at))
-        sighted = [
-            e
-            for e in sighted
-            if e in unmatched.get(e.identity, ()) and (e.kind != INSTALL or e == first)
-        ]
+    if rows and any(map(is_from_a_snapshot, recorded.standing)):
+        sighted = _sighted(recorded.standing, unmatched)
         rows = [row for row in rows if not _tells_more(row, sighted, matches)]
     if rows:
         matches.alike += _alike(rows, chain.from_iterable(unmatched.values()))
@@ -178,6 +173,13 @@ def _overridden(rows: list[Event], standing: list[Event]) -> list[Event]:
     )
     changed = wanted.items() - held.items()
     return [row for row in timeless if changed & decode_tags(row.tags).items()]
+
+
+def _sighted(standing: list[Event], unmatched: dict[object, list[Event]]) -> list[Event]:
+    """The events from snapshots that no row accounts for, without any reinstall."""
+    later = sorted((e for e in standing if e.kind == INSTALL), key=lambda e: day_of(e.at))[1:]
+    own = filter(is_from_a_snapshot, standing)
+    return [e for e in own if e in unmatched.get(e.identity, ()) and e not in later]
 
 
 def _tells_more(row: Event, sighted: list[Event], matches: Matches) -> bool:

@@ -119,11 +119,12 @@ def test_an_export_of_snapshots_carries_on_in_another_fleet(cli):
     assert sorted(lives(cli, "y", 11)) == lives_by_hand(days)
 
 
-def test_a_day_that_was_missed_can_come_later(cli):
+@pytest.mark.parametrize("order", [(2, 0, 1), (1, 0, 2)])
+def test_a_day_that_was_missed_can_come_later(cli, order):
     always = ("A", "x", 0, 0)
     files = write([[always, ("B", "x", 0, 24)], [always, ("B", "x", 1, 48)], [always]])
     cli("fleet create x")
-    for number in (2, 0, 1):
+    for number in order:
         cli("import x", files[number])
     assert lives(cli, "x", 2) == [("A", 0, 48, False, True), ("B", 24, 48, True, False)]
 
