@@ -45,6 +45,7 @@ bench: .venv/has-test .venv/has-peers
 
 validate: .venv/has-peers
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m validation.backtests
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m validation.backtests --leave-one-out
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m validation.forecasts
 	$(BIN)/python -m validation.crosscheck
 	$(BIN)/python -m validation.coverage

@@ -72,4 +72,4 @@ def row(
         megabytes or ours.megabytes
     )
     target += f", {megabytes:,.0f} MB" * bool(megabytes) + ": **missed**" * (not met)
-    print(f"| {work} | {ours} | {peer}: {theirs} | {told} | {target} |", flush=True)
+    print(f"| {work} | {ours} | {peer}: {theirs} | {told} | {target.lstrip(', ')} |", flush=True)

@@ -284,11 +284,12 @@ class FieldReader(Rows):
             text = re.sub(r"(\.\d{3})$", r"\g<1>0", format_reading(value)).replace(".", mark or ".")
             return f"{text}+" if text_of(cell).endswith("+") else text
 
+        advice = f"To ignore it: --map {name}=" * (name in ("downtime", "cost"))
         try:
-            values = self.convert(name, read, "unreadable number")
+            values = self.convert(name, read, "unreadable number", advice)
         except Unsettled:
             mark = self._settle_mark(name, whole)
-            values = self.convert(name, read, "unreadable number")
+            values = self.convert(name, read, "unreadable number", advice)
         if mark and name in self.plan.columns:
             self.read_as[self.title(name)] = MARKS[mark]
             self.plain_forms[self.plan.columns[name]] = plain

@@ -131,6 +131,12 @@ def _match_notes(matches: Matches, nameless: bool) -> Iterator[str]:
             f"{counted(matches.retracted, 'event')} retracted or corrected by hand, and not "
             "brought back."
         )
+    if matches.unsummed:
+        yield (
+            f"The rows of {counted(len(matches.unsummed), 'id')} differ in downtime or cost "
+            f"({listing(map(quoted, sorted(matches.unsummed)), 3)}), so that figure is left empty. "
+            "Give each id one row with its sum, and import the file again."
+        )
     if matches.unnamed:
         yield (
             f"{counted(matches.unnamed, 'row')} matched an event that was recorded without an id. "

@@ -131,6 +131,7 @@ class Checker:
             duplicates=(by_content.duplicates | by_id.duplicates).difference(refused),
             repeats=(by_content.repeats | by_id.repeats).difference(refused),
             retracted=by_content.retracted + by_id.retracted,
+            unsummed=by_id.unsummed,
             changed=by_id.changed + by_content.changed,
         )
         left_out = self._passed_over.union(

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from fleetrel.domain.events import FAILURE, INSTALL, Event
 from fleetrel.domain.history import in_force, moment
@@ -33,6 +33,8 @@ class Matches:
     """How many of the duplicates match an event that was retracted by hand."""
     unnamed: int = 0
     """How many of the duplicates have an id that the event they match lacks."""
+    unsummed: set[str] = field(default_factory=set)
+    """The ids whose rows differ in downtime or cost, and so give none."""
     alike: list[Event] = field(default_factory=list)
     """New failures at the very time of a recorded one of another mode."""
     changed: list[tuple[Event, int]] = field(default_factory=list)
@@ -120,8 +122,14 @@ def _first_rows(table: EventTable, matches: Matches) -> dict[str, int]:
     for row, ref in enumerate(table.columns.get("ref", ())):
         if ref is not None and first.setdefault(ref, row) != row:
             twin, event = table.take([first[ref], row])
-            if twin.facts == event.facts:
+            figures: dict[str, Any] = {
+                n: None for n in ("downtime", "cost") if getattr(twin, n) != getattr(event, n)
+            }
+            if twin._replace(**figures).facts == event._replace(**figures).facts:
                 matches.repeats.add(row)
+                for name in figures:  # they may be parts of one sum, or one may be out of date
+                    table.columns[name][twin.row] = None
+                    matches.unsummed.add(ref)
             else:
                 advice = "If one id covers several events, ignore the column with --map id="
                 _conflict(matches, twin, event, "id used twice", f"The id {quoted(ref)}", advice)

@@ -109,6 +109,12 @@ def test_next_months_export_fills_in_what_was_lacking(orders):
     assert orders("modes x")["summary"]["ranking"][0]["cost"] == 1650.5
 
 
+def test_a_work_order_on_several_rows_is_one_failure_whose_cost_is_not_guessed(orders):
+    text = "wo,unit,date,downtime,cost\n7,A,2024-04-01,5,10\n7,A,2024-04-01,5,90"
+    assert "left empty" in notes(orders("import x - --set event=failure", stdin=text))
+    assert one(orders("history x"), "downtime cost", id="7") == [5, None]
+
+
 def test_a_doubtful_column_is_left_out_with_a_note_and_restored_gives_the_downtime(cli):
     header = "unit,installed,failed,restored,cost"
     result = cli.load(
