@@ -96,7 +96,8 @@ def record_sentence(study: Study, record: TrackRecord, subject: str = "This mode
     own, naive = (_off_by(np.median(np.abs(each))) for each in (misses, record.misses("naive")))
     text = (
         f"{subject}, tried for {calendar_span(record.days)} from {counted(size, 'earlier date')}, "
-        f"was {'typically ' * (size > 1)}off by {own} (last year's rate: {naive})"
+        f"was {'typically ' * (size > 1)}off by {own} (a guess from last year's rate: off by "
+        f"{naive})"
     )
     if abs(worst := misses[np.abs(misses).argmax()]) > np.log(2) and size > 1:
         text += (
