@@ -128,7 +128,7 @@ def test_services_are_logged_together_once_and_can_be_retracted(each_cli):
     assert cli(service)["summary"] == {"position": 3, "added": 0, "duplicates": 2}
     cli("log failure x a --at 2020-01-31 --mode seal")
     assert column(cli("sample x"), "age") == [10, 20]
-    cli("log retract x 3 --reason r")
+    cli("log retract x 2 --reason r")  # the seal's, so the visit no longer renews every part
     assert column(cli("sample x"), "age") == [30]
     assert column(cli("sample x --known-at 4"), "age") == [10, 20]
     assert "has no mode" in cli.refused("log service x a --at 2020-01-12")

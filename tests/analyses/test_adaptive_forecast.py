@@ -128,8 +128,9 @@ def test_groups_are_forecast_as_they_are_when_selected(cli):
     asked = f"forecast x {YEAR_AHEAD} --model adaptive --replace"
     split, new = cli(f"{asked} --by batch"), cli(f"{asked} --where batch=new")["summary"]
     assert one(split, "expected upper", batch="new", mode="all") == [new["expected"], new["upper"]]
-    rate = new["failures"] / new["exposure"] * YEAR
-    assert new["expected"] == pytest.approx(rate * new["running"], rel=0.1)
+    # One batch alone is steady, so the cells must give what the Weibull of its lives does.
+    plain = cli(f"{asked} --where batch=new --model weibull")["summary"]
+    assert new["expected"] == pytest.approx(plain["expected"], rel=0.03)
 
 
 def test_a_tag_with_thousands_of_values_does_no_harm(cli):
