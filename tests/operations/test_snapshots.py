@@ -69,7 +69,7 @@ def lives(cli, fleet, last, more=""):
 
 @pytest.mark.parametrize("settings", ["", "--clock meter", "--repairable"])
 @pytest.mark.parametrize(
-    "seed", [0, 1, *(pytest.param(s, marks=pytest.mark.thorough) for s in range(2, 40))]
+    "seed", [0, *(pytest.param(s, marks=pytest.mark.thorough) for s in range(1, 40))]
 )
 def test_whole_by_day_and_shuffled_give_the_lives_of_the_rows(cli, settings, seed):
     days = inventory(random := Random(seed))
@@ -251,6 +251,7 @@ def test_a_zip_of_files_named_by_date_with_a_bad_row(cli):
     ]
 
 
+@pytest.mark.thorough
 def test_memory_does_not_grow_with_the_days(file):
     def peak(days, name):
         files = write([[(f"u{u}", "x", 0, 24 * n) for u in range(300)] for n in range(days)])
