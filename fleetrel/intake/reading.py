@@ -139,8 +139,10 @@ def _streamed(
         for done, number in enumerate(order):
             progress(done, len(order))
             fields, _ = _read(grid.file(number), plan, options, destination)
-            days[number], whole = fields.first_day or 0, whole or fields
-            if fields is not whole:
+            days[number] = fields.first_day or 0
+            if whole is None:
+                whole = fields
+            else:
                 whole.absorb(fields)
         if (by_date := sorted(order, key=days.__getitem__)) == order:
             assert whole is not None

@@ -129,6 +129,14 @@ def test_a_day_that_was_missed_can_come_later(cli, order):
     assert lives(cli, "x", 2) == [("A", 0, 48, False, True), ("B", 24, 48, True, False)]
 
 
+def test_a_first_file_with_no_usable_row_keeps_its_problems(cli):
+    files = write([[("A", "x", 0, 0, "stray", "cells")], [("B", "x", 0, 0)]])
+    cli("fleet create x")
+    assert "000.csv line 2" in cli.refused("import x --layout snapshots", *files)
+    cli("import x --layout snapshots --rejects bad.csv", *files)
+    assert "stray" in Path("bad.csv").read_text()
+
+
 def test_a_register_and_work_orders_live_beside_the_snapshots(cli):
     cli.load("x", "unit,installed\nA,2024-01-01\nB,2024-01-01\nC,2024-01-01", "--repairable")
     cli(f"log failure x A --at {day(1)}T09:00 --mode fan")
