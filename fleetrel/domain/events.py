@@ -205,7 +205,7 @@ def event_problems(events: Iterable[Event], fleet: FleetSpec, now: int) -> Itera
                 f"The tag event of {event.unit} has no tag with a value.",
                 "Give one (--tag NAME=VALUE when logging; --tag COLUMN for a file).",
             )
-        elif event.kind in (TAG, RENAME) and event.timeless:
+        elif event.timeless:
             continue
         elif dated:
             if event.at is None and event.kind != RETRACTION:

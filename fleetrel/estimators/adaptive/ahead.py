@@ -37,13 +37,13 @@ def ahead(learner: Learner, question: Question, effects: Effects) -> Floats:
         staying = question.staying(np.nan_to_num(cohort.age), grid)
     model = learner.model(learner.candidates)
     found = project(model, cohort, effects, steps, staying)
-    size = cohort.counts.sum() + question.installs * question.periods
+    count = question.installs * question.periods
     if question.installs:
-        stints, count = learner.stints, question.installs * question.periods
+        stints = learner.stints
         new = _newcomers(units, stints.installed[rows], stints.cover.max(), count)
         found += staggered(project(model, new, effects, steps))
     if not question.by_use:
-        found = learner.in_season(found, -1, question.horizon, size)
+        found = learner.in_season(found, -1, question.horizon, cohort.counts.sum() + count)
     return learner.by_mode(found.reshape(*found.shape[:2], question.periods, -1).sum(3), -1)
 
 
