@@ -46,6 +46,13 @@ def as_list(value: Any) -> list[Any]:
     return list(value) if isinstance(value, Iterable) and not single else [value]
 
 
+def naturally(value: str | None) -> tuple[int, float, str]:
+    """The order of a tag's values: numbers by size, then text, then none."""
+    if value is None:
+        return 2, 0, ""
+    return (0, float(value), value) if value.replace(".", "", 1).isdecimal() else (1, 0, value)
+
+
 def spellings(value: Any) -> list[str]:
     """The texts that a value may be stored as, Python's own first.
 

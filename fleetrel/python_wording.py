@@ -5,14 +5,17 @@ from typing import get_args
 
 from fleetrel import choices
 
+LOOK_CLOSER = " Look closer: "
+"""What follows it in a finding is a whole command, to be copied as it stands."""
+
 _SWITCHES = "dry-run log multiline one-sided per-mode repairable replace update"
 _WITH_A_VALUE = (
     "ages as-of assume-install at backtest bounds by censor clock confidence date-format decimal "
     "degree dist downtime edges encoding failure-cost format found given header-row horizon id "
-    "installs known-at last layout map max-age meter method mode mode-columns model observed-from "
-    "only origins output per periods planned-cost prior ranks reason recipe rejects renewal "
-    "restored save-recipe seed service-level set shape sheet since state tag time-unit timezone "
-    "unit-prefix units usage value where width within"
+    "installs known-at last layout map max-age meter method mode mode-columns model numeric "
+    "observed-from on only origins output per periods planned-cost prior ranks reason recipe "
+    "reference rejects renewal restored save-recipe seed service-level set shape sheet since state "
+    "tag time-unit timezone unit-prefix units usage value where width within"
 )
 _RENAMED = {"tag": "tags", "value": "values"}
 
@@ -53,11 +56,11 @@ _OPTION = (
 _COMMAND = (
     r"fleetrel log correct .+? (?P<position>\d+)(?P<dots> \.\.\.)?(?= --)"
     r"|(?P<create>fleetrel fleet create NAME)"
-    r"|(?<![\w-])(?P<analysis>survival|fit|rate)(?= --)"
+    r"|(?<![\w-])(?P<analysis>survival|fit|rate|regress)(?= --)"
 )
-# Quoted text comes first, and is left alone: it is the user's.
+# Quoted text comes first, and is left alone: it is the user's. So is a whole command.
 _PIECE = (
-    rf"(?P<quoted>{_QUOTED})|(?P<phrase>{_any_of(list(_PHRASES))})"
+    rf"(?P<quoted>{_QUOTED}|{LOOK_CLOSER}.*)|(?P<phrase>{_any_of(list(_PHRASES))})"
     rf"|(?:{_COMMAND})(?P<options>(?: {_OPTION})*)|(?<![^\s(`]){_OPTION}"
 )
 

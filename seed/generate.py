@@ -16,6 +16,11 @@ PUMP_MODES = {
 }
 # Power-law shape and scale in hours: a repair leaves the compressor as old as it was.
 COMPRESSOR_MODES = {"valve": (1.6, 14_000.0), "controller": (1.0, 45_000.0)}
+# Bearings fail sooner in the desert, where most of supplier B's fans are.
+# From July 2025, lot L6's bearings fail nine times as often.
+FAN_MODES = {"bearing": (2.2, 7.5), "motor": (1.0, 28.0), "blade": (1.3, 40.0)}
+FAN_SITES = {"coast": 1.0, "desert": 2.2, "hills": 1.0}
+BAD_LOT, BAD_FROM, BAD_TIMES = "L6", date(2025, 7, 1), 9
 
 Row = tuple[object, ...]
 
@@ -67,6 +72,23 @@ def compressor(random: Random, number: int) -> Iterator[Row]:
         yield unit, "check", day, round((day - start).days * hours_a_day), ""
 
 
+def fan(random: Random, number: int) -> Row:
+    """A row of an asset register. The supplier makes no difference."""
+    site, lot = random.choice(list(FAN_SITES)), f"L{random.randrange(1, 9)}"
+    supplier = "B" if random.random() < (0.8 if site == "desert" else 0.2) else "A"
+    start = date(2019, 1, 7) + timedelta(days=random.randrange(2400))
+    lives = []
+    for mode, (shape, scale) in FAN_MODES.items():
+        hazard = random.expovariate(FAN_SITES[site] if mode == "bearing" else 1)
+        sound = (max((BAD_FROM - start).days, 0) / YEAR / scale) ** shape
+        if (lot, mode) == (BAD_LOT, "bearing") and hazard > sound:
+            hazard = sound + (hazard - sound) / BAD_TIMES
+        lives.append((int(scale * hazard ** (1 / shape) * YEAR) + 1, mode))
+    days, mode = min(lives)
+    ending = (start + timedelta(days=days), mode) if days <= (END - start).days else ("", "")
+    return f"F-{number:04}", site, start, *ending, supplier, lot
+
+
 def engines(counts: Path) -> Iterator[Row]:
     """Only the year of each event is known, so it is dated mid-year."""
     units = (f"E-{number:03}" for number in range(1, 201))
@@ -97,6 +119,8 @@ def main(folder: Path) -> None:
     write(folder / "pumps.csv", "unit event at mode reason batch site", pumps)
     compressors = [row for number in range(1, 41) for row in compressor(random, number)]
     write(folder / "compressors.csv", "unit event at meter mode", compressors)
+    fans = [fan(random, number) for number in range(1, 1501)]
+    write(folder / "fans.csv", "unit site installed failed mode supplier lot", fans)
     write(
         folder / "engines.csv",
         "unit event at",

@@ -1,12 +1,7 @@
 """Compare random samples with R, lifelines and SciPy: python -m validation.crosscheck [CASES]."""
 
-import json
-import subprocess
 import sys
-import tempfile
 import warnings
-from collections import Counter, defaultdict
-from pathlib import Path
 
 import lifelines
 import numpy as np
@@ -15,39 +10,7 @@ from scipy import optimize, stats
 from fleetrel import FleetrelError, estimators
 from fleetrel.estimators.families import FAMILIES
 from validation.samples import Case, random_case
-
-AGREE, WRONG = "agree", "UNEXPLAINED"
-verdicts: dict[str, Counter] = defaultdict(Counter)
-
-
-def record(check: str, verdict: str, seed: int) -> None:
-    verdicts[check][verdict] += 1
-    if verdict == WRONG:
-        print(f"{check}: seed {seed}", file=sys.stderr)
-
-
-def same(ours: object, theirs: object, tolerance: float = 1e-8) -> bool:
-    ours, theirs = (np.ravel(np.array(values, float)) for values in (ours, theirs))
-    return ours.shape == theirs.shape and np.allclose(
-        ours, theirs, tolerance, 1e-10, equal_nan=True
-    )
-
-
-def ask_r(cases: list[Case]) -> list[dict]:
-    plain = [
-        {
-            name: value if name == "kind" else np.nan_to_num(value, nan=-1).tolist()
-            for name, value in vars(case).items()
-        }
-        for case in cases
-    ]
-    with tempfile.TemporaryDirectory() as folder:
-        asked, answered = Path(folder, "cases.json"), Path(folder, "answers.json")
-        asked.write_text(json.dumps(plain))
-        subprocess.run(
-            ["Rscript", Path(__file__).with_name("peers.R"), asked, answered], check=True
-        )
-        return json.loads(answered.read_text())
+from validation.verdicts import AGREE, WRONG, ask_r, print_verdicts, record, same
 
 
 def check_curves(seed: int, case: Case, r: dict) -> None:
@@ -209,18 +172,14 @@ def check_turnbull(seed: int, case: Case) -> None:
 def main(count: int) -> int:
     warnings.simplefilter("ignore")
     cases = [random_case(seed) for seed in range(count)]
-    for seed, (case, r) in enumerate(zip(cases, ask_r(cases), strict=True)):
+    for seed, (case, r) in enumerate(zip(cases, ask_r("peers.R", cases), strict=True)):
         if case.kind == "intervals":
             check_turnbull(seed, case)
         elif case.mode.any():
             check_curves(seed, case, r)
         for dist in FAMILIES:
             check_fit(seed, case, dist, r)
-    print("| Result | Compared with | Agree | Otherwise |\n| --- | --- | --- | --- |")
-    for check, counts in sorted(verdicts.items()):
-        rest = "; ".join(f"{n}: {verdict}" for verdict, n in counts.items() if verdict != AGREE)
-        print(f"| {check} | {counts[AGREE]:,} of {counts.total():,} | {rest} |")
-    return any(WRONG in counts for counts in verdicts.values())
+    return print_verdicts()
 
 
 if __name__ == "__main__":

@@ -11,12 +11,14 @@ if TYPE_CHECKING:
     from fleetrel.analyses._life_table import life_table
     from fleetrel.analyses._modes import modes
     from fleetrel.analyses._rate import rate
+    from fleetrel.analyses._regress import regress
     from fleetrel.analyses._repairs import repairs
     from fleetrel.analyses._replace import replace
     from fleetrel.analyses._report import report
     from fleetrel.analyses._sample import sample
     from fleetrel.analyses._survival import survival
     from fleetrel.analyses._units import units
+    from fleetrel.analyses._watch import watch
     from fleetrel.operations.exporting import export
     from fleetrel.operations.history import history
     from fleetrel.operations.importing import import_file
@@ -34,6 +36,7 @@ __all__ = [
     "life_table",
     "modes",
     "rate",
+    "regress",
     "repairs",
     "replace",
     "report",
@@ -41,6 +44,7 @@ __all__ = [
     "survival",
     "undo",
     "units",
+    "watch",
 ]
 
 

@@ -1,13 +1,14 @@
 """`modes`."""
 
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fleetrel.analyses.adjusting import pooled
 from fleetrel.analyses.arrays import stack
 from fleetrel.analyses.checks import frame, risk_set_notes, thin_risk_doubts
 from fleetrel.analyses.costs import Burden, burden_findings, burden_notes, burdens
@@ -41,6 +42,8 @@ _COLUMNS = ("mode", "age", *_ESTIMATES, "reliability_without", "rank", "failures
 @dataclass(frozen=True)
 class Options:
     ages: Floats | None = None
+    pooled: Mapping[str, Sequence[str]] = field(default_factory=dict, repr=False)
+    """Modes to rank as one, under a name of their own."""
 
 
 @dataclass(frozen=True)
@@ -118,6 +121,11 @@ def calculate(study: Study, options: Options) -> Answers[Options, Ranking]:
 
 
 def _ranking(study: Study, options: Options, lives: Lives) -> Ranking:
+    borne, modes = burdens(study, lives), study.modes
+    if options.pooled:
+        lives = pooled(lives, options.pooled)
+        modes = list(lives.sample.mode_counts())
+        borne = {name: burden.pooled(options.pooled) for name, burden in borne.items()}
     data, every = lives.sample, lives.sample.select(lives.sample.mode_names)
     age = headline_age(data, options.ages)
     without: dict[str, Callable[[ArrayLike], Floats]]
@@ -130,26 +138,24 @@ def _ranking(study: Study, options: Options, lives: Lives) -> Ranking:
             ages = np.union1d(ages, options.ages[options.ages <= data.oldest])
         struck = data.mode_counts().keys() & joint.fits
         curves = {mode: joint.incidence(mode, ages, data.oldest) for mode in struck}
-        without = {mode: partial(_fitted, joint, mode, data.oldest) for mode in study.modes}
+        without = {mode: partial(_fitted, joint, mode, data.oldest) for mode in modes}
         reliability = float(joint.reliability(age))
     else:
         curves, curve = cumulative_incidence(data, confidence=study.confidence), kaplan_meier(every)
         without = {
             mode: partial(_read, kaplan_meier(data.select(set(data.mode_names) - {mode})))
-            for mode in study.modes
+            for mode in modes
         }
         reliability = float(curve.at(age).reliability[0])
     if options.ages is not None:  # a mode that has not struck in this selection has incidence 0
-        curves |= {m: Incidence.none(m, data.oldest) for m in study.modes if m not in curves}
+        curves |= {m: Incidence.none(m, data.oldest) for m in modes if m not in curves}
     order = sorted(curves, key=lambda mode: (-curves[mode].at(age).incidence[0], mode))
     counts, ranked = data.mode_counts(), []
     for rank, mode in enumerate(order, 1):
         failures = counts.get(mode, 0)
         share = failures / every.failures if every.failures else None
         ranked.append(RankedMode(mode, rank, failures, share, curves[mode], without[mode]))
-    return Ranking(
-        data, ranked, age, reliability, every.failures, curve, constant, burdens(study, lives)
-    )
+    return Ranking(data, ranked, age, reliability, every.failures, curve, constant, borne)
 
 
 def _read(curve: Curve, ages: ArrayLike) -> Floats:
@@ -198,7 +204,7 @@ def _tell(study: Study, options: Options, ranking: Ranking) -> Presentation:
     return Presentation(
         stack([_columns(ranking, each, options.ages) for each in ranking.modes], names),
         summary,
-        [_finding(study, ranking), *burden_findings(ranking.burdens)],
+        [_finding(study, options, ranking), *burden_findings(ranking.burdens)],
         [*notes, *burden_notes(ranking.burdens)],
         [
             View(ranked, by_column(ranked_rows, names), caption="Ranked at that age"),
@@ -222,15 +228,16 @@ def _columns(ranking: Ranking, each: RankedMode, ages: ArrayLike | None) -> Colu
     }
 
 
-def _finding(study: Study, ranking: Ranking) -> str:
+def _finding(study: Study, options: Options, ranking: Ranking) -> str:
     if not ranking.sample.failures:
         return "No failures so far."
+    unnamed = (UNKNOWN_MODE, *options.pooled)
     top, *others = [
-        m for m in ranking.modes if m.mode != UNKNOWN_MODE and m.failures
+        m for m in ranking.modes if m.mode not in unnamed and m.failures
     ] or ranking.modes
     there = top.curve.at(ranking.age)
     share = Estimate(there.incidence[0], np.nan, there.lower[0], there.upper[0])
-    among = " the named modes" * any(m.mode == UNKNOWN_MODE and m.failures for m in ranking.modes)
+    among = " the named modes" * any(m.mode in unnamed and m.failures for m in ranking.modes)
     opening = f"{top.mode} leads{among}: it" if others else top.mode
     every = ranking.sample.select(ranking.sample.mode_names)
     first = frame(study, every, every.entries.min())

@@ -230,10 +230,10 @@ def _findings(study: Study, answer: Repairs) -> Iterator[str]:
     for mode, trend in answer.trends.items():
         if trend.direction is None:
             continue
-        yield lead(mode) + _trend_finding(study, trend, answer.doubted)
+        yield lead(mode) + trend_finding(study, trend, answer.doubted)
 
 
-def _trend_finding(study: Study, trend: Trend, doubted: bool) -> str:
+def trend_finding(study: Study, trend: Trend, doubted: bool) -> str:
     test = f"Laplace {rounded(trend.laplace, 3)}, {p_value(trend.p_value)}"
     law = f" Power-law shape {study.with_bounds(trend.power_law.shape)}." if trend.power_law else ""
     if doubted:

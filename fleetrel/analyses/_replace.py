@@ -8,7 +8,13 @@ from typing import Literal, Unpack
 import numpy as np
 
 from fleetrel import estimators
-from fleetrel.analyses.checks import few_failures_notes, fit_notes, is_net, misfit_doubts
+from fleetrel.analyses.checks import (
+    does_better,
+    few_failures_notes,
+    fit_notes,
+    is_net,
+    misfit_doubts,
+)
 from fleetrel.analyses.doubts import WITHHELD, forbid
 from fleetrel.analyses.fit_answers import pattern_of
 from fleetrel.analyses.presenting import Presentation, entries, per, present_each
@@ -216,6 +222,9 @@ def _tell(study: Study, options: Options, policy: Policy) -> Presentation:
     }
     row = {name: getattr(policy.best, name) for name in headings}
     shape, of = entries("shape", policy.shape), f" of {policy.mode}" if policy.mode else ""
+    better = None
+    if policy.misfit and policy.mode is None:
+        better = does_better(study, policy.model, policy.sample, study.only_mode or ALL_MODES)
     return Presentation(
         by_column([row]),
         {
@@ -230,7 +239,7 @@ def _tell(study: Study, options: Options, policy: Policy) -> Presentation:
         list(_notes(study, options, policy)),
         [View(headings)],
         partial(_series, policy, study.only_mode),
-        doubts=misfit_doubts(study, policy.model, policy.misfit),
+        doubts=misfit_doubts(study, policy.model, policy.misfit, better=better),
     )
 
 

@@ -1,7 +1,6 @@
 """`report`: the periodic review."""
 
 import os
-import shlex
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
@@ -14,11 +13,15 @@ from fleetrel.analyses import (
     _life_table,
     _modes,
     _rate,
+    _regress,
     _repairs,
     _survival,
+    _watch,
     report_findings,
+    report_modes,
 )
-from fleetrel.analyses.doubts import Code, Doubt
+from fleetrel.analyses.commands import command_line
+from fleetrel.analyses.doubts import WITHHELD, Code, Doubt
 from fleetrel.analyses.presenting import (
     Presentation,
     present_one,
@@ -41,6 +44,7 @@ from fleetrel.result import Result, with_findings
 
 T = TypeVar("T")
 
+_TAGS = "Tags that matter"
 _SETTLED = ("as_of", "renewal", "censor", "usage", "max_age", "found")
 _REPEATED = ("since", "clock", "time_unit", *_SETTLED, "by", "per", "horizon", "confidence")
 
@@ -100,7 +104,8 @@ def report(
         study = Study.of(scope, confidence)
         split = study if by is None else Study.of(replace(scope, by=asked.by), confidence)
         review = calculate(study, split, per, stretch)
-    sections, findings = _sections(review, by), list(report_findings.findings(review, per))
+    sections, alerts = _sections(review, by), list(report_findings.alerts(review))
+    findings = [*alerts, *report_findings.findings(review, per)]
     reasons = [section if isinstance(section, str) else None for section in sections.values()]
     columns = {
         "section": list(sections),
@@ -108,12 +113,13 @@ def report(
         "reason": reasons,
     }
     told = Presentation(
-        columns, {"findings": findings}, findings, doubts=_warnings(review, sections)
+        columns, {"findings": findings}, findings, doubts=_warnings(review, sections, findings)
     )
     options = {"per": per, "horizon": _forecast.as_option(review.horizon), "by": by}
     result = present_one(study.resting_on(per_mode=True), told, None, "report", options)
     quality = list(report_findings.quality(review))
-    write_page(Report(result, sections, quality, _command(result.query, scope.given)), output)
+    command = _command(result.query, scope.given)
+    write_page(Report(result, alerts, sections, quality, command), output)
     return with_findings(result, [*findings, f"Wrote {output}."])
 
 
@@ -136,11 +142,16 @@ def _year(scope: Scope) -> tuple[Stretch | None, Use | None]:
     return year, use if year.in_days else None
 
 
-def _warnings(review: Review, sections: dict[str, Result | str]) -> list[Doubt]:
+def _warnings(
+    review: Review, sections: dict[str, Result | str], findings: list[str]
+) -> list[Doubt]:
     """Those on the records, and the first of each other kind. The rest stay in their sections."""
     doubts = list(review.checked.doubts)
-    for section in sections.values():
+    is_withheld = any(each.startswith("Failures") and WITHHELD in each for each in findings)
+    for heading, section in sections.items():
         for warning in () if isinstance(section, str) else section.printed.warnings:
+            if (heading, warning["code"]) == (_TAGS, "misfit") and not is_withheld:
+                continue  # a ratio that changes with age is still a fair average
             if all(doubt.code != warning["code"] for doubt in doubts):
                 doubts.append(Doubt(cast(Code, warning["code"]), warning["text"]))
     return doubts
@@ -157,26 +168,30 @@ def _sections(review: Review, by: str | None) -> dict[str, Result | str]:
 
     monthly = isinstance(review.life_table, Answers) and review.life_table.options.width
     table = "Annual life table" if review.study.on_calendar and not monthly else "Life table"
+    counts = review.counts
+    if len(counts.named) > 1:
+        sections["Pareto chart"] = report_modes.pareto(review.study, counts)
+    add("Repairs", review.repairs, _repairs.present)
+    if isinstance(review.alerts, DataError) or review.alerts.only.watched.alerts:
+        add("Alerts", review.alerts, _watch.present)
+    add(_TAGS, review.tags, _regress.present)
+    add(f"Comparison by {by}", review.comparison, _compare.present)
+    add("Forecast", review.forecast, _forecast.present)
+    add("Rates by period", review.rates, _rate.present)
+    add("Failure modes", review.modes, _modes.present)
     add("Reliability", review.survival, _survival.present)
     add(table, review.life_table, _life_table.present)
-    add("Failure modes", review.modes, _modes.present)
     add("Weibull fits", review.fits, _fit.present)
-    add("Rates by period", review.rates, _rate.present)
-    add("Forecast", review.forecast, _forecast.present)
-    add("Repairs", review.repairs, _repairs.present)
-    add(f"Comparison by {by}", review.comparison, _compare.present)
+    if isinstance(forecast := sections["Forecast"], Result):
+        forecast.views = report_modes.with_rare_pooled(forecast, counts)
+    for section in sections.values() if counts.rare else ():
+        if isinstance(section, Result) and section.chart:  # the named modes share out the colours
+            section.chart = replace(section.chart, modes=list(counts.named))
     return sections
 
 
 def _command(query: dict[str, Any], given: frozenset[str]) -> str:
     """At this position the defaults come out the same, and so do their notes and warnings."""
-    words = ["fleetrel", "report", query["fleet"], "--known-at", query["position"]]
-    for name in _REPEATED:
-        if query[name] is not None and (name in given or name not in _SETTLED):
-            words += [f"--{name.replace('_', '-')}", query[name]]
-    for mode in query["mode"] or ():
-        words += ["--mode", mode]
-    for tag, values in query["where"].items():
-        for value in [values] if isinstance(values, str) else values:
-            words += ["--where", f"{tag}={value}"]
-    return shlex.join(map(str, [*words, "--output", "report.html"]))
+    repeated = [name for name in _REPEATED if name in given or name not in _SETTLED]
+    again = query | {"known_at": query["position"], "output": "report.html"}
+    return command_line("report", again, options=["known_at", *repeated, "mode", "where", "output"])

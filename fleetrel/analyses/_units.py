@@ -12,10 +12,10 @@ from fleetrel.choices import UnitState
 from fleetrel.domain.text import fold
 from fleetrel.domain.times import DAWN
 from fleetrel.errors import choose, counted
+from fleetrel.inputs import naturally
 from fleetrel.output.columns import Columns
 from fleetrel.output.views import View
 from fleetrel.queries.roster import IN_SERVICE, Roster, roster
-from fleetrel.queries.samples import naturally
 from fleetrel.queries.selection import Selection, takes_selection
 from fleetrel.result import Result
 

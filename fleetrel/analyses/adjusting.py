@@ -1,6 +1,6 @@
 """What some methods need done to the lives first, and the notes that say what the lives are."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -39,6 +39,17 @@ def known_ages(lives: Lives) -> Lives:
     if not unknown.any() or not data.failed[~unknown].any():
         return lives
     return replace(lives.subset(~unknown), left_out=int(data.counts[unknown].sum()))
+
+
+def pooled(lives: Lives, groups: Mapping[str, Sequence[str]]) -> Lives:
+    """With each group of selected modes as one, under its name."""
+    data = lives.sample.subset(slice(None))
+    names, selected = [*data.mode_names, *groups], [*data.mode_counts(), *groups]
+    into = {mode: name for name, modes in groups.items() for mode in modes}
+    codes = np.array([*(names.index(into.get(mode, mode)) for mode in data.mode_names), -1])
+    data.mode_names, data.codes = tuple(names), codes[data.codes]
+    data.further = None if data.further is None else codes[data.further]
+    return replace(lives, sample=data.select(selected))
 
 
 def record_notes(scope: Scope, lives: Lives, rests: Rests) -> Iterator[str]:

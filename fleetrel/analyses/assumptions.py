@@ -250,6 +250,13 @@ class Assumptions:
     def is_silent(self, lives: Lives) -> bool:
         return self._silence(lives) is not None
 
+    def silent_share(self, lives: Lives) -> float:
+        """Of the exposure, what came after the failure records seem to end. 1 on a meter."""
+        if not (quiet := self._silence(lives)) or self.scope.clock == METER:
+            return float(bool(quiet))
+        silent = self.scope.scale(quiet.days * DAY) * lives.sample.counts[lives.running].sum()
+        return float(silent / max(lives.sample.exposure, silent))
+
     def _as_of(self, lives: Lives) -> Iterator[Doubt]:
         scope = self.scope
         if "as_of" in scope.given or scope.as_of is None or not lives.running.any():

@@ -1,6 +1,7 @@
 """The notes and warnings on what a method makes of a sample. Each is written once."""
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,6 +17,9 @@ from fleetrel.estimators.goodness import Misfit
 from fleetrel.estimators.risk import RiskSet, gaps
 from fleetrel.estimators.sample import Sample
 from fleetrel.output.numbers import percent, rounded
+
+if TYPE_CHECKING:
+    from fleetrel.estimators.richer.fitting import Better
 
 FEW_FAILURES = 10
 
@@ -123,17 +127,36 @@ def fit_notes(fitted: FittedModel, sample: Sample) -> Iterator[str]:
         )
 
 
+def does_better(study: Study, fitted: FittedModel, sample: Sample, mode: str) -> "Better | None":
+    """For a fit that misfits."""
+    from fleetrel.estimators.richer.fitting import better_model
+
+    return better_model(fitted, sample, not is_as_old(study, mode))
+
+
+def is_as_old(study: Study, mode: str) -> bool:
+    return study.scope.accounts.get(mode, study.scope.renewal) == "minimal"
+
+
 def misfit_doubts(
-    study: Study, fitted: FittedModel, misfit: Misfit | None, mode: str = ALL_MODES
+    study: Study,
+    fitted: FittedModel,
+    misfit: Misfit | None,
+    mode: str = ALL_MODES,
+    better: "Better | None" = None,
 ) -> list[Doubt]:
     if not misfit:
         return []
+    mend = "See fit --plot, and try --by TAG or one --mode."
+    if better:
+        still = "" if better.follows else ", though it misses too"
+        lead = f"by {rounded(better.lead, 2)} in AIC{still}"
+        mend = f"fit --dist {better.dist} does better, {lead}. {mend}"
     doubt = Doubt(
         "misfit",
         f"The {fitted.title} fit does not follow the data: from {rounded(misfit.start)} "
         f"to {study.age(misfit.end)} it expects {rounded(misfit.expected, 3)} failures, and "
-        f"there were {misfit.observed:,.0f}. The bounds do not allow for that. See fit --plot, and "
-        "try --by TAG or one --mode.",
+        f"there were {misfit.observed:,.0f}. The bounds do not allow for that. {mend}",
         (mode,),
     )
     return [doubt if mode == ALL_MODES or len(study.scope.known_modes) == 1 else doubt.about(mode)]

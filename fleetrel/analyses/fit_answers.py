@@ -1,19 +1,20 @@
 """What `fit` calculates."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Literal, cast, get_args
+from typing import TYPE_CHECKING, Literal, cast, get_args
 
 import numpy as np
 
-from fleetrel.analyses.checks import one_clock_doubts
+from fleetrel.analyses.checks import does_better, is_as_old, one_clock_doubts
 from fleetrel.analyses.doubts import forbid
 from fleetrel.analyses.study import Answers, Study
-from fleetrel.choices import Bounds, Dist, FitDist, FitMethod, Ranks
+from fleetrel.choices import Bounds, Dist, FitDist, FitMethod, Ranks, RicherDist
 from fleetrel.domain.text import ALL_MODES
 from fleetrel.errors import EstimationError
-from fleetrel.estimators import fitting
+from fleetrel.estimators import conditional, fitting
 from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.bounds import Estimate
 from fleetrel.estimators.competing import JointFit, fit_together, need_joint_fit
@@ -24,6 +25,9 @@ from fleetrel.estimators.polynomial import PolynomialHazard, fit_polynomial
 from fleetrel.estimators.sample import Sample
 from fleetrel.estimators.series import series_estimate, series_life
 from fleetrel.queries.samples import Lives
+
+if TYPE_CHECKING:
+    from fleetrel.estimators.richer.fitting import Better
 
 Pattern = Literal["wear-out", "early failures", "random"]
 
@@ -39,6 +43,9 @@ class Options:
     one_sided: bool = False
     per_mode: bool = False
     ages: Floats | None = None
+    given: float | None = None
+    pooled: Mapping[str, Sequence[str]] = field(default_factory=dict, repr=False)
+    """Modes that `per_mode` is to fit as one, under a name of their own."""
 
 
 @dataclass(frozen=True)
@@ -65,6 +72,10 @@ class ModeFit:
     """The records contradict something that the fit assumes."""
     is_joint: bool
     """It was fitted together with the other modes."""
+    better: "Better | None"
+    """Than one that misfits."""
+    lead: float
+    """In log-likelihood, of a Weibull with more parameters over the plain one."""
 
     @property
     def best(self) -> FittedModel:
@@ -96,6 +107,8 @@ class InSeries:
     figures: Figures | None
     at_constant_rate: list[str]
     """Modes with no fit of their own. Leaving them out would flatter the whole."""
+    as_weibull: list[str]
+    """Those that have a plain Weibull, and not the richer one that was asked for."""
     lacking: str | None = None
     """A mode that has not even a constant rate."""
 
@@ -129,7 +142,10 @@ def pattern_of(shape: Estimate) -> Pattern | None:
 def _fits(study: Study, options: Options, lives: Lives) -> Fits:
     samples = {ALL_MODES: lives.sample}
     if options.per_mode and lives.sample.failures:
-        samples = {mode: study.of_mode(lives, mode).sample for mode in lives.sample.mode_counts()}
+        pooled = {mode for modes in options.pooled.values() for mode in modes}
+        alone = [mode for mode in lives.sample.mode_counts() if mode not in pooled]
+        samples = {mode: study.of_mode(lives, mode).sample for mode in alone}
+        samples |= {name: lives.sample.select(modes) for name, modes in options.pooled.items()}
     by_mode, polynomials, errors = {}, {}, {}
     doubts, together = (
         [*study.doubts(lives), *one_clock_doubts(study, options.per_mode)],
@@ -140,7 +156,9 @@ def _fits(study: Study, options: Options, lives: Lives) -> Fits:
             if options.dist == "polynomial":
                 polynomials[mode] = _polynomial(options, data)
             else:
-                by_mode[mode] = _mode_fit(study, options, data, together, forbid(doubts, mode))
+                by_mode[mode] = _mode_fit(
+                    study, options, mode, data, together, forbid(doubts, mode)
+                )
         except EstimationError as error:
             errors[mode] = error
     if len(errors) == len(samples):
@@ -168,6 +186,11 @@ class _Together:
 
     def fit(self, data: Sample, dist: Dist) -> FittedModel:
         (mode,), options = data.mode_counts(), self.options
+        if dist in get_args(RicherDist):
+            raise EstimationError(
+                f"Found failures of several modes are fitted together, which --dist {dist} cannot "
+                "be. Fit all modes as one, or give --found midpoint."
+            )
         counts = data.select(data.mode_names).mode_counts()
         sigmas = dict.fromkeys(counts, 1.0) if dist == "exponential" else {}
         if options.shape is not None:
@@ -189,8 +212,13 @@ class _Together:
 
 
 def _mode_fit(
-    study: Study, options: Options, data: Sample, together: _Together, doubted: bool
+    study: Study, options: Options, mode: str, data: Sample, together: _Together, doubted: bool
 ) -> ModeFit:
+    if options.dist in ("mixture", "defective") and is_as_old(study, mode):
+        raise EstimationError(
+            f"--dist {options.dist} takes each life to be of a new unit, which --renewal minimal "
+            "denies. Use --renewal none for first failures."
+        )
     one: Callable[[Sample, Dist], FittedModel] = partial(
         fitting.fit,
         method=options.method,
@@ -208,9 +236,12 @@ def _mode_fit(
         models, unfitted = [one(data, cast(Dist, options.dist))], {}
     by_aic = len(models) > 1 and any(np.isnan(model.aicc) for model in models)
     models.sort(key=lambda model: model.aic if by_aic else model.aicc)
-    figures = [_figures(model, options.ages) for model in models]
+    figures = [_figures(model, options) for model in models]
     misfit = worst_misfit(models[0], data)
-    return ModeFit(data, models, figures, unfitted, by_aic, misfit, doubted, is_joint)
+    better = does_better(study, models[0], data, mode) if misfit and not is_joint else None
+    is_richer = options.dist in get_args(RicherDist)
+    lead = models[0].loglik - fitting.fit(data).loglik if is_richer else np.nan
+    return ModeFit(data, models, figures, unfitted, by_aic, misfit, doubted, is_joint, better, lead)
 
 
 def _every_dist(
@@ -229,11 +260,23 @@ def _every_dist(
     return models, errors
 
 
-def _figures(model: FittedModel, ages: Floats | None) -> Figures:
+def _figures(model: FittedModel, options: Options) -> Figures:
     names = (*model.parameter_names, "mean", "b10", "b50")
     quantities = {name: model.estimate(name) for name in names}
     quantities |= {"loglik": Estimate(model.loglik), "aicc": Estimate(model.aicc)}
-    return Figures(model.dist, quantities, _at_ages(model.estimate, ages))
+    figures = Figures(model.dist, quantities, _at_ages(model.estimate, options.ages))
+    return _onward(figures, [model], options)
+
+
+def _onward(figures: Figures, fits: list[FittedModel], options: Options) -> Figures:
+    """With what --given adds, and with what it changes."""
+    if (given := options.given) is None:
+        return figures
+    at_ages = dict(figures.at_ages)
+    if options.ages is not None:
+        for name in ("reliability", "cumulative_hazard"):
+            at_ages[name] = conditional.at_ages(fits, given, name, options.ages)
+    return Figures(figures.dist, figures.quantities | conditional.remaining(fits, given), at_ages)
 
 
 def _at_ages(read: Callable[[str, Floats], Estimate], ages: Floats | None) -> dict[str, Estimate]:
@@ -244,22 +287,27 @@ def _in_series(
     study: Study, options: Options, fits: dict[str, ModeFit], unfitted: dict[str, Sample]
 ) -> InSeries:
     members = [each.best for each in fits.values() if each.best.failures]
-    constant: list[str] = []
+    stand_ins: dict[Dist, list[str]] = {"exponential": [], "weibull": []}
+    tried: list[Dist] = ["weibull"] if options.dist in get_args(RicherDist) else []
     for mode, data in unfitted.items():
-        try:
-            members.append(fitting.fit(data, "exponential", confidence=study.confidence))
-        except EstimationError:
-            return InSeries(None, constant, lacking=mode)
-        constant.append(mode)
+        for dist in (*tried, "exponential"):
+            with suppress(EstimationError):
+                members.append(fitting.fit(data, dist, confidence=study.confidence))
+                stand_ins[dist].append(mode)
+                break
+        else:
+            return InSeries(None, stand_ins["exponential"], stand_ins["weibull"], lacking=mode)
     if not members:
-        return InSeries(None, constant)
+        return InSeries(None, [], [])
     dists = {member.dist for member in members}
     figures = Figures(
         dists.pop() if len(dists) == 1 else "mixed",
         {"b10": series_life(members, 0.1), "b50": series_life(members, 0.5)},
         _at_ages(partial(series_estimate, members), options.ages),
     )
-    return InSeries(figures, constant)
+    return InSeries(
+        _onward(figures, members, options), stand_ins["exponential"], stand_ins["weibull"]
+    )
 
 
 def _polynomial(options: Options, data: Sample) -> PolynomialFit:

@@ -184,8 +184,12 @@ def _joined_series(study: Study, groups: Groups, chart: Chart) -> list[Series]:
     """Groups share the axes if each is one line, and otherwise get a panel each."""
     drawn = {study.name(group): told.series() for group, told in groups.items()}
     several = any(len({each.label for each in own}) > 1 for own in drawn.values())
-    if several or chart.kind in ("bars", "stack", "dates"):
-        return [replace(each, panel=name) for name, own in drawn.items() for each in own]
+    if several or chart.kind in ("bars", "stack", "dates", "forest"):
+        return [
+            replace(each, panel=f"{name}: {each.panel}" if each.panel else name)
+            for name, own in drawn.items()
+            for each in own
+        ]
     return [replace(each, label=name, mode=None) for name, own in drawn.items() for each in own]
 
 
@@ -239,3 +243,13 @@ def sentence(text: str) -> str:
 
 def p_value(p: float) -> str:
     return "p < 0.0001" if p < 1e-4 else f"p = {rounded(p, 2)}"
+
+
+def with_p_as_text(columns: Columns) -> Columns:
+    """For a table, in which no p-value is shown as 0 or with a long exponent."""
+    return {
+        name: ["< 0.0001" if p < 1e-4 else rounded(p, 2) for p in own]
+        if name.endswith("p_value")
+        else own
+        for name, own in columns.items()
+    }

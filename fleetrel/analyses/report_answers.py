@@ -15,18 +15,28 @@ from fleetrel.analyses import (
     _survival,
     fit_answers,
     forecast_answers,
+    regress_answers,
+    watch_answers,
 )
 from fleetrel.analyses.forecast_basis import Options
 from fleetrel.analyses.forecast_choice import Pasts
+from fleetrel.analyses.report_modes import ModeCounts
 from fleetrel.analyses.study import Answers, Checked, Study
 from fleetrel.choices import CurveMethod, Period
+from fleetrel.domain.text import ALL_MODES, UNKNOWN_MODE
 from fleetrel.errors import DataError
+from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.life_tables import even_edges, sturges_width
 from fleetrel.estimators.risk import well_observed
+from fleetrel.estimators.sample import Sample
 from fleetrel.queries.charts import MONTH
 from fleetrel.queries.lengths import Stretch
 
 T = TypeVar("T")
+Tags = Answers[regress_answers.Options, regress_answers.Regressions]
+
+_FEWEST_TO_REGRESS = 10
+_MOST_REGRESSIONS = 4
 
 
 @dataclass(frozen=True)
@@ -46,20 +56,19 @@ class Review:
     forecast: Answers[Options, forecast_answers.Forecast] | DataError
     repairs: Answers[_repairs.Options, _repairs.Repairs] | DataError | None
     comparison: _compare.Compared | DataError | None
+    alerts: Answers[watch_answers.Options, watch_answers.Alerts] | DataError
+    tags: Tags | DataError | None
+    counts: ModeCounts
 
 
 def calculate(study: Study, split: Study, per: Period, horizon: Stretch | None) -> Review:
     by_age, split = study.with_known_ages(), split.with_known_ages()
     lives = by_age.groups[0]
-    data, ages, width = lives.sample, None, 1.0
+    data = lives.sample
+    counts = ModeCounts.of(study.groups[0].sample.mode_counts(), study.scope.known_modes)
     month = study.scope.scale(MONTH)
     monthly = study.scope.months and data.oldest <= 36 * month
-    if len(data) and data.oldest:
-        last = well_observed(data) or data.oldest
-        width = sturges_width(20, last)
-        if study.scope.months:
-            width = month * np.ceil(last / month / 12)
-        ages = study.ages(np.append(even_edges(width, last)[1:-1], last))
+    ages, width = _round_ages(study, data)
     horizon = horizon or Stretch(width)
     exact = by_age.with_exact_ages().groups[0].sample
     method: CurveMethod = "turnbull" if (exact.failed & exact.inexact).any() else "km"
@@ -72,15 +81,54 @@ def calculate(study: Study, split: Study, per: Period, horizon: Stretch | None) 
             _survival.calculate, split, _survival.Options(method, ages if method == "km" else None)
         ),
         _attempt(_life_table.calculate, by_age, _life_table.Options(month if monthly else None)),
-        _attempt(_modes.calculate, _competing(by_age), _modes.Options(ages)),
-        _attempt(fit_answers.calculate, study, fit_answers.Options(per_mode=True)),
+        _attempt(_modes.calculate, _competing(by_age), _modes.Options(ages, counts.pooled)),
+        _attempt(
+            fit_answers.calculate, study, fit_answers.Options(per_mode=True, pooled=counts.pooled)
+        ),
         _attempt(_rate.calculate, study, _rate.Options(per)),
         _attempt(_forecast, study, horizon),
-        _attempt(_repairs.calculate, study, _repairs.Options())
-        if study.scope.fleet.repairable
-        else None,
+        _attempt(_repair_trend, study) if study.scope.fleet.repairable else None,
         _attempt(_compare.calculate, split) if split.scope.by else None,
+        _attempt(watch_answers.calculate, study, watch_answers.Options(per)),
+        _attempt(_tags, study, counts, method == "km") if study.scope.distinct("name") else None,
+        counts,
     )
+
+
+def _round_ages(study: Study, data: Sample) -> tuple[Floats | None, float]:
+    """Those that the tables are read at, as far as enough lives reach, and the step between."""
+    if not len(data) or not data.oldest:
+        return None, 1.0
+    last, month = well_observed(data) or data.oldest, study.scope.scale(MONTH)
+    width = sturges_width(100, last)
+    if study.scope.months:
+        width = month * np.ceil(last / month / 12)
+    ages = even_edges(width, last)[1:]
+    ages = np.minimum(ages[ages <= last * (1 + 1e-9)], last)
+    return study.ages(ages if len(ages) else [last]), width
+
+
+def _repair_trend(study: Study) -> Answers[_repairs.Options, _repairs.Repairs]:
+    answers = _repairs.calculate(study, _repairs.Options())
+    ages, _ = _round_ages(study, answers.only.sample)
+    return replace(answers, options=_repairs.Options(ages))
+
+
+def _tags(study: Study, counts: ModeCounts, exact: bool) -> Tags:
+    """For all modes and for each common one. Where a tag clearly matters to some, only those."""
+    named = [m for m, n in counts.named.items() if n >= _FEWEST_TO_REGRESS and m != UNKNOWN_MODE]
+    modes = [*named, ALL_MODES] if len(counts.named) > 1 else [ALL_MODES]
+    options = regress_answers.choose_tags(study.scope)
+    options = replace(options, model="cox" if exact else "weibull", modes=modes, tidy=True)
+    answers = regress_answers.calculate(study, options)
+    found = answers.only
+    kept = [mode for mode, each in found.by_mode.items() if each.matters(found.level(study))]
+    if ALL_MODES in kept and len(kept) > 1:  # single modes say more
+        kept.remove(ALL_MODES)
+    by_mode = {
+        mode: found.by_mode[mode] for mode in kept[:_MOST_REGRESSIONS] or [*found.by_mode][-1:]
+    }
+    return replace(answers, by_group={None: replace(found, by_mode=by_mode)})
 
 
 def _competing(study: Study) -> Study:

@@ -4,19 +4,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fleetrel.analyses import _rate
+from fleetrel.analyses import _rate, _repairs, _watch, regress_findings
 from fleetrel.analyses.checks import risk_set_notes
 from fleetrel.analyses.doubts import WITHHELD, forbid
 from fleetrel.analyses.forecast_findings import headline, record_sentence
-from fleetrel.analyses.report_answers import Review
+from fleetrel.analyses.report_answers import Review, Tags
 from fleetrel.analyses.study import Answers
 from fleetrel.choices import Period
 from fleetrel.domain.lives import CHARTED
 from fleetrel.domain.text import ALL_MODES, UNKNOWN_MODE
-from fleetrel.errors import counted
+from fleetrel.errors import counted, listing
 from fleetrel.estimators.rates import same_rate_p_value
 from fleetrel.output.numbers import percent, rounded
 
+_MOST_ALERTS = _MOST_TAGS = 3
 _AGES = {
     "none": ("age", "young units most"),
     "unit": ("age since the last repair", "most often soon after a repair"),
@@ -26,7 +27,14 @@ _AGES = {
 """By renewal: what a risk rises with, or what it strikes if it falls."""
 
 
+def alerts(review: Review) -> Iterator[str]:
+    if isinstance(review.alerts, Answers) and review.alerts.only.watched.alerts:
+        told = _watch.Wording(review.study, review.alerts.options, review.alerts.only)
+        yield from told.findings(_MOST_ALERTS)
+
+
 def findings(review: Review, per: Period) -> Iterator[str]:
+    """Those that follow the alerts."""
     study, data = review.study, review.study.groups[0].sample
     if not len(data):
         yield "No unit was in service in this selection, so there is nothing to review yet."
@@ -38,14 +46,39 @@ def findings(review: Review, per: Period) -> Iterator[str]:
         yield _wear(review, leader)
     else:
         yield f"No failures so far, in {rounded(data.exposure)} unit-{study.unit}."
-    if isinstance(review.rates, Answers):
-        yield _trend(review, review.rates.only, per)
+    if isinstance(review.repairs, Answers):
+        answer = review.repairs.only
+        if (trend := answer.trends[ALL_MODES]).direction:
+            yield f"Repairs: {_repairs.trend_finding(study, trend, answer.doubted)}"
+    if isinstance(review.tags, Answers):
+        yield from _tags(review.tags)
     if isinstance(review.forecast, Answers):
-        answer = review.forecast.only
-        expected = headline(study, review.forecast.options, answer)
-        yield f"{expected} {record_sentence(study, answer.record)}"
+        forecast = review.forecast.only
+        expected = headline(study, review.forecast.options, forecast)
+        yield f"{expected} {record_sentence(study, forecast.record)}"
     else:
         yield f"There is no forecast. {review.forecast.message}"
+    if isinstance(review.rates, Answers):
+        watched = review.alerts.only.watched if isinstance(review.alerts, Answers) else None
+        is_quiet = watched and watched.whole and not watched.alerts
+        yield _trend(review, review.rates.only, per) + (" There is no alert." if is_quiet else "")
+
+
+def _tags(answers: Tags) -> Iterator[str]:
+    """Each tag that matters, told of the commonest mode that it matters to."""
+    every, told = answers.only, dict[str, tuple[float, str]]()
+    for mode, each in every.by_mode.items():
+        wording = regress_findings.Wording(answers.study, answers.options, mode, every)
+        for term in each.fit.terms:
+            if term.test.p_value < wording.alpha and term.name not in told:
+                told[term.name] = (term.test.statistic, next(wording.of_term(term, 1)))
+        if each.fit.unclear.p_value < wording.alpha:
+            told.setdefault("", (each.fit.unclear.statistic, wording.tangle()))
+    for _, sentence in sorted(told.values(), reverse=True)[:_MOST_TAGS]:
+        yield sentence
+    if not told:
+        names = listing(answers.options.on, 6)
+        yield f"Over the whole record, failures do not clearly differ by {names}."
 
 
 def _leader(counts: dict[str, int], leader: str) -> str:

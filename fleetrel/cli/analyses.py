@@ -14,12 +14,13 @@ from fleetrel.choices import (
     ForecastModel,
     Period,
     Ranks,
+    RegressionModel,
     TableMethod,
     UnitState,
 )
 from fleetrel.cli import options as shared
 from fleetrel.cli.options import LEVEL, NUMBERS, Decorator, choice, flag, open_fleet, options
-from fleetrel.cli.printing import prints, show
+from fleetrel.cli.printing import exit_once_printed, prints, show
 
 if TYPE_CHECKING:
     from fleetrel.result import Result
@@ -46,10 +47,12 @@ _model = choice(
 
 
 def _analysis(name: str, summary: str, example: str, *own: Decorator, draws: bool = True) -> None:
-    def run(fleet: str, **given: Any) -> "Result":
+    def run(fleet: str, exit_code: bool = False, **given: Any) -> "Result":
         if name == "compare" and given["by"] is None:
             raise click.UsageError("Missing option '--by'.")
         result: Result = getattr(analyses, name.replace("-", "_"))(open_fleet(fleet), **given)
+        if exit_code and result.summary["alerts"]:
+            exit_once_printed(3)
         return result
 
     plot = click.option("--plot", metavar="FILE", help="Also draw it: .png, .svg or .pdf.")
@@ -107,7 +110,7 @@ _analysis(
     choice(
         "--dist",
         FitDist,
-        "The distribution; all ranks them by AICc.",
+        "The distribution; all ranks the first five by AICc.",
         "weibull",
     ),
     choice(
@@ -123,6 +126,12 @@ _analysis(
     _one_sided,
     flag("--per-mode", "Fit each mode, and combine them in series."),
     _ages,
+    click.option(
+        "--given",
+        type=float,
+        metavar="AGE",
+        help="Give the remaining life, and reliability, of a unit that has reached this age.",
+    ),
 )
 _analysis(
     "rate",
@@ -143,6 +152,38 @@ _analysis(
     "Test whether reliability differs by a tag.",
     "pumps --by batch",
     shared.one_tag("--within", "Compare only lives that agree on this other tag."),
+)
+_analysis(
+    "regress",
+    "Which tags go with failure, each with the others allowed for.",
+    "pumps --per-mode",
+    click.option(
+        "--on",
+        multiple=True,
+        metavar="TAG",
+        help="Compare this tag's values. Repeatable. Default, without --numeric: every tag.",
+    ),
+    click.option(
+        "--numeric", multiple=True, metavar="TAG", help="Take this tag as a number. Repeatable."
+    ),
+    shared.one_tag("--within", "Compare only lives that agree on this other tag."),
+    choice(
+        "--model",
+        RegressionModel,
+        "Ratios of hazards (cox), of lives (weibull, lognormal) or of incidence (fine-gray).",
+        "cox",
+    ),
+    flag("--per-mode", "Regress each mode."),
+    shared.pairs(
+        "--reference", metavar="TAG=VALUE", help="Set the tag's other values beside this."
+    ),
+)
+_analysis(
+    "watch",
+    "Alert on a rising or new mode, a lot or site gone bad, and bad actors.",
+    "fans --per month",
+    choice("--per", Period, "The period to judge.", "quarter"),
+    flag("--exit-code", "Exit 3 if there is an alert."),
 )
 _analysis(
     "forecast",

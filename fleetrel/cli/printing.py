@@ -57,8 +57,14 @@ def prints(command: Callable[..., "Result"], *, writes: bool = False) -> Any:
             if result is None or not changes:
                 raise
             _report_anyway(result, error)
+        if code := click.get_current_context().meta.get("exit_code"):
+            raise click.exceptions.Exit(code)
 
     return run
+
+
+def exit_once_printed(code: int) -> None:
+    click.get_current_context().meta["exit_code"] = code
 
 
 prints_a_write = partial(prints, writes=True)

@@ -7,6 +7,7 @@ from fleetrel.estimators.incidence import cumulative_incidence
 from fleetrel.estimators.life_tables import life_table
 from fleetrel.estimators.ranks import product_limit, rank_adjust
 from fleetrel.estimators.rates import constant_rate
+from fleetrel.estimators.regression.fitting import regress
 from fleetrel.estimators.turnbull import turnbull
 
 __all__ = [
@@ -20,5 +21,6 @@ __all__ = [
     "nelson_aalen",
     "product_limit",
     "rank_adjust",
+    "regress",
     "turnbull",
 ]

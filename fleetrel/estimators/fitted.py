@@ -78,16 +78,16 @@ class Fit(FittedModel, Distribution):
             sign = 1 if quantity == "sigma" else -1
             if self.parameters == 1:
                 return Estimate(getattr(self, quantity))
-            return self._bounded(lambda d: sign * log(d.sigma), np.exp)
+            return self.bounded(lambda d: sign * log(d.sigma), np.exp)
         if quantity in ("mu", "scale"):
-            return self._bounded(lambda d: d.mu, self.age_of if quantity == "scale" else np.asarray)
+            return self.bounded(lambda d: d.mu, self.age_of if quantity == "scale" else np.asarray)
         if quantity == "mean":
-            return self._bounded(lambda d: d.mu + d.family.mean_offset(d.sigma), self.age_of)
+            return self.bounded(lambda d: d.mu + d.family.mean_offset(d.sigma), self.age_of)
         return super()._named(quantity)
 
     def _life(self, fraction: float) -> Estimate:
         score = self.family.standard.score(fraction)
-        return self._bounded(lambda d: d.mu + d.sigma * score, self.age_of)
+        return self.bounded(lambda d: d.mu + d.sigma * score, self.age_of)
 
     def _at_age(self, quantity: str, age: float) -> Estimate:
         if age == 0 and self.family.logged and not (quantity == "hazard" and self.sigma == 1):
@@ -100,7 +100,7 @@ class Fit(FittedModel, Distribution):
             log_survival = self.family.standard.log_survival(np.asarray(z))[0]
             return np.exp(log_survival) if quantity == "reliability" else -log_survival
 
-        return self._bounded(lambda d: d.standardised(age), natural)
+        return self.bounded(lambda d: d.standardised(age), natural)
 
     def _small_step(self, centre: float) -> float:
         return 1e-6 * (1 if self.family.logged else max(1, abs(centre)))

@@ -114,19 +114,28 @@ class FittedModel(LifeModel):
     def _named(self, quantity: str) -> Estimate:
         if quantity not in (*self.parameter_names, "mean"):
             raise UsageError(f"A fit has no quantity named {quantity!r}.")
-        return self._bounded(lambda model: np.log(getattr(model, quantity)), np.exp)
+        return self.bounded(lambda model: np.log(getattr(model, quantity)), np.exp)
 
     def _life(self, fraction: float) -> Estimate:
-        return self._bounded(lambda model: np.log(model.quantile(fraction)), np.exp)
+        return self.bounded(lambda model: np.log(model.quantile(fraction)), np.exp)
 
     def _at_age(self, quantity: str, age: float) -> Estimate:
         if quantity == "reliability":
-            return self._bounded(
+            return self.bounded(
                 lambda model: np.log(model.cumulative_hazard(age)), lambda z: np.exp(-np.exp(z))
             )
-        return self._bounded(lambda model: np.log(getattr(model, quantity)(age)), np.exp)
+        return self.bounded(lambda model: np.log(getattr(model, quantity)(age)), np.exp)
 
-    def _bounded(self, working: Working, natural: Natural) -> Estimate:
+    def bounded(self, working: Working, natural: Natural) -> Estimate:
+        """Any quantity with its standard error and bounds.
+
+        Parameters
+        ----------
+        working
+            Gives it from a model, on a scale without ends.
+        natural
+            From that scale back to its own.
+        """
         with np.errstate(all="ignore"):
             centre, variance = self.wald(working)
             spread, step = np.sqrt(variance), self._small_step(centre)

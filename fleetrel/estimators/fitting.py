@@ -2,16 +2,17 @@
 
 from functools import partial
 from math import exp, log
-from typing import Any, get_args
+from typing import Any, TypedDict, Unpack, get_args, overload
 
 import numpy as np
 
-from fleetrel.choices import Bounds, Dist, FitMethod, Ranks
+from fleetrel.choices import Bounds, Dist, FitMethod, Ranks, RicherDist
 from fleetrel.errors import EstimationError, UsageError, choose
 from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.bounds import level
 from fleetrel.estimators.families import FAMILIES, Family
 from fleetrel.estimators.fitted import Fit
+from fleetrel.estimators.fitted_models import FittedModel
 from fleetrel.estimators.likelihood import S_RANGE, Likelihood, falling_root
 from fleetrel.estimators.ranks import plotting_positions
 from fleetrel.estimators.sample import Sample
@@ -21,10 +22,23 @@ _FIX_SHAPE = "Give a Weibull shape from experience with --shape B, or use --dist
 _NO_COVARIANCE = np.full((2, 2), np.nan)
 
 
+class _Options(TypedDict, total=False):
+    method: FitMethod
+    shape: float | None
+    bounds: Bounds
+    confidence: float
+    one_sided: bool
+    ranks: Ranks
+
+
+@overload
+def fit(sample: Sample, dist: Dist = ..., **options: Unpack[_Options]) -> Fit: ...
+@overload
+def fit(sample: Sample, dist: RicherDist, **options: Unpack[_Options]) -> FittedModel: ...
 @checked
 def fit(
     sample: Sample,
-    dist: Dist = "weibull",
+    dist: Dist | RicherDist = "weibull",
     *,
     method: FitMethod = "mle",
     shape: float | None = None,
@@ -32,7 +46,7 @@ def fit(
     confidence: float = 0.95,
     one_sided: bool = False,
     ranks: Ranks = "benard",
-) -> Fit:
+) -> FittedModel:
     """Fit a life distribution. Raises `EstimationError` where no estimate exists.
 
     For the Weibull, R(t) = exp(−(t/scale)^shape). Failures at age 0 are set aside where the family
@@ -43,7 +57,9 @@ def fit(
     sample
         The lives.
     dist
-        The distribution.
+        The distribution. "weibull3" has a `threshold` before which nothing fails. In a "mixture", a
+        `share` of the units follow one Weibull and the rest a second; in a "defective" one, the
+        rest never fail.
     method
         Maximum likelihood takes exact, right-, left- and interval-censored lives with late entry.
         "rank-x" regresses age on median rank, and "rank-y" the reverse.
@@ -65,12 +81,18 @@ def fit(
     >>> round(fit(Sample([10, 20, 30], failed=[1, 1, 0]), "exponential").scale, 6)
     30.0
     """
-    family = FAMILIES[choose("--dist", dist, FAMILIES)]
+    choose("--dist", dist, [*FAMILIES, *get_args(RicherDist)])
     choose("--method", method, get_args(FitMethod))
     choose("--bounds", bounds, get_args(Bounds))
     sigma = fixed_sigma(dist, shape)
     sample.require_lives()
-    set_aside = 0
+    if dist not in FAMILIES:
+        from fleetrel.estimators.richer.fitting import fit_richer  # which builds on this
+
+        if method != "mle":
+            raise UsageError(f"--dist {dist} is fitted by maximum likelihood. Leave out --method.")
+        return fit_richer(sample, dist, bounds, confidence, one_sided)
+    family, set_aside = FAMILIES[dist], 0
     if family.logged and (dist, method) != ("exponential", "mle"):
         sample, set_aside = without_dead_on_arrival(sample)
     result = partial(

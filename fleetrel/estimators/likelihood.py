@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fleetrel.estimators.arrays import Floats
-from fleetrel.estimators.families import EXTREME, Family
+from fleetrel.estimators.arrays import Flags, Floats
+from fleetrel.estimators.families import EXTREME, Family, Standard
 from fleetrel.estimators.sample import Sample
 
 S_RANGE = (-25.0, 7.0)
 """A maximum with σ outside this range, relative to the spread of the ages, is taken as none."""
 
-_NARROW = 1e-6
+NARROW = 1e-6
 """An interval this narrow, relative to its age, is an exact age: subtracting would lose digits."""
 
 
@@ -80,6 +80,26 @@ def _dot(a: Floats, b: Floats) -> float:
     return float(np.einsum("i,i", a, b))  # BLAS would start threads for no gain
 
 
+def interval_terms(standard: Standard, a: Floats, b: Floats, left: Flags) -> tuple[Floats, ...]:
+    """For g, the log-chance of (a, b]: g, g′, zg′, g″, zg″ and z²g″. `left` has no lower end."""
+    # Subtract in whichever tail is the smaller, where the digits are.
+    upper = (a > 0) & ~left
+    big = np.where(upper, standard.log_survival(a)[0], standard.log_cdf(b))
+    small = np.where(upper, standard.log_survival(b)[0], standard.log_cdf(a))
+    g = big + np.where(left, 0, np.log(-np.expm1(small - big)))
+    (density_a, slope_a, _), (density_b, slope_b, _) = map(standard.log_density, (a, b))
+    ga, gb = np.where(left, 0, -np.exp(density_a - g)), np.exp(density_b - g)
+    gaa, gbb, gab = ga * (slope_a - ga), gb * (slope_b - gb), -ga * gb
+    return (
+        g,
+        ga + gb,
+        a * ga + b * gb,
+        gaa + 2 * gab + gbb,
+        a * gaa + (a + b) * gab + b * gbb,
+        a * a * gaa + 2 * a * b * gab + b * b * gbb,
+    )
+
+
 class Likelihood:
     def __init__(self, sample: Sample, family: Family) -> None:
         self.family = family
@@ -87,7 +107,7 @@ class Likelihood:
         wide = np.zeros(len(sample), bool)
         self.constant = 0.0
         if (found := failed & sample.inexact).any():
-            wide = found & (sample.after < ages * (1 - _NARROW))
+            wide = found & (sample.after < ages * (1 - NARROW))
             narrow = found & ~wide
             self.constant += _dot(counts[narrow], np.log((ages - sample.after)[narrow]))
             ages = np.where(narrow, (ages + sample.after) / 2, ages)
@@ -172,23 +192,7 @@ class Likelihood:
         )
 
     def _intervals(self, a: Floats, b: Floats) -> Any:
-        standard = self.family.standard
-        # Subtract in whichever tail is the smaller, where the digits are.
-        upper = (a > 0) & ~self.left
-        big = np.where(upper, standard.log_survival(a)[0], standard.log_cdf(b))
-        small = np.where(upper, standard.log_survival(b)[0], standard.log_cdf(a))
-        g = big + np.where(self.left, 0, np.log(-np.expm1(small - big)))
-        (density_a, slope_a, _), (density_b, slope_b, _) = map(standard.log_density, (a, b))
-        ga, gb = np.where(self.left, 0, -np.exp(density_a - g)), np.exp(density_b - g)
-        gaa, gbb, gab = ga * (slope_a - ga), gb * (slope_b - gb), -ga * gb
-        terms = (
-            g,
-            ga + gb,
-            a * ga + b * gb,
-            gaa + 2 * gab + gbb,
-            a * gaa + (a + b) * gab + b * gbb,
-            a * a * gaa + 2 * a * b * gab + b * b * gbb,
-        )
+        terms = interval_terms(self.family.standard, a, b, self.left)
         return np.array([_dot(self.interval_counts, term) for term in terms])
 
     def mu_range(self, s: float) -> tuple[float, float]:

@@ -1,12 +1,14 @@
 """Independent modes in series: a unit survives only if it survives each."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.bounds import Estimate, normal_score
 from fleetrel.estimators.fitted_models import FittedModel
+from fleetrel.estimators.remaining import age_at_hazard
 
 
 def _sum(fits: Sequence[FittedModel], quantity: str, ages: Floats | float) -> Estimate:
@@ -28,17 +30,14 @@ def series_estimate(fits: Sequence[FittedModel], quantity: str, ages: Floats) ->
 
 def series_life(fits: Sequence[FittedModel], fraction: float) -> Estimate:
     """The age by which `fraction` fail of any mode."""
-    from scipy.optimize import brentq
 
-    def excess(age: float) -> float:
-        return float(sum(fit.cumulative_hazard(age) for fit in fits) + np.log1p(-fraction))
+    def hazard(ages: Floats) -> Any:
+        return sum(fit.cumulative_hazard(ages) for fit in fits)
 
-    low, high = (min(fit.quantile(p) for fit in fits) for p in (fraction / len(fits), fraction))
-    if not 0 < low <= high < np.inf:
+    near = min(fit.quantile(fraction) for fit in fits)
+    age = age_at_hazard(hazard, -np.log1p(-fraction), near if 0 < near < np.inf else 1.0)
+    if not (0 < age < np.inf and near > 0):
         return Estimate(np.nan)
-    age = float(
-        np.exp(brentq(lambda x: excess(np.exp(x)), np.log(low) - 0.01, np.log(high) + 0.01))
-    )
     error = _sum(fits, "cumulative_hazard", age).std_error / _sum(fits, "hazard", age).estimate
     with np.errstate(over="ignore"):
         spread = np.exp(normal_score(fits[0].confidence, fits[0].one_sided) * error / age)

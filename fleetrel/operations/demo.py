@@ -16,6 +16,7 @@ from fleetrel.operations.importing import import_file
 
 DemoName = Literal[
     "pumps",
+    "fans",
     "compressors",
     "engines",
     "vanes",
@@ -38,6 +39,7 @@ class _Settings(NamedTuple):
 
 FLEETS = {
     "pumps": _Settings("calendar", "days", tags=("batch", "site")),
+    "fans": _Settings("calendar", "years", tags=("site", "supplier", "lot")),
     "compressors": _Settings("meter", "hours", repairable=True),
     "engines": _Settings("calendar", "years"),
     "vanes": _Settings("meter", "hours"),
@@ -64,8 +66,9 @@ def demo_fleet(name: DemoName = "pumps") -> api.Fleet:
     Parameters
     ----------
     name
-        "pumps" is simulated, with three modes and the tags batch and site. "compressors" is
-        simulated too, with hour meters and repairs. The others are examples from textbooks.
+        "pumps" is simulated, with three modes and the tags batch and site. So are "fans", of
+        which one lot has lately gone bad, and "compressors", with hour meters and repairs. The
+        others are examples from textbooks.
 
     Examples
     --------

@@ -135,7 +135,7 @@ def _paper(axes: Axes, dist: str, own: list[Series], every: list[Series], palett
         if low <= scale(share) <= high and apart:
             ticks.append(share)
     labels = [f"{100 * share:.6f}".rstrip("0").rstrip(".") + "%" for share in ticks]
-    _label(axes.yaxis, scale(np.array(ticks)).tolist(), labels)
+    set_labels(axes.yaxis, scale(np.array(ticks)).tolist(), labels)
     axes.set_ylim(low, high)
     if family.logged:
         _log_ticks(axes)
@@ -273,11 +273,11 @@ def _name_bars(axes: Axes, names: list[str], every: int, palette: Palette) -> No
     tilt: dict[str, Any] = (
         {"rotation": 45, "ha": "right"} if sum(len(label) + 2 for label in labels) > 60 else {}
     )
-    _label(axes.xaxis, range(0, len(names), every), labels, **tilt)
+    set_labels(axes.xaxis, range(0, len(names), every), labels, **tilt)
     axes.grid(axis="x", visible=False)
 
 
-def _label(axis: Axis, places: Sequence[float], labels: list[str], **style: Any) -> None:
+def set_labels(axis: Axis, places: Sequence[float], labels: list[str], **style: Any) -> None:
     """Matplotlib's own way to label ticks swaps the warning filters of every thread."""
     texts = dict(zip(places, labels, strict=True))
     axis.set_ticks(places)
@@ -305,7 +305,9 @@ def numbers_at_risk(
             )
     table.set_ylim(len(series) - 0.5, -0.5)
     names = distinct_names([each.label for each in series], 16, palette.unwritable)
-    _label(table.yaxis, range(len(series)), [names[each.label] for each in series], fontsize=8.5)
+    set_labels(
+        table.yaxis, range(len(series)), [names[each.label] for each in series], fontsize=8.5
+    )
     left_out = f" (the first {len(series)} of {curves} curves)" * (curves > len(series))
     table.set_title(f"Number at risk{left_out}", loc="left", fontsize=8.5, pad=2)
     table.tick_params(length=0, labelbottom=False, pad=24)

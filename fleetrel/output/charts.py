@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any, Literal
 if TYPE_CHECKING:
     from fleetrel.estimators.arrays import Floats
 
-ChartKind = Literal["curve", "reliability", "stack", "paper", "bars", "dates"]
+ChartKind = Literal["curve", "reliability", "stack", "paper", "bars", "dates", "forest", "pareto"]
 """`reliability` is a curve that falls from 100%, `paper` is probability paper, and `dates`
-has counts along the calendar."""
+has counts along the calendar. `forest` and `pareto` have a named row for each ratio or count."""
 
-Style = Literal["step", "line", "points", "ticks", "bars", "spans"]
+Style = Literal["step", "line", "points", "ticks", "bars", "spans", "rows"]
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Series:
     label: str
     style: Style
     x: Any
-    """Ages, dates, the edges of spans, or the names of bars."""
+    """Ages, dates, the edges of spans, or the names of bars or rows."""
     y: "Floats"
     lower: "Floats | None" = None
     upper: "Floats | None" = None

@@ -13,9 +13,13 @@ from fleetrel.files import replacing
 from fleetrel.output.plots import render
 from fleetrel.output.text import visible
 from fleetrel.output.views import tabulate
+from fleetrel.python_wording import LOOK_CLOSER
 
 if TYPE_CHECKING:
     from fleetrel.result import Result
+
+_LONGEST = 12
+"""Rows. A longer table is folded away."""
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,8 @@ class Report:
     """Findings first, then a section for each result, or the reason why there is none."""
 
     result: "Result"
+    alerts: list[str]
+    """The first of its findings."""
     sections: dict[str, "Result | str"]
     quality: list[str]
     command: str
@@ -40,7 +46,7 @@ def write_page(report: Report, path: str | os.PathLike[str]) -> None:
     with replacing(path) as draft:  # first, as the plots take seconds
         sections = [_section(i, *pair) for i, pair in enumerate(report.sections.items())]
         page = environment.get_template("report.html.j2").render(
-            report=report, sections=sections, version=__version__
+            report=report, sections=sections, version=__version__, cue=LOOK_CLOSER, longest=_LONGEST
         )
         draft.write_text(page, encoding="utf-8")
 

@@ -25,6 +25,7 @@ from fleetrel.output.axes import draw, numbers_at_risk
 from fleetrel.output.charts import Chart, Series
 from fleetrel.output.labels import distinct_names, fonts_for
 from fleetrel.output.palette import Palette
+from fleetrel.output.rows import ROW_CHARTS, height_in_rows
 from fleetrel.output.svg import SvgCanvas
 from fleetrel.output.text import visible
 
@@ -114,7 +115,9 @@ def _figure(chart: Chart, subtitle: str, width: float, keeps_text: bool = False)
     handles = palette.legend()
     columns = max(1, min(len(handles), int(width * 11 / (max(map(len, handles), default=0) + 7))))
     legend_height = 0.22 * (len(handles) // columns)
-    if len(panels) == 1:
+    if chart.kind in ROW_CHARTS and series:
+        figure, handles = _in_rows(chart, panels, palette, width), {}
+    elif len(panels) == 1:
         figure = _one_panel(chart, panels, palette, width, legend_height)
     else:
         figure = _many_panels(chart, panels, palette, width, legend_height)
@@ -137,7 +140,7 @@ def _figure(chart: Chart, subtitle: str, width: float, keeps_text: bool = False)
 
 def _names(series: list[Series]) -> Iterator[str]:
     for each in series:
-        yield from (each.label, each.panel, *(each.x if each.style == "bars" else ()))
+        yield from (each.label, each.panel, *(each.x if each.style in ("bars", "rows") else ()))
 
 
 def _panels(series: list[Series]) -> Panels:
@@ -182,6 +185,23 @@ def _many_panels(
         axes = figure.add_subplot(grid[divmod(i, 2)], sharey=first)
         first = first or axes
         _panel(axes, chart, name, own, palette, leftmost=i % 2 == 0)
+    return figure
+
+
+def _in_rows(chart: Chart, panels: Panels, palette: Palette, width: float) -> Figure:
+    """One under another, each as tall as its rows need."""
+    names = distinct_names(list(panels)[:_MOST_PANELS], 40, palette.unwritable)
+    heights = [height_in_rows(panels[name]) for name in names]
+    figure = NotebookFigure(
+        (width, 1.1 + 0.3 * sum(heights) + 0.35 * len(names)), layout="constrained"
+    )
+    grid, first = figure.add_gridspec(len(names), 1, height_ratios=heights), None
+    for i, (name, title) in enumerate(names.items()):
+        axes = _styled(figure.add_subplot(grid[i, 0], sharex=first))
+        first = first or axes
+        ROW_CHARTS[chart.kind](axes, panels[name], palette, int(width * 3.6))
+        axes.set_title(title, loc="left", fontsize=_FONT_SIZE, fontweight="bold")
+    axes.set_xlabel(visible(chart.x_label), fontsize=_FONT_SIZE)
     return figure
 
 

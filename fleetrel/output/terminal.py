@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, TextIO
 
 from fleetrel.output.text import visible
 from fleetrel.output.views import MOST_IN_PYTHON, Table, tabulate
-from fleetrel.python_wording import in_python
+from fleetrel.python_wording import LOOK_CLOSER, in_python
 
 if TYPE_CHECKING:
     from fleetrel.result import Result
@@ -19,7 +19,8 @@ def write_table(result: "Result", stream: TextIO, *, for_python: bool = False) -
     width = max(width, 40)
     told = result._in_python if for_python else result.printed
     for line in filter(None, [result.title, *told.findings]):
-        stream.write(wrapped(line, width))
+        text, cue, command = line.partition(LOOK_CLOSER)
+        stream.write(wrapped(text, width) + (f" {cue}{visible(command)}\n" if cue else ""))
     _write_asides("Warning", told.warned, stream, width)
     for view in result.views:
         table = tabulate(view, result.columns, MOST_IN_PYTHON if for_python else None)

@@ -26,6 +26,7 @@ from fleetrel.store.bulk import fetch, without_collection
 from fleetrel.store.schema import REMOVED, RUNNING, lives, marks
 
 MONTHS = {"year": 12, "quarter": 3, "month": 1}
+_EPOCH = 1970 * 12
 
 # A move is a failure (the id of its mode), a removal, a mere reading, or one of these.
 _INSTALLED, _REPAIRED = -2, -3
@@ -151,6 +152,16 @@ def _queries(scope: Scope, source: Source) -> list[Executable]:
     ]
 
 
+def period_label(month: int, per: str) -> str:
+    """Of the period that holds a month, which is counted from January 1970."""
+    year, within = divmod(month + _EPOCH, 12)
+    return {
+        "year": f"{year}",
+        "quarter": f"{year}-Q{within // 3 + 1}",
+        "month": f"{year}-{within + 1:02}",
+    }[per]
+
+
 def _calendar(start: Cut, end: Cut, per: str) -> tuple[list[str], list[Cut], list[bool]]:
     def opening(month: int) -> int:
         return times.to_instant(datetime(month // 12, month % 12 + 1, 1, tzinfo=UTC))
@@ -162,10 +173,7 @@ def _calendar(start: Cut, end: Cut, per: str) -> tuple[list[str], list[Cut], lis
     )
     if len(months) > limits.INTERVALS:
         raise DataError(f"That is over {limits.INTERVALS:,} periods. Narrow the window.")
-    suffix = {"year": "", "quarter": "-Q{quarter}", "month": "-{month:02}"}[per]
-    labels = [
-        f"{m // 12}{suffix.format(month=m % 12 + 1, quarter=m % 12 // 3 + 1)}" for m in months
-    ]
+    labels = [period_label(month - _EPOCH, per) for month in months]
     edges = [start, *(Cut(opening(m), opening(m)) for m in months[1:]), end]
     partial = [start.at > opening(m) or end.at < opening(m + step) for m in months]
     return labels, edges[: len(labels) + 1], partial

@@ -11,6 +11,7 @@ from fleetrel.domain.lives import AGE_UNKNOWN, ALONGSIDE, CHARTED, RENEWED
 from fleetrel.domain.text import fold
 from fleetrel.estimators.arrays import Flags, Floats, Integers, Objects
 from fleetrel.estimators.sample import Sample
+from fleetrel.inputs import naturally
 from fleetrel.queries.charts import charted_rows
 from fleetrel.queries.rows import LAPSED, Records, counted_rows, single_rows
 from fleetrel.queries.scope import Scope
@@ -63,12 +64,13 @@ class Lives:
         return np.asarray(self.outcomes == RUNNING)
 
     def subset(self, rows: Flags) -> "Lives":
-        """Without what only a listing has."""
+        """Of what only a listing has, it keeps the units."""
         own = {
             name: getattr(self, name)[rows]
             for name in ("outcomes", "traits", "bases", "rates", "waits", "covers")
         }
-        return replace(self, sample=self.sample.subset(rows), chains=None, **own)
+        units = self.units[rows] if len(self.units) else self.units
+        return replace(self, sample=self.sample.subset(rows), units=units, chains=None, **own)
 
     def having(self, trait: int) -> Flags:
         return np.asarray(self.traits & trait > 0)
@@ -188,12 +190,6 @@ def split(scope: Scope, tag_sets: Integers) -> Iterator[tuple[str | None, Intege
     groups = np.array([order[value] for value in held])[inverse]
     for value, index in order.items():
         yield value, np.flatnonzero(groups == index)
-
-
-def naturally(value: str | None) -> tuple[int, float, str]:
-    if value is None:
-        return 2, 0, ""
-    return (0, float(value), value) if value.replace(".", "", 1).isdecimal() else (1, 0, value)
 
 
 def lives_of(scope: Scope, rows: Records, group: str | None, visits: Integers | None) -> Lives:

@@ -266,7 +266,7 @@ def _set_tags(scope: Scope, where: Mapping[str, object] | None, by: str | None) 
     for given, wanted in () if where is None else where.items():
         name, values = scope.tag(given)
         for value in as_list(wanted):
-            spelt = [_spelling(scope, name, values, t) for t in _texts("--where", value, values)]
+            spelt = tag_value(scope, "--where", name, values, value)
             scope.where[name] = sorted({*scope.where.get(name, ()), *spelt})
         if name not in scope.where:
             raise UsageError(f"--where has no value for the tag {quoted(given)}.")
@@ -284,6 +284,11 @@ def _set_split(scope: Scope, by: str | None) -> None:
                 "--by."
             )
         scope.by = str(by).strip()
+
+
+def tag_value(scope: Scope, option: str, name: str, values: list[str], given: object) -> list[str]:
+    """Each of a tag's values that the one a user gives stands for."""
+    return [_spelling(scope, name, values, text) for text in _texts(option, given, values)]
 
 
 def _spelling(scope: Scope, name: str, values: list[str], text: str) -> str:

@@ -48,23 +48,32 @@ def tabulate(
 ) -> Cells:
     """`causes` has each stint's, or -1, and `kinds` is how many there are."""
     profile = profiles.of(stints.tags, stints.earlier)
-    known = ~stints.unknown
-    first = np.searchsorted(bands, stints.age, "right").clip(1, len(bands) - 1) * known
-    last = np.searchsorted(bands * (1 + 1e-9), stints.age + stints.gain).clip(1, len(bands) - 1)
-    last = np.maximum(last * known, first)
     struck = np.flatnonzero(causes >= 0)
+    _, last = bands_reached(stints.where(struck), bands)
     slots = period_of(edges, stints.end[struck]) * kinds + causes[struck]
 
     def failures(levels: Integers, size: int) -> Floats:
         shape = (len(edges) - 1, kinds, size)
-        found = sums(slots * size + levels[struck], stints.counts[struck], int(np.prod(shape)))
+        found = sums(slots * size + levels, stints.counts[struck], int(np.prod(shape)))
         return found.reshape(shape)
 
-    exposure = _exposure(
-        _moves(stints, bands, profile, first, last), edges, len(bands), len(profiles)
-    )
-    by_band, by_profile = failures(last, len(bands)), failures(profile, len(profiles))
+    exposure = exposure_in(stints, edges, bands, profile, len(profiles))
+    by_band, by_profile = failures(last, len(bands)), failures(profile[struck], len(profiles))
     return Cells(edges, bands, profiles, exposure, by_band, by_profile)
+
+
+def bands_reached(stints: Stints, bands: Floats) -> tuple[Integers, Integers]:
+    """The band in which each stint starts, and that in which it ends."""
+    known = ~stints.unknown
+    first = np.searchsorted(bands, stints.age, "right").clip(1, len(bands) - 1) * known
+    last = np.searchsorted(bands * (1 + 1e-9), stints.age + stints.gain).clip(1, len(bands) - 1)
+    return first, np.maximum(last * known, first)
+
+
+def exposure_in(stints: Stints, edges: Floats, bands: Floats, kinds: Integers, size: int) -> Floats:
+    """By period, band and kind. `kinds` has each stint's, and `size` is how many there are."""
+    moves = _moves(stints, bands, kinds, *bands_reached(stints, bands))
+    return _exposure(moves, edges, len(bands), size)
 
 
 def period_of(edges: Floats, times: Floats) -> Integers:

@@ -1,0 +1,90 @@
+"""Charts with a named row for each figure: the forest plot and the Pareto chart."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
+
+from fleetrel.output.axes import set_labels
+from fleetrel.output.charts import Series
+from fleetrel.output.labels import distinct_names
+from fleetrel.output.numbers import percent, rounded
+from fleetrel.output.palette import HATCHES, NEUTRAL, Palette
+
+_MOST_ROWS = 30
+
+
+def height_in_rows(own: list[Series]) -> int:
+    return min(sum(len(each.x) for each in own), _MOST_ROWS + 1)
+
+
+def _name_rows(axes: Axes, names: list[str], palette: Palette, letters: int) -> None:
+    shown = distinct_names(names[:_MOST_ROWS], letters, palette.unwritable)
+    labels = [shown[name] for name in names[:_MOST_ROWS]]
+    if len(names) > _MOST_ROWS:
+        labels.append(f"and {len(names) - _MOST_ROWS:,} more")
+    set_labels(axes.yaxis, range(len(labels)), labels)
+    axes.set_ylim(len(labels) - 0.4, -0.6)
+    axes.tick_params(axis="y", length=0)
+    axes.grid(axis="y", visible=False)
+
+
+def _forest(axes: Axes, own: list[Series], palette: Palette, letters: int) -> None:
+    """A ratio with no bounds is hollow, as a reference is. An open bound ends in an arrow."""
+    (each,), every = own, palette.series
+    drawn = np.concatenate(
+        [v[:_MOST_ROWS] for s in every for v in (s.y, s.lower, s.upper) if v is not None]
+    )
+    drawn = drawn[np.isfinite(drawn) & (drawn > 0)].clip(1e-4, 1e4)
+    least, most = drawn.min(initial=0.8), drawn.max(initial=1.25)
+    margin = (most / least) ** 0.08
+    left, right, (colour, _) = least / margin, most * margin, palette.of(each)
+    axes.axvline(1, color="#98a2ab", linewidth=1)
+    assert each.lower is not None and each.upper is not None
+    rows = zip(each.y[:_MOST_ROWS], each.lower, each.upper, strict=False)
+    for row, (ratio, lower, upper) in enumerate(rows):
+        axes.plot(np.clip([lower, upper], left, right), [row, row], color=colour)
+        for end, marker, is_open in ((left, "<", lower < left), (right, ">", upper > right)):
+            if is_open:
+                axes.plot(end, row, marker, color=colour, clip_on=False)
+        axes.plot(
+            ratio, row, "o", color=colour, markerfacecolor="white" if np.isnan(lower) else colour
+        )
+    axes.set_xscale("log")
+    axes.set_xlim(left, right)
+    axes.xaxis.set_major_locator(FixedLocator(_round_ratios(left, right, letters // 3)))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: rounded(value, 3)))
+    axes.xaxis.set_minor_locator(NullLocator())
+    _name_rows(axes, list(each.x), palette, letters)
+
+
+def _round_ratios(left: float, right: float, most: int) -> list[float]:
+    for steps, apart in (((1, 1.5, 2, 3, 5, 7), 1), ((1, 2, 5), 1), ((1,), 1), ((1,), 2)):
+        ticks = [step * 10.0**power for power in range(-4, 5, apart) for step in steps]
+        if len(ticks := [tick for tick in ticks if left <= tick <= right]) <= most:
+            break
+    return ticks
+
+
+def _pareto(axes: Axes, own: list[Series], palette: Palette, letters: int) -> None:
+    """Each series is one count. The bars are shares, and the line is their running total."""
+    counts = np.concatenate([each.y for each in own])
+    shares, rows = counts / counts.sum(), np.arange(len(own))
+    for row, each in enumerate(own):
+        colour, turn = palette.of(each)
+        axes.barh(row, shares[row], 0.7, color=colour, hatch=HATCHES[turn], edgecolor="white")
+        axes.annotate(
+            f"{counts[row]:,.0f}",
+            (shares[row], row),
+            (7, 0),
+            textcoords="offset points",
+            va="center",
+            fontsize=9,
+        )
+    axes.plot(np.cumsum(shares), rows, "o-", color=NEUTRAL, markersize=4, linewidth=1)
+    axes.set_xlim(0, max(1.03, shares.max() + 0.2))
+    axes.xaxis.set_major_locator(FixedLocator([0, 0.25, 0.5, 0.75, 1]))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: percent(value)))
+    _name_rows(axes, [each.label for each in own], palette, letters)
+
+
+ROW_CHARTS = {"forest": _forest, "pareto": _pareto}
