@@ -48,6 +48,9 @@ validate: .venv/has-peers
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m validation.backtests --leave-one-out
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m validation.forecasts
 	$(BIN)/python -m validation.crosscheck
+	$(BIN)/python -m validation.regressions
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m validation.richer
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m validation.alerts
 	$(BIN)/python -m validation.coverage
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m validation.assumptions
 

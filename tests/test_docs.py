@@ -38,6 +38,8 @@ def test_the_command_reference_is_current():
     [
         "README.md",
         "docs/first-curve.md",
+        "docs/causes.md",
+        "docs/alerts.md",
         "docs/forecasts.md",
         "docs/snapshots.md",
         "docs/upkeep.md",
@@ -69,10 +71,12 @@ def test_links_lead_somewhere():
 @pytest.mark.usefixtures("no_report_plots")
 def test_the_demo_leaves_a_store_on_which_the_help_examples_run():
     mine = Cli("mine.db")
-    assert "seal leads" in mine.text("demo --dir demo")
+    told = mine.text("demo --dir demo")
+    assert all(each in told for each in ("site desert fails", "Alert: lot", "Expect", "seal leads"))
     assert "already exists" in mine.refused("demo --dir demo")
     assert sorted(path.as_posix() for path in Path().rglob("*.*")) == [
         "demo/demo.db",
+        "demo/fans.html",
         "demo/pumps.html",
     ]
     shutil.copytree(SEED, "seed")
@@ -85,5 +89,5 @@ def test_the_demo_leaves_a_store_on_which_the_help_examples_run():
 def test_the_simulated_files_are_what_their_generator_writes(tmp_path):
     subprocess.run([sys.executable, SEED / "generate.py", tmp_path], check=True)
     made = {path.name: path.read_text("utf-8") for path in tmp_path.glob("*.csv")}
-    assert len(made) == 3
+    assert len(made) == 4
     assert made == {name: (SEED / name).read_text("utf-8") for name in made}

@@ -55,6 +55,8 @@ class RankedMode:
     curve: Incidence
     without: Callable[[ArrayLike], Floats]
     """The reliability if the mode did not exist."""
+    members: Sequence[str]
+    """The modes that it stands for."""
 
 
 @dataclass(frozen=True)
@@ -125,7 +127,6 @@ def _ranking(study: Study, options: Options, lives: Lives) -> Ranking:
     if options.pooled:
         lives = pooled(lives, options.pooled)
         modes = list(lives.sample.mode_counts())
-        borne = {name: burden.pooled(options.pooled) for name, burden in borne.items()}
     data, every = lives.sample, lives.sample.select(lives.sample.mode_names)
     age = headline_age(data, options.ages)
     without: dict[str, Callable[[ArrayLike], Floats]]
@@ -149,12 +150,22 @@ def _ranking(study: Study, options: Options, lives: Lives) -> Ranking:
         reliability = float(curve.at(age).reliability[0])
     if options.ages is not None:  # a mode that has not struck in this selection has incidence 0
         curves |= {m: Incidence.none(m, data.oldest) for m in modes if m not in curves}
-    order = sorted(curves, key=lambda mode: (-curves[mode].at(age).incidence[0], mode))
+    order = sorted(curves, key=lambda m: (m in options.pooled, -curves[m].at(age).incidence[0], m))
     counts, ranked = data.mode_counts(), []
     for rank, mode in enumerate(order, 1):
         failures = counts.get(mode, 0)
         share = failures / every.failures if every.failures else None
-        ranked.append(RankedMode(mode, rank, failures, share, curves[mode], without[mode]))
+        ranked.append(
+            RankedMode(
+                mode,
+                rank,
+                failures,
+                share,
+                curves[mode],
+                without[mode],
+                options.pooled.get(mode, [mode]),
+            )
+        )
     return Ranking(data, ranked, age, reliability, every.failures, curve, constant, borne)
 
 
@@ -219,7 +230,8 @@ def _columns(ranking: Ranking, each: RankedMode, ages: ArrayLike | None) -> Colu
     curve = each.curve if ages is None else each.curve.at(ages)
     fixed = {name: getattr(each, name) for name in ("mode", "rank", "failures", "share")}
     for name, burden in ranking.burdens.items():
-        fixed |= {name: burden.by_mode.get(each.mode, 0), f"{name}_share": burden.share(each.mode)}
+        own = [[burden.by_mode.get(mode, 0), burden.share(mode)] for mode in each.members]
+        fixed[name], fixed[f"{name}_share"] = own[0] if len(own) == 1 else np.nansum(own, 0)
     return {
         **{name: [value] * len(curve.ages) for name, value in fixed.items()},
         **{name: getattr(curve, name) for name in _ESTIMATES},

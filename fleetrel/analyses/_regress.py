@@ -168,20 +168,19 @@ def _views(
 
 
 def _series(study: Study, fits: dict[str, Regression]) -> list[Series]:
+    """One for each tag, with a panel for each mode."""
     drawn = []
     for mode, fit in fits.items():
-        rows: dict[str, list[float]] = {}
+        label, colour = (study.subject, study.only_mode) if mode == ALL_MODES else (mode, mode)
         for term in fit.terms:
             step = round_step(term)
-            if not term.numeric:
-                rows[f"{term.name} {level_name(term.reference)}"] = [0, np.nan, np.nan]
-            for each in term.effects:
-                name = f"+{rounded(step)}" if term.numeric else level_name(each.level)
-                rows[f"{term.name} {name}"] = [
-                    step * v for v in (each.coef, each.lower, each.upper)
-                ]
-        label, colour = (study.subject, study.only_mode) if mode == ALL_MODES else (mode, mode)
-        y, lower, upper = np.exp(np.array(list(rows.values())).T.clip(-50, 50))
-        panel = label if len(fits) > 1 else ""
-        drawn.append(Series(label, "rows", list(rows), y, lower, upper, colour, panel=panel))
+            names = [level_name(term.reference), *(level_name(e.level) for e in term.effects)]
+            logs = [[0, np.nan, np.nan], *([e.coef, e.lower, e.upper] for e in term.effects)]
+            if term.numeric:
+                names, logs = [f"{rounded(step)} more"], logs[1:]
+            y, lower, upper = np.exp((step * np.array(logs)).T.clip(-50, 50))
+            panel = label if len(fits) > 1 else ""
+            drawn.append(
+                Series(term.name, "rows", names, y, lower, upper, colour, panel=panel, vivid=True)
+            )
     return drawn

@@ -113,7 +113,11 @@ def report(
         "reason": reasons,
     }
     told = Presentation(
-        columns, {"findings": findings}, findings, doubts=_warnings(review, sections, findings)
+        columns,
+        {"findings": findings},
+        findings,
+        _unit_notes(study),
+        doubts=_warnings(review, sections, findings),
     )
     options = {"per": per, "horizon": _forecast.as_option(review.horizon), "by": by}
     result = present_one(study.resting_on(per_mode=True), told, None, "report", options)
@@ -121,6 +125,12 @@ def report(
     command = _command(result.query, scope.given)
     write_page(Report(result, alerts, sections, quality, command), output)
     return with_findings(result, [*findings, f"Wrote {output}."])
+
+
+def _unit_notes(study: Study) -> list[str]:
+    data = study.groups[0].sample
+    is_short = study.on_calendar and study.unit == "years" and data.exposure < data.failures / 10
+    return ["These lives are short, and read better with --time-unit days."] if is_short else []
 
 
 def _own_unit(length: T, fleet: Fleet) -> T | str:
@@ -166,8 +176,8 @@ def _sections(review: Review, by: str | None) -> dict[str, Result | str]:
         elif answers is not None:
             sections[heading] = present(answers)
 
-    monthly = isinstance(review.life_table, Answers) and review.life_table.options.width
-    table = "Annual life table" if review.study.on_calendar and not monthly else "Life table"
+    annual = not isinstance(review.life_table, Answers) or review.life_table.only.annual
+    table = "Annual life table" if review.study.on_calendar and annual else "Life table"
     counts = review.counts
     if len(counts.named) > 1:
         sections["Pareto chart"] = report_modes.pareto(review.study, counts)

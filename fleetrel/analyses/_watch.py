@@ -71,7 +71,11 @@ def watch(
 
 def present(answers: Answers[Options, Alerts]) -> Result:
     chart = Chart(
-        "dates", "Failures beside those expected", "", f"Failures in a {answers.options.per}"
+        "dates",
+        "Failures beside those expected",
+        "",
+        f"Failures in a {answers.options.per}",
+        one_scale=False,
     )
     result = present_each(answers, _tell, chart, "watch")
     result.summary["alerts"] = sum(len(each.watched.alerts) for each in answers.by_group.values())
@@ -216,7 +220,7 @@ def _series(options: Options, answer: Alerts) -> list[Series]:
         counts = np.add.reduceat(found.by_month, months)
         edges = np.append(months, months[-1] + step) + answer.first_month
         dates = np.array([start_of(month) for month in edges.tolist()], "datetime64[us]")
-        first = int(min((counts > 0).argmax(), np.searchsorted(months, found.start - 4 * step)))
+        first = int(min((counts > 0).argmax(), np.searchsorted(months, found.start - step)))
         panel = ", ".join(
             filter(
                 None,

@@ -1,7 +1,7 @@
 """What recorded downtime and costs add to other analyses."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -167,13 +167,6 @@ class Burden:
 
     def share(self, mode: str) -> float:
         return self.by_mode.get(mode, 0) / self.total if self.total else np.nan
-
-    def pooled(self, groups: Mapping[str, Sequence[str]]) -> "Burden":
-        """With a sum for each group of modes in place of its own."""
-        by_mode = dict(self.by_mode)
-        for name, modes in groups.items():
-            by_mode[name] = float(np.nansum([by_mode.pop(mode, 0) for mode in modes]))
-        return replace(self, by_mode=by_mode)
 
 
 def burdens(study: Study, lives: Lives) -> dict[Measure, Burden]:

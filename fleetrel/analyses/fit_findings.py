@@ -51,6 +51,8 @@ def finding(study: Study, options: Options, fit: ModeFit | PolynomialFit) -> str
         opening = _winner(*fit.models[:2]) + (f" Shape {_shape(study, fit)}" if fit.shape else "")
     elif best.dist in _RICHER:
         opening = _RICHER[best.dist](study, fit)
+        if fit.doubted or fit.misfit:
+            opening += f" But {WITHHELD}."
     else:
         opening = f"Weibull shape {_shape(study, fit)}" if fit.shape else f"{best.title} fit."
     b10 = b10_finding(study, figures)
@@ -89,9 +91,9 @@ def _weibull(study: Study, fit: ModeFit, ending: str = "") -> str:
 
 def _threshold(study: Study, fit: ModeFit) -> str:
     threshold = fit.figures[0].quantities["threshold"]
-    if not threshold.lower > 0:
+    if not threshold.lower > 0 or threshold.estimate < fit.best.quantile(0.5) / 100:
         return (
-            f"The data shows no clear threshold: it is {study.age(threshold.estimate)}"
+            f"The data shows no threshold that matters: it is {study.age(threshold.estimate)}"
             f"{study.span(threshold)}. Past it, {_weibull(study, fit)}."
         )
     return (

@@ -10,7 +10,7 @@ from fleetrel import limits
 from fleetrel.analyses.checks import hidden_notes
 from fleetrel.analyses.doubts import WITHHELD, Doubt
 from fleetrel.analyses.presenting import lead, p_value
-from fleetrel.analyses.regress_answers import Options, Regressions
+from fleetrel.analyses.regress_answers import RARE, Options, Regressions
 from fleetrel.analyses.study import Study
 from fleetrel.domain.text import ALL_MODES
 from fleetrel.errors import counted, listing, quoted
@@ -82,10 +82,12 @@ class Wording:
     def of_term(self, term: TermFit, most: int) -> Iterator[str]:
         """The levels that most surely lie furthest from the reference."""
         alpha = (1 - self.study.confidence) / len(term.effects)
-        clear = [each for each in term.effects if each.p_value < alpha]
+        clear = [each for each in term.effects if each.p_value < alpha and each.level != RARE]
         clear.sort(key=lambda each: -max(each.lower, -each.upper))
         differs = f"Failures{self.by} differ by {term.name} ({_p(term)})"
-        if self.answer.doubted or turns_round(term):
+        if turns_round(term):  # of one level, which says nothing of the others
+            clear = [each for each in clear if term.drift and each is not term.drift.effect]
+        if self.answer.doubted or (turns_round(term) and not clear):
             yield f"{differs}, but {WITHHELD}."
         elif not clear:
             yield f"{differs}, though no value clearly differs from {level_name(term.reference)}."
@@ -171,6 +173,8 @@ class Wording:
 
     def _term_notes(self, term: TermFit) -> Iterator[str]:
         def named(effects: list[Effect]) -> str:
+            if term.numeric:
+                return term.name
             return f"{term.name} {listing((level_name(each.level) for each in effects), 5)}"
 
         reference = f"{term.name} {level_name(term.reference)}"
@@ -180,8 +184,7 @@ class Wording:
         elif unfailed := [each for each in unfound if not each.failures]:
             yield f"{named(unfailed)}: no failures, so there is only a bound."
         if term.reference_failures and (apart := [each for each in unfound if each.failures]):
-            name = term.name if term.numeric else named(apart)
-            yield f"{name}: the failures leave the ratio open, so there is at most a bound."
+            yield f"{named(apart)}: the failures leave the ratio open, so there is at most a bound."
         if tangled := [each for each in term.effects if each.tangled]:
             yield f"{named(tangled)}: no failure has like lives of the reference beside it."
         commonest = max(term.effects, key=lambda each: each.failures)
@@ -192,7 +195,7 @@ class Wording:
             )
         if few := [each for each in term.effects if (each.units or FEW_UNITS) < FEW_UNITS]:
             yield (
-                f"{named(few)}: it or the reference has under {FEW_UNITS} units, so the bounds are "
+                f"{named(few)}: the ratio rests on under {FEW_UNITS} units, so its bounds are "
                 "widened. With one unit there are none."
             )
         if term.numeric and round_step(term) != 1:
@@ -204,13 +207,11 @@ def _p(term: TermFit) -> str:
 
 
 def turns_round(term: TermFit) -> bool:
-    """Whether a level is plainly worse at some ages and better at others."""
-    drift, step = term.drift, round_step(term)
-    return bool(
-        drift
-        and drift.early * drift.late < 0
-        and min(abs(drift.early), abs(drift.late)) * step > log(1.3)
-    )
+    """Whether a ratio that changes with age fails to stay plainly on one side of 1."""
+    if (drift := term.drift) is None:
+        return False
+    least = min(abs(drift.early), abs(drift.late)) * round_step(term)
+    return drift.early * drift.late < 0 or least < log(1.25)
 
 
 def general_notes(study: Study, options: Options, answer: Regressions) -> Iterator[str]:

@@ -24,9 +24,9 @@ from fleetrel.analyses.report_modes import ModeCounts
 from fleetrel.analyses.study import Answers, Checked, Study
 from fleetrel.choices import CurveMethod, Period
 from fleetrel.domain.text import ALL_MODES, UNKNOWN_MODE
-from fleetrel.errors import DataError
+from fleetrel.errors import DataError, EstimationError
 from fleetrel.estimators.arrays import Floats
-from fleetrel.estimators.life_tables import even_edges, sturges_width
+from fleetrel.estimators.life_tables import sturges_width
 from fleetrel.estimators.risk import well_observed
 from fleetrel.estimators.sample import Sample
 from fleetrel.queries.charts import MONTH
@@ -66,12 +66,13 @@ def calculate(study: Study, split: Study, per: Period, horizon: Stretch | None) 
     lives = by_age.groups[0]
     data = lives.sample
     counts = ModeCounts.of(study.groups[0].sample.mode_counts(), study.scope.known_modes)
-    month = study.scope.scale(MONTH)
-    monthly = study.scope.months and data.oldest <= 36 * month
-    ages, width = _round_ages(study, data)
-    horizon = horizon or Stretch(width)
+    ages = _round_ages(study, data)
+    horizon = horizon or Stretch(
+        sturges_width(20, well_observed(data) or data.oldest) if ages is not None else 1.0
+    )
     exact = by_age.with_exact_ages().groups[0].sample
     method: CurveMethod = "turnbull" if (exact.failed & exact.inexact).any() else "km"
+    watched_per: Period = "quarter" if per == "year" else per  # a whole year would dilute an onset
     return Review(
         study,
         by_age.resting_on(per_mode=True).check(lives),
@@ -80,37 +81,39 @@ def calculate(study: Study, split: Study, per: Period, horizon: Stretch | None) 
         _attempt(
             _survival.calculate, split, _survival.Options(method, ages if method == "km" else None)
         ),
-        _attempt(_life_table.calculate, by_age, _life_table.Options(month if monthly else None)),
-        _attempt(_modes.calculate, _competing(by_age), _modes.Options(ages, counts.pooled)),
+        _attempt(_life_table.calculate, by_age, _intervals(study, data, ages)),
+        _attempt(_ranking, by_age, _modes.Options(ages, counts.pooled), counts),
         _attempt(
-            fit_answers.calculate, study, fit_answers.Options(per_mode=True, pooled=counts.pooled)
+            fit_answers.calculate,
+            study,
+            fit_answers.Options(per_mode=[*counts.named] != [UNKNOWN_MODE], pooled=counts.pooled),
         ),
         _attempt(_rate.calculate, study, _rate.Options(per)),
         _attempt(_forecast, study, horizon),
         _attempt(_repair_trend, study) if study.scope.fleet.repairable else None,
         _attempt(_compare.calculate, split) if split.scope.by else None,
-        _attempt(watch_answers.calculate, study, watch_answers.Options(per)),
+        _attempt(watch_answers.calculate, study, watch_answers.Options(watched_per)),
         _attempt(_tags, study, counts, method == "km") if study.scope.distinct("name") else None,
         counts,
     )
 
 
-def _round_ages(study: Study, data: Sample) -> tuple[Floats | None, float]:
-    """Those that the tables are read at, as far as enough lives reach, and the step between."""
+def _round_ages(study: Study, data: Sample) -> Floats | None:
+    """Those that the tables are read at, as far as enough lives reach."""
     if not len(data) or not data.oldest:
-        return None, 1.0
-    last, month = well_observed(data) or data.oldest, study.scope.scale(MONTH)
-    width = sturges_width(100, last)
+        return None
+    last = well_observed(data) or data.oldest
+    steps = np.array([1, 2, 5, 10]) * 10 ** np.floor(np.log10(last / 10))
     if study.scope.months:
-        width = month * np.ceil(last / month / 12)
-    ages = even_edges(width, last)[1:]
-    ages = np.minimum(ages[ages <= last * (1 + 1e-9)], last)
-    return study.ages(ages if len(ages) else [last]), width
+        steps = study.scope.scale(MONTH) * np.array([1, 2, 3, 6, 12, 24, 60, 1200])
+    width = steps[steps * 12.5 > last][0]
+    ages = np.minimum(np.arange(1, last / width + 1e-9) * width, last)
+    return study.ages(ages if len(ages) else [last])
 
 
 def _repair_trend(study: Study) -> Answers[_repairs.Options, _repairs.Repairs]:
     answers = _repairs.calculate(study, _repairs.Options())
-    ages, _ = _round_ages(study, answers.only.sample)
+    ages = _round_ages(study, answers.only.sample)
     return replace(answers, options=_repairs.Options(ages))
 
 
@@ -131,11 +134,30 @@ def _tags(study: Study, counts: ModeCounts, exact: bool) -> Tags:
     return replace(answers, by_group={None: replace(found, by_mode=by_mode)})
 
 
-def _competing(study: Study) -> Study:
+def _intervals(study: Study, data: Sample, ages: Floats | None) -> _life_table.Options:
+    """Years, unless that gives one or two rows, or dozens."""
+    month = study.scope.scale(MONTH)
+    if study.scope.months:
+        return _life_table.Options(month if data.oldest <= 36 * month else None)
+    if ages is None or not study.on_calendar or 18 * month <= ages[-1] <= 360 * month:
+        return _life_table.Options()
+    return _life_table.Options(edges=np.append(0, ages))
+
+
+def _ranking(
+    study: Study, options: _modes.Options, counts: ModeCounts
+) -> Answers[_modes.Options, _modes.Ranking]:
     """Modes that have their own clocks compete only to be a unit's first failure."""
-    if study.scope.renewal != "mode" and not study.has_own_clocks:
-        return study
-    return Study.of(replace(study.scope, renewal="none", accounts={}), study.confidence)
+    if len(study.scope.known_modes) == 1:
+        raise EstimationError("All failures are of one mode, so there is nothing to rank.")
+    if study.scope.renewal == "mode" or study.has_own_clocks:
+        study = Study.of(replace(study.scope, renewal="none", accounts={}), study.confidence)
+        if study.groups[0].sample.failures < min(30, sum(counts.shown.values()) / 10):
+            raise EstimationError(
+                "Each mode has an age of its own, and units' first failures are too few to rank "
+                "them by."
+            )
+    return _modes.calculate(study, options)
 
 
 def _forecast(study: Study, horizon: Stretch) -> Answers[Options, forecast_answers.Forecast]:

@@ -48,7 +48,7 @@ def findings(review: Review, per: Period) -> Iterator[str]:
         yield f"No failures so far, in {rounded(data.exposure)} unit-{study.unit}."
     if isinstance(review.repairs, Answers):
         answer = review.repairs.only
-        if (trend := answer.trends[ALL_MODES]).direction:
+        if (trend := answer.trends[ALL_MODES]).direction and not answer.doubted:
             yield f"Repairs: {_repairs.trend_finding(study, trend, answer.doubted)}"
     if isinstance(review.tags, Answers):
         yield from _tags(review.tags)
@@ -59,9 +59,18 @@ def findings(review: Review, per: Period) -> Iterator[str]:
     else:
         yield f"There is no forecast. {review.forecast.message}"
     if isinstance(review.rates, Answers):
-        watched = review.alerts.only.watched if isinstance(review.alerts, Answers) else None
-        is_quiet = watched and watched.whole and not watched.alerts
-        yield _trend(review, review.rates.only, per) + (" There is no alert." if is_quiet else "")
+        yield _trend(review, review.rates.only, per)
+
+
+def _quiet(review: Review, has_risen: bool) -> str:
+    watched = review.alerts.only.watched if isinstance(review.alerts, Answers) else None
+    if watched is None or watched.alerts or not watched.whole:
+        return ""
+    if has_risen:
+        return (
+            " There is no alert, as ageing, the season or the fleet's usual swings can explain it."
+        )
+    return " There is no alert."
 
 
 def _tags(answers: Tags) -> Iterator[str]:
@@ -98,7 +107,8 @@ def _leader(counts: dict[str, int], leader: str) -> str:
 
 
 def _wear(review: Review, mode: str) -> str:
-    fit = review.fits.only.by_mode.get(mode) if isinstance(review.fits, Answers) else None
+    fits = review.fits.only.by_mode if isinstance(review.fits, Answers) else {}
+    fit = fits.get(mode) or fits.get(ALL_MODES)
     subject = "this" if mode == UNKNOWN_MODE else mode
     if fit is None or fit.shape is None:
         return f"There are too few failures to tell whether {subject} is wear-out."
@@ -147,7 +157,8 @@ def _trend(review: Review, rates: _rate.Rates, per: Period) -> str:
 
     opening = f"{labels[now]}{' so far' if rates.periods.partial[now] else ''} had {told(now)}"
     if len(labels) < 2 or not (exposure[now] and exposure[before]):
-        return f"{opening}; there is no earlier {per} of service to compare it with."
+        quiet = _quiet(review, False)
+        return f"{opening}; there is no earlier {per} of service to compare it with.{quiet}"
     p = same_rate_p_value(failures[now], exposure[now], failures[before], exposure[before])
     doubts = [
         d
@@ -160,7 +171,8 @@ def _trend(review: Review, rates: _rate.Rates, per: Period) -> str:
         verdict = "the failure records seem to end early, so these may not compare"
     elif forbid(doubts):
         verdict = WITHHELD
-    return f"{opening}, against {told(before)} in {labels[before]}: {verdict}."
+    quiet = _quiet(review, verdict == "a real rise")
+    return f"{opening}, against {told(before)} in {labels[before]}: {verdict}.{quiet}"
 
 
 def quality(review: Review) -> Iterator[str]:

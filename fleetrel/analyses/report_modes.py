@@ -50,7 +50,7 @@ def pareto(study: Study, counts: ModeCounts) -> Result:
     shares = np.array(list(shown.values())) / sum(shown.values())
     so_far = np.cumsum(shares)
     every = np.cumsum([*counts.named.values(), *counts.rare.values()])
-    few = int(np.searchsorted(every, 0.8 * every[-1])) + 1
+    few = min(int(np.searchsorted(every, 0.8 * every[-1])) + 1, len(every) - 1)
     finding = (
         f"{few:,} of {counted(len(every), 'mode')} {'accounts' if few == 1 else 'account'} for "
         f"{percent(every[few - 1] / every[-1], 2)} of the failures."
@@ -73,23 +73,24 @@ def pareto(study: Study, counts: ModeCounts) -> Result:
         notes=[f"In {counts.other}: {rare}."] if counts.rare else [],
         series=lambda: bars,
     )
-    label = "Share of failures; the line is its running total"
+    label = "Share of failures, and its running total"
     chart = Chart("pareto", "Pareto chart of failure modes", label, "")
     return present_one(study.resting_on(per_mode=True), told, chart, "report", {})
 
 
 def with_rare_pooled(forecast: Result, counts: ModeCounts) -> list[View]:
     """A forecast's table with one row a period for the rare modes. Their bounds do not add up."""
-    if not counts.rare:
-        return forecast.views
     rows, pooled = [], dict[str, float]()
     for row in forecast.rows:
-        if row["mode"] in counts.named:
+        if row["mode"] in counts.named or (row["mode"] != ALL_MODES and not counts.rare):
             rows.append(row)
         elif row["mode"] != ALL_MODES:
             for name in row.keys() & {"expected", "expected_cost"}:
                 pooled[name] = pooled.get(name, 0) + (row[name] or 0)
         else:
-            rows += [{"period": row["period"], "mode": counts.other, **pooled}, row]
+            rows += [{"period": row["period"], "mode": counts.other, **pooled}] if pooled else []
+            rows.append(row)
             pooled = {}
+    if len({row["mode"] for row in rows}) == 2:  # the total would repeat the one mode
+        rows = [row for row in rows if row["mode"] == ALL_MODES]
     return [replace(view, columns=by_column(rows)) for view in forecast.views]

@@ -159,7 +159,7 @@ def _log_ticks(axes: Axes) -> None:
 
 
 def _stack(axes: Axes, own: list[Series], palette: Palette) -> None:
-    kept = _thinned(own[0].x, sum(each.y for each in own))
+    kept = _thinned(own[0].x, sum(each.y for each in own), 300)
     x, base = own[0].x[kept], 0.0
     if len(x) == 1 or any(each.y[-1] != each.y[-2] for each in own):
         x = np.append(x, x[-1] * 1.01 or 1)  # gives a failure at the oldest age some width

@@ -47,3 +47,5 @@ class Chart:
     modes: Sequence[str] = ()
     paper: str | None = None
     """The distribution whose probability paper this is."""
+    one_scale: bool = True
+    """Whether its panels share their vertical scale."""

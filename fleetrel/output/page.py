@@ -72,6 +72,8 @@ def _inline(svg: bytes, prefix: str) -> Markup:
 
     def rename(tag: re.Match[str]) -> str:
         bare = re.sub(r' xmlns(:\w+)?="[^"]*"', "", tag[0])
+        if tag[0].startswith(("<path", "<use")):  # a tenth of a point is fine enough
+            bare = re.sub(r"(\d\.\d)\d{3,}", r"\1", re.sub(r"\s+", " ", bare))
         return re.sub(r'( id="|url\(#|href="#)', rf"\g<1>{prefix}", bare)
 
     return Markup(re.sub(r"<[^>]*>", rename, text))

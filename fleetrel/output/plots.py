@@ -176,30 +176,33 @@ def _many_panels(
 ) -> Figure:
     names = distinct_names(list(panels)[:_MOST_PANELS], 32, palette.unwritable)
     shown = [(title, panels[name]) for name, title in names.items()]
-    down = -(-len(shown) // 2)
+    across = 1 if width < 6 else 2
+    down = -(-len(shown) // across)
     height = 1 + 2.6 * down
     figure = NotebookFigure((width, height + below), layout="constrained")
-    grid = figure.add_gridspec(down, 2, height_ratios=[height] * down)
+    grid = figure.add_gridspec(down, across, height_ratios=[height] * down)
     first = None
     for i, (name, own) in enumerate(shown):
-        axes = figure.add_subplot(grid[divmod(i, 2)], sharey=first)
+        axes = figure.add_subplot(
+            grid[divmod(i, across)], sharey=first if chart.one_scale else None
+        )
         first = first or axes
-        _panel(axes, chart, name, own, palette, leftmost=i % 2 == 0)
+        _panel(axes, chart, name, own, palette, leftmost=i % across == 0)
     return figure
 
 
 def _in_rows(chart: Chart, panels: Panels, palette: Palette, width: float) -> Figure:
     """One under another, each as tall as its rows need."""
     names = distinct_names(list(panels)[:_MOST_PANELS], 40, palette.unwritable)
-    heights = [height_in_rows(panels[name]) for name in names]
+    heights = [height_in_rows(chart.kind, panels[name]) for name in names]
     figure = NotebookFigure(
-        (width, 1.1 + 0.3 * sum(heights) + 0.35 * len(names)), layout="constrained"
+        (width, 1.1 + 0.26 * sum(heights) + 0.35 * len(names)), layout="constrained"
     )
     grid, first = figure.add_gridspec(len(names), 1, height_ratios=heights), None
     for i, (name, title) in enumerate(names.items()):
         axes = _styled(figure.add_subplot(grid[i, 0], sharex=first))
         first = first or axes
-        ROW_CHARTS[chart.kind](axes, panels[name], palette, int(width * 3.6))
+        ROW_CHARTS[chart.kind](axes, panels[name], palette, int(width * 2.5) + 10)
         axes.set_title(title, loc="left", fontsize=_FONT_SIZE, fontweight="bold")
     axes.set_xlabel(visible(chart.x_label), fontsize=_FONT_SIZE)
     return figure

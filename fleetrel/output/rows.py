@@ -10,18 +10,15 @@ from fleetrel.output.labels import distinct_names
 from fleetrel.output.numbers import percent, rounded
 from fleetrel.output.palette import HATCHES, NEUTRAL, Palette
 
-_MOST_ROWS = 30
+_MOST_ROWS = 20
+"""Of one tag."""
 
 
-def height_in_rows(own: list[Series]) -> int:
-    return min(sum(len(each.x) for each in own), _MOST_ROWS + 1)
+def height_in_rows(kind: str, own: list[Series]) -> int:
+    return sum(min(len(each.x), _MOST_ROWS + 1) + (kind == "forest") for each in own)
 
 
-def _name_rows(axes: Axes, names: list[str], palette: Palette, letters: int) -> None:
-    shown = distinct_names(names[:_MOST_ROWS], letters, palette.unwritable)
-    labels = [shown[name] for name in names[:_MOST_ROWS]]
-    if len(names) > _MOST_ROWS:
-        labels.append(f"and {len(names) - _MOST_ROWS:,} more")
+def _name_rows(axes: Axes, labels: list[str]) -> None:
     set_labels(axes.yaxis, range(len(labels)), labels)
     axes.set_ylim(len(labels) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)
@@ -29,32 +26,43 @@ def _name_rows(axes: Axes, names: list[str], palette: Palette, letters: int) -> 
 
 
 def _forest(axes: Axes, own: list[Series], palette: Palette, letters: int) -> None:
-    """A ratio with no bounds is hollow, as a reference is. An open bound ends in an arrow."""
-    (each,), every = own, palette.series
-    drawn = np.concatenate(
-        [v[:_MOST_ROWS] for s in every for v in (s.y, s.lower, s.upper) if v is not None]
-    )
-    drawn = drawn[np.isfinite(drawn) & (drawn > 0)].clip(1e-4, 1e4)
+    """Each series is a heading and its rows."""
+    every = [v for s in palette.series for v in (s.y, s.lower, s.upper) if v is not None]
+    drawn = np.concatenate([values[:_MOST_ROWS] for values in every])
+    drawn = drawn[(drawn > 1e-6) & (drawn < 1e6)]
     least, most = drawn.min(initial=0.8), drawn.max(initial=1.25)
-    margin = (most / least) ** 0.08
-    left, right, (colour, _) = least / margin, most * margin, palette.of(each)
+    left, right = least / (most / least) ** 0.08, most * (most / least) ** 0.08
     axes.axvline(1, color="#98a2ab", linewidth=1)
-    assert each.lower is not None and each.upper is not None
-    rows = zip(each.y[:_MOST_ROWS], each.lower, each.upper, strict=False)
-    for row, (ratio, lower, upper) in enumerate(rows):
-        axes.plot(np.clip([lower, upper], left, right), [row, row], color=colour)
-        for end, marker, is_open in ((left, "<", lower < left), (right, ">", upper > right)):
-            if is_open:
-                axes.plot(end, row, marker, color=colour, clip_on=False)
-        axes.plot(
-            ratio, row, "o", color=colour, markerfacecolor="white" if np.isnan(lower) else colour
-        )
+    labels, headings = list[str](), []
+    for each in own:
+        headings.append(len(labels))
+        labels += distinct_names([each.label], letters, palette.unwritable).values()
+        _ratios(axes, each, len(labels), (left, right), palette.of(each)[0])
+        shown = distinct_names(each.x[:_MOST_ROWS], letters, palette.unwritable)
+        labels += map(shown.__getitem__, each.x[:_MOST_ROWS])
+        if len(each.x) > _MOST_ROWS:
+            labels.append(f"and {len(each.x) - _MOST_ROWS:,} more")
     axes.set_xscale("log")
     axes.set_xlim(left, right)
     axes.xaxis.set_major_locator(FixedLocator(_round_ratios(left, right, letters // 3)))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: rounded(value, 3)))
     axes.xaxis.set_minor_locator(NullLocator())
-    _name_rows(axes, list(each.x), palette, letters)
+    _name_rows(axes, labels)
+    for row in headings:
+        axes.yaxis.get_major_ticks()[row].label1.set_fontweight("bold")
+
+
+def _ratios(axes: Axes, each: Series, first: int, ends: tuple[float, float], colour: str) -> None:
+    """A ratio with no bounds is hollow, as a reference is. An open bound ends in an arrow."""
+    assert each.lower is not None and each.upper is not None
+    rows, (left, right) = zip(each.y[:_MOST_ROWS], each.lower, each.upper, strict=False), ends
+    for row, (ratio, lower, upper) in enumerate(rows, first):
+        axes.plot(np.clip([lower, upper], left, right), [row, row], color=colour)
+        for end, marker, is_open in ((left, "<", lower < left), (right, ">", upper > right)):
+            if is_open:
+                axes.plot(end, row, marker, color=colour, clip_on=False)
+        face = "white" if np.isnan(lower) else colour
+        axes.plot(ratio, row, "o", color=colour, markerfacecolor=face)
 
 
 def _round_ratios(left: float, right: float, most: int) -> list[float]:
@@ -72,19 +80,13 @@ def _pareto(axes: Axes, own: list[Series], palette: Palette, letters: int) -> No
     for row, each in enumerate(own):
         colour, turn = palette.of(each)
         axes.barh(row, shares[row], 0.7, color=colour, hatch=HATCHES[turn], edgecolor="white")
-        axes.annotate(
-            f"{counts[row]:,.0f}",
-            (shares[row], row),
-            (7, 0),
-            textcoords="offset points",
-            va="center",
-            fontsize=9,
-        )
+        axes.text(1.04, row, f"{counts[row]:,.0f}", va="center", fontsize=10)
     axes.plot(np.cumsum(shares), rows, "o-", color=NEUTRAL, markersize=4, linewidth=1)
-    axes.set_xlim(0, max(1.03, shares.max() + 0.2))
+    axes.set_xlim(0, 1.02)
     axes.xaxis.set_major_locator(FixedLocator([0, 0.25, 0.5, 0.75, 1]))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: percent(value)))
-    _name_rows(axes, [each.label for each in own], palette, letters)
+    names = distinct_names([each.label for each in own], letters, palette.unwritable)
+    _name_rows(axes, list(names.values()))
 
 
 ROW_CHARTS = {"forest": _forest, "pareto": _pareto}

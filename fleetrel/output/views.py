@@ -10,6 +10,7 @@ from fleetrel.output.numbers import rounded
 from fleetrel.output.text import visible
 
 _SHOWN = 20
+_AGES = ("age", "start", "end")
 MOST_IN_PYTHON = 60
 """Rows. A result that is merely displayed must not flood a notebook."""
 
@@ -52,7 +53,10 @@ def tabulate(view: View, result_columns: Columns, most: int | None = None) -> Ta
     return Table(
         view.caption,
         [visible(heading) for heading in view.headings.values()],
-        [_aligned(column) if _is_numeric(column) else list(map(cell, column)) for column in values],
+        [
+            _aligned(column, name in _AGES) if _is_numeric(column) else list(map(cell, column))
+            for name, column in zip(view.headings, values, strict=True)
+        ],
         list(map(_is_numeric, values)),
         left_out if len(rows) < size else "",
     )
@@ -80,11 +84,11 @@ def cell(value: object) -> str:
     return visible(value) if isinstance(value, str) else rounded(value)
 
 
-def _aligned(values: list[Any]) -> list[str]:
+def _aligned(values: list[Any], are_ages: bool) -> list[str]:
     """One number of decimals for a column of probabilities, or of values of like size."""
     sizes = [abs(value) for value in values if value]
     least, top = min(sizes, default=0), max(sizes, default=0)
-    shares = least >= 1e-4 and 0.05 <= top <= 1
+    shares = not are_ages and least >= 1e-4 and 0.05 <= top <= 1
     if not shares and not 1e-4 <= least <= top < min(100 * least, 1e12):
         return list(map(cell, values))
     digits = (4 if value > top / 3 else 1 if shares else 3 for value in sizes)

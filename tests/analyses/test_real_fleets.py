@@ -4,7 +4,16 @@ import csv
 
 import pytest
 
-from tests.helpers import DATA, SERVERS_WHEN_THOROUGH, column, estimates, needs_data, one, shown
+from tests.helpers import (
+    DATA,
+    SERVERS_WHEN_THOROUGH,
+    column,
+    estimates,
+    needs_data,
+    one,
+    said,
+    shown,
+)
 
 pytestmark = needs_data
 TITAN = "titan --as-of 2019-08-02T00:07:33Z --time-unit years"
@@ -77,6 +86,31 @@ def test_titan_fits_and_tests(cli):
     assert one(tests, "statistic", test="logrank", mode="all") == shown("3625.37")
     assert column(tests, "statistic", test="gray") == shown("2118.87 759.94")
     assert set(column(tests, "df")) == {2}
+
+
+def test_titan_gives_up_its_story(cli, review):
+    load_titan(cli)
+    cox = cli(f"regress {TITAN} --per-mode")
+    assert column(cox, "coef") == shown("2.26464 1.10616 2.29008 3.02970 1.14357 2.24809")
+    assert column(cox, "std_error") == shown(".14422 .04436 .04901 .30546 .08036 .08087")
+    assert said(cox).startswith("cage 2 fails by DBE 9.9 times as often as cage 0, batch allowed")
+    lives = cli(f"regress {OLD} --mode DBE --model weibull")
+    assert column(lives, "coef") + column(lives, "std_error") == shown(
+        "-.2988865 -.641339 .011706 .011421"
+    )
+    assert lives["summary"]["shape"] == shown("3.85019")
+    within = cli(f"compare {TITAN} --by cage --within batch")
+    assert one(within, "statistic", test="logrank", mode="all") == shown("3595.47")
+
+    assert not cli("watch titan --per month --as-of 2015-03-31")["rows"]
+    onset = cli("watch titan --per month --as-of 2015-09-30")
+    assert "rise" in column(onset, "kind")
+    assert onset["summary"]["failures"] < 50
+    assert all(
+        f"{level} fails by DBE" in said(report)
+        for report in [review(TITAN)]
+        for level in ("batch old", "cage 2")
+    )
 
 
 def test_titan_is_forecast_well_after_its_peak_where_a_weibull_is_three_times_too_high(cli):

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.helpers import SEED, said
 from tests.servers import AS_ROOT
 
 
@@ -20,6 +21,42 @@ def test_the_report_stands_alone_and_its_command_gives_it_again(hostile):
     command = re.search("<pre>fleetrel (.*)</pre>", page)[1].replace("&#39;", "'")
     hostile.text("", *shlex.split(command))
     assert Path("report.html").read_text("utf-8") == page
+
+
+def headings():
+    return re.findall("<h2[^>]*>(.*?)</h2>", Path("report.html").read_text("utf-8"))
+
+
+def test_it_opens_with_alerts_the_leading_mode_the_tags_and_the_forecast(cli, review):
+    cli("fleet create x")
+    cli("import x --tag site --tag supplier --tag lot", SEED / "fans.csv")
+    findings = review()["summary"]["findings"]
+    openings = ["Alert: lot L6", "The leading mode is bearing", "bearing is wear", "site desert"]
+    openings += ["lot L6 fails", "Expect"]
+    assert [text[: len(start)] for text, start in zip(findings, openings, strict=False)] == openings
+    assert headings()[:5] == ["Findings", "Contents", "Pareto chart", "Alerts", "Tags that matter"]
+    page = Path("report.html").read_text("utf-8")
+    assert set(re.findall('href="#(.*?)"', page)) == set(re.findall(' id="(.*?)"', page))
+    reliability = page.partition("<h2>Reliability</h2>")[2].partition("</table>")[0]
+    assert re.findall('<tr><td class="number">(.*?)<', reliability) == list("123456")
+
+
+def test_a_repairable_fleet_leads_with_its_repairs(repaired, review):
+    assert "Repairs: The failure rate is rising with age" in said(review())
+    assert headings()[2:4] == ["Pareto chart", "Repairs"]
+
+
+def test_rare_modes_are_one_row_and_long_tables_are_folded(cli, review):
+    modes = [f"m{k:02}" for k in range(12) for _ in range(12 - k)]
+    rows = (f"{1 + i * 37 % 100},{mode}" for i, mode in enumerate([*modes, *[""] * 9]))
+    cli.load("x", "\n".join(["age,mode", *rows]), "--clock meter")
+    review()
+    page = Path("report.html").read_text("utf-8")
+    cells = set(re.findall('<td class="short">(m\\d+|other)<', page))
+    assert cells == {*(f"m{k:02}" for k in range(7)), "other"}
+    assert re.search('>other</td><td class="number">15<', page)
+    unfolded = re.sub("(?s)<details>.*?</details>", "", page)
+    assert max(table.count("<tr>") for table in unfolded.split("<table>")) <= 13
 
 
 @pytest.mark.browser

@@ -12,7 +12,7 @@ from tests.helpers import column, notes, one, said, warned
 from validation import fleets
 
 EVERY = "sample;survival;life-table;modes;fit;rate;compare --by lot;forecast --horizon 1;repairs"
-EVERY += ";replace --planned-cost 1 --failure-cost 2"
+EVERY += ";regress;replace --planned-cost 1 --failure-cost 2"
 
 
 def test_every_analysis_passes_through_the_checks(cli, review):
@@ -26,7 +26,7 @@ def test_every_analysis_passes_through_the_checks(cli, review):
     assert (finding[:10], warning[:15]) == ("8 failures", "Warning: 8 of 1")
     assert "8 of 16" not in " ".join(rest)
     page = Path("report.html").read_text("utf-8")
-    assert page.index("Findings") < page.index("8 of 16 running") < page.index("<section>")
+    assert page.index("Findings") < page.index("8 of 16 running") < page.index("<section")
 
 
 def test_a_fleet_that_meets_the_assumptions_gets_no_warning(simulated, review):

@@ -60,6 +60,8 @@ def test_a_tiny_fleet_gets_an_answer_or_a_reason_from_everything(cli, rows):
         "survival --method turnbull",
         "survival --method rank-adjust",
         "rate",
+        "watch",
+        "fit --dist mixture --given 1",
     ):
         name, _, options = line.partition(" ")
         result = cli.run(f"{name} x {options} --plot plot.svg")
@@ -82,6 +84,7 @@ def test_hostile_names_do_nothing_in_the_terminal_or_a_spreadsheet(hostile):
         "fleet show x",
         "sample x --by batch",
         "survival x --mode none",
+        "regress x --per-mode --plot forest.svg",
     ):
         output = hostile.run(line).output
         assert not re.search("[\x1b\x9b]", output)

@@ -52,6 +52,9 @@ fit pumps --dist polynomial
 rate pumps
 rate pumps --per year
 compare pumps --by batch
+regress pumps --per-mode
+regress pumps --model weibull
+watch pumps
 forecast pumps --horizon 30
 forecast pumps --horizon 30 --units
 forecast pumps --horizon 30 --backtest 2024-01-01

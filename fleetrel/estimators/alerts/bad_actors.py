@@ -67,6 +67,8 @@ class Actors:
     ) -> Iterator[Finding]:
         """Those still in service, and still above their like in the last twelve months."""
         lately, usual = self._counts(max(len(self.rates) - 12, 0))
+        if not self.running.any():
+            return
         tests *= self.running.sum() * len(starts)
         for start in starts:
             observed, due = self._counts(start)

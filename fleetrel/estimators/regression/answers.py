@@ -38,7 +38,8 @@ class Effect:
     upper: float = np.nan
     p_value: float = np.nan
     units: int | None = None
-    """With errors that allow for units: the fewer of this level's and the reference's."""
+    """With errors that allow for units: the fewer of this level's and the reference's, or fewer
+    still if a few make up most of its error."""
     tangled: bool = False
     """Other terms, or the strata, leave nothing to compare it with."""
 

@@ -15,6 +15,7 @@ from fleetrel.estimators.regression.newton import inverse
 from fleetrel.estimators.regression.proportional import Proportionality
 
 FEW_UNITS = 10
+_WEIGHTY = 6
 _WIDEST = 4.0
 """A standard error past this, on the scale of ln hazard, is that of no estimate."""
 
@@ -92,10 +93,15 @@ class Effects:
 
     def _least_p_value(self, term: Term, effects: list[Effect], units: Floats | None) -> float:
         """Levels with few units make a term no surer than they are, or than the rest make it."""
-        if units is None or units.min() >= FEW_UNITS:
+        if units is None or min(effect.units or 0 for effect in effects) >= FEW_UNITS:
             return 0
         failures = sums(term.codes, self.failures, term.width)
-        solid = sorted(np.flatnonzero(units >= FEW_UNITS).tolist(), key=lambda i: -failures[i])
+        thin = [term.levels.index(e.level) for e in effects if (e.units or 0) < FEW_UNITS]
+        if units[self.references[term.name]] < FEW_UNITS:  # which makes every effect look thin
+            thin = []
+        solid = [
+            i for i in np.argsort(-failures).tolist() if units[i] >= FEW_UNITS and i not in thin
+        ]
         contrasts = (self.maximum.contrast(term, level, solid[0]) for level in solid[1:])
         p_values = [effect.p_value for effect in effects]
         if len(rows := np.array(list(filter(self._is_finite, contrasts)))):
@@ -108,11 +114,17 @@ class Effects:
 
         coef = float(contrast @ self.maximum.point.place)
         error = spread = float(np.sqrt(contrast @ self.maximum.covariance @ contrast))
-        df = np.inf
+        df, plain = np.inf, float(contrast @ self.maximum.plain_covariance @ contrast)
         if effect.units == 1:  # the level cannot be told from the unit
             return replace(effect, coef=coef)
+        if effect.units and error**2 > 2 * plain:  # a few units may make up most of the error
+            squares = (contrast @ self.maximum.moves) ** 2
+            weighty = int(squares.sum() ** 2 / (squares**2).sum()) + 1
+            effect = (
+                replace(effect, units=min(effect.units, weighty)) if weighty < _WEIGHTY else effect
+            )
         if effect.units and effect.units < FEW_UNITS:  # the sandwich is then too small, and rough
-            df, plain = effect.units - 1, float(contrast @ self.maximum.plain_covariance @ contrast)
+            df = effect.units - 1
             spread = float(np.sqrt(max(error**2 * effect.units / df, plain)))
         half, p = -stdtrit(df, self.tail) * spread, 2 * stdtr(df, -abs(coef) / max(spread, 1e-300))
         return replace(

@@ -87,11 +87,15 @@ class Maximum:
         return np.eye(size)[:, [*self.space.free(terms), *range(self.design.width, size)]]
 
     @cached_property
+    def moves(self) -> Floats:
+        """By parameter and unit, how far each moves the estimate."""
+        assert self.units is not None
+        scores = self.model.scores(self.design, self.point.place, self.units)
+        return np.asarray(self.plain_covariance @ scores)
+
+    @cached_property
     def covariance(self) -> Floats:
-        if self.units is None:
-            return self.plain_covariance
-        moves = self.plain_covariance @ self.model.scores(self.design, self.point.place, self.units)
-        return np.asarray(moves @ moves.T)
+        return self.plain_covariance if self.units is None else self.moves @ self.moves.T
 
     def contrast(self, term: Term, level: int, reference: int) -> Floats:
         weights, first = np.zeros(len(self.point.place)), self.design.columns(term).start

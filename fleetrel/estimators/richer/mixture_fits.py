@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from math import log
+from typing import Any
 
 import numpy as np
 
@@ -68,14 +69,18 @@ class MixtureFit(FittedModel, Mixture):
             "fun": lambda moves: self.likelihood.at(place + root @ moves)[0] - floor,
             "jac": lambda moves: self.likelihood.at(place + root @ moves)[1] @ root,
         }
+
+        def within(reach: float) -> Any:
+            limits, start = [(-reach, reach)] * len(place), np.zeros(len(place))
+            return minimize(value, start, method="SLSQP", constraints=room, bounds=limits, tol=1e-7)
+
         reach = min(30, 12 / np.abs(root[2::2]).sum(1).max())
-        limits = [(-reach, reach)] * len(place)
-        start = np.zeros(len(place))
-        found = minimize(value, start, method="SLSQP", constraints=room, bounds=limits, tol=1e-7)
-        is_open = np.abs(found.x).max() > 0.999 * reach or abs(found.fun) >= 1e6
-        if is_open or not found.success:
-            return side * np.inf if is_open else np.nan
-        return float(-side * found.fun * spread)
+        found = within(reach)
+        # The region may run on toward a share of 1 while the quantity has long since settled.
+        is_far = np.abs(found.x).max() > 0.999 * reach
+        if abs(found.fun) >= 1e6 or (is_far and within(reach / 2).fun - found.fun > 0.2):
+            return side * np.inf
+        return float(-side * found.fun * spread) if found.success else np.nan
 
 
 def fit_mixture(sample: Sample, plain: Fit, dist: str) -> MixtureFit:

@@ -11,7 +11,7 @@ import numpy as np
 
 from fleetrel.errors import EstimationError
 from fleetrel.estimators.arrays import Floats, as_floats
-from fleetrel.estimators.bounds import Estimate, normal_score
+from fleetrel.estimators.bounds import Estimate, normal_score, tail
 from fleetrel.estimators.families import Distribution
 from fleetrel.estimators.fitted import Fit
 from fleetrel.estimators.fitted_models import FittedModel, Working
@@ -168,7 +168,10 @@ class ThresholdFit(FittedModel, Delayed):
     @cached_property
     def _slices(self) -> list[tuple[float, Fit]]:
         """Thresholds across their bounds, each with its fit."""
-        profile, drop = self.profile, normal_score(self.confidence, self.one_sided) ** 2 / 2
+        profile, usual = self.profile, normal_score(self.confidence, self.one_sided) ** 2 / 2
+        # As the shape nears 1, the likelihood ratio comes to have two degrees of freedom.
+        widest = -log(min(2 * tail(self.confidence, self.one_sided), 1))
+        drop = float(np.interp(self.shape, (1.2, 3), (widest, usual)))
         ends = [profile.reach(self.depth, self.loglik - drop, side) for side in (-1, 1)]
         spread = np.sin(np.linspace(0, np.pi / 2, 7))
         found = []
@@ -178,7 +181,7 @@ class ThresholdFit(FittedModel, Delayed):
             for share in spread.tolist()
         }:
             if fit := profile.at(threshold):
-                left = np.clip(drop - (self.loglik - fit.loglik), 1e-8, drop)
+                left = np.clip(drop - (self.loglik - fit.loglik), 1e-8, usual)
                 confidence = 2 * NormalDist().cdf((2 * left) ** 0.5) - 1
                 found.append((threshold, replace(fit, confidence=confidence, one_sided=False)))
         return found
