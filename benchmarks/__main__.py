@@ -1,4 +1,7 @@
-"""python -m benchmarks [memory] [sqlite] [postgres] [snapshots] [--large] [--units N] [--runs N]"""
+"""python -m benchmarks [PART]... [--large] [--units N] [--runs N]
+
+The parts are memory, regression, sqlite, postgres and snapshots.
+"""
 
 import argparse
 import compileall
@@ -11,7 +14,7 @@ from itertools import count
 from pathlib import Path
 
 import fleetrel
-from benchmarks import in_memory, snapshots
+from benchmarks import in_memory, regression, snapshots
 from benchmarks.commands import Bench
 from benchmarks.fleet import write_events
 from tests.servers import Server, scratch_database
@@ -19,7 +22,9 @@ from tests.servers import Server, scratch_database
 
 def main() -> None:
     parser = argparse.ArgumentParser(usage=__doc__)
-    parser.add_argument("parts", nargs="*", default=["memory", "sqlite", "postgres", "snapshots"])
+    parser.add_argument(
+        "parts", nargs="*", default=["memory", "regression", "sqlite", "postgres", "snapshots"]
+    )
     parser.add_argument("--large", action="store_true", help="also run ten times the units")
     parser.add_argument("--units", type=int, default=1_000_000)
     parser.add_argument("--runs", type=int, default=5)
@@ -31,6 +36,8 @@ def main() -> None:
     )
     if "memory" in given.parts:
         in_memory.run(given.units, given.runs)
+    if "regression" in given.parts:
+        regression.run(given.units)
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         if "snapshots" in given.parts:

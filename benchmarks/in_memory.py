@@ -8,12 +8,11 @@ import numpy as np
 from benchmarks.fleet import DAYS, draw_lives
 from benchmarks.timing import call, heading, medians, row
 from fleetrel import Sample
-from fleetrel.estimators import cumulative_incidence, fit, kaplan_meier, regress
+from fleetrel.estimators import cumulative_incidence, fit, kaplan_meier
 
 
 def run(units: int, runs: int) -> None:
     import lifelines
-    import pandas as pd
     import surpyval
     from reliability.Fitters import Fit_Weibull_2P
     from scipy import stats
@@ -25,20 +24,6 @@ def run(units: int, runs: int) -> None:
     watched = random.uniform(0, DAYS, units)
     ages, codes = np.minimum(ages, watched), np.where(ages < watched, how, 0)
     failed = codes > 0
-
-    lots, sites = random.integers(20, size=units), random.integers(3, size=units)
-    tags = {"lot": np.char.add("L", lots.astype(str)), "site": np.char.add("S", sites.astype(str))}
-    tags = {name: values.astype(object) for name, values in tags.items()}
-    sooner = ages / np.exp(0.02 * lots + 0.2 * sites)
-    frame = pd.get_dummies(pd.DataFrame(tags), drop_first=True).assign(age=sooner, failed=failed)
-    coefs = {}
-
-    def cox() -> None:
-        found = regress(Sample(sooner, failed=failed, covariates=tags))
-        coefs["ours"] = [effect.coef for effect in found.effects]
-
-    def their_cox() -> None:
-        coefs["theirs"] = lifelines.CoxPHFitter().fit(frame, "age", "failed").params_
 
     def weibull() -> list[float]:
         fitted = fit(Sample(ages, failed=failed))
@@ -66,10 +51,6 @@ def run(units: int, runs: int) -> None:
             ),
             "lifelines": lambda: lifelines.WeibullFitter().fit(ages, failed),
         },
-        ("Cox on tags of 20 and 3 values, with its tests", 5): {
-            "fleetrel": cox,
-            "lifelines": their_cox,
-        },
     }
     heading(f"{units:,} distinct ages in memory")
     for (work, target), entrants in contests.items():
@@ -80,4 +61,3 @@ def run(units: int, runs: int) -> None:
         row(work, final["fleetrel"], peer, final[peer], faster=target)
     curve, theirs = kaplan_meier(Sample(ages, failed=failed)), SurvfuncRight(ages, failed)
     assert np.allclose(curve.reliability, theirs.surv_prob), "the two curves differ"
-    assert np.allclose(coefs["ours"], coefs["theirs"], atol=1e-4), "the two regressions differ"

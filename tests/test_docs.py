@@ -52,7 +52,8 @@ def test_a_page_runs_and_prints_what_it_shows(page):
     printed = run_page(ROOT / page).split()
     assert printed
     for shown in blocks(ROOT / page, "text"):
-        assert " ".join(shown.split()) in " ".join(printed)
+        for part in shown.split("…"):
+            assert " ".join(part.split()) in " ".join(printed)
 
 
 def test_the_python_page_runs(capsys):

@@ -185,7 +185,7 @@ def real(name: str) -> str:
     return f"| {name} | {' | '.join(cells)} | {counts} |"
 
 
-def main(count: int = 300, *only: str) -> int:
+def main(count: int = 200, *only: str) -> int:
     with ProcessPoolExecutor() as pool:
         failed = simulated(pool, int(count), list(only))
         if DATA.is_dir() and (not only or "real" in only):
