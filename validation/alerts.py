@@ -40,6 +40,7 @@ class Recipe:
     lots: float = 0
     units: float = 0
     lot_months: float = 0
+    young: bool = False
     fault: str | None = None
 
 
@@ -51,6 +52,9 @@ STEADY = {
     "Ageing, not repaired": Recipe(repairable=False, shapes=AGEING),
     "Lots that have always differed": Recipe(lots=0.3),
     "Units that differ": Recipe(units=0.7),
+    "Young, with the first wear-out just showing": Recipe(
+        False, "together", (5, 4, 6, 3, 4), young=True
+    ),
     "A season, sevenfold from trough to peak": Recipe(season=1),
     "Months that scatter by 50%": Recipe(months=0.25),
     "Quarters that scatter by 30%": Recipe(quarters=0.09),
@@ -100,6 +104,8 @@ def simulate(random, recipe: Recipe) -> Simulated:
     if recipe.fault == "unit":
         starts[0], own[0] = -span, 15
     ages = np.maximum(days - starts[:, None] + 0.5, 0) / (2.5 * YEAR)
+    if recipe.young:  # from none to a few dozen have failed
+        ages *= random.uniform(0.2, 0.55) / ages.max()
     usual = RATE / YEAR * factors[lots] * own[:, None] * (ages > 0)
     failures = []
     for (mode, share), shape in zip(MODES.items(), recipe.shapes, strict=True):

@@ -110,14 +110,10 @@ class Wording:
         since = start_of(first + found.start - max(12, 4 * MONTHS[self.per]))
         if self.study.scope.since is None or self.study.scope.since.at < since:
             query["since"] = format_time(since)
-        given = self.study.scope.given & {"as_of", "clock", "censor", "usage", "max_age"}
-        names = (
-            "since",
-            "per",
-            "mode",
-            "where",
-            *sorted(given | ({"time_unit"} if "max_age" in given else set())),
-        )
+        names = ["since", "per", "mode", "where"]
+        names += sorted(self.study.scope.given & {"as_of", "clock", "censor", "usage", "max_age"})
+        if "max_age" in names:
+            names.append("time_unit")
         return command_line("rate", query, options=names)
 
     def alert(self, found: Finding) -> str:
@@ -169,6 +165,9 @@ class Wording:
         if watched.first_seen:
             names = listing((f"{each.mode} ({each.observed})" for each in watched.first_seen), 8)
             yield f"First seen in {self.now}, but perhaps only rare: {names}."
+        rises = [each for each in watched.alerts if each.kind == "rise"]
+        if rises and not any(each.by_month[: each.start].any() for each in rises):
+            yield "No failure came before. If the failure records only begin here, give --since."
         if watched.tests:
             yield (
                 f"The p-values allow for the {counted(watched.tests, 'test')} made, so a steady "
@@ -212,7 +211,6 @@ def _series(options: Options, answer: Alerts) -> list[Series]:
     """A panel for each of the first alerts, or else the fleet's."""
     step, drawn = MONTHS[options.per], []
     for found in answer.watched.alerts[:_MOST_DRAWN] or filter(None, [answer.watched.whole]):
-        assert found.by_month is not None
         back = max(24, 8 * step) // step * step
         months = np.arange(
             max(found.start - back, found.start % step or step), len(found.by_month), step
@@ -221,12 +219,8 @@ def _series(options: Options, answer: Alerts) -> list[Series]:
         edges = np.append(months, months[-1] + step) + answer.first_month
         dates = np.array([start_of(month) for month in edges.tolist()], "datetime64[us]")
         first = int(min((counts > 0).argmax(), np.searchsorted(months, found.start - step)))
-        panel = ", ".join(
-            filter(
-                None,
-                [" ".join(found.subject), "all modes" if found.mode == ALL_MODES else found.mode],
-            )
-        )
+        mode = "all modes" if found.mode == ALL_MODES else found.mode
+        panel = f"{' '.join(found.subject)}, {mode}" if found.subject else mode
         drawn.append(
             Series("recorded", "spans", dates[first:], counts[first:], panel=panel, aside=True)
         )

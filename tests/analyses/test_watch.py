@@ -47,6 +47,11 @@ def test_a_rise_is_an_alert_whose_command_runs(each_cli):
     assert column(closer, "failures")[-2:] == [10, 40]
 
 
+def test_the_first_failures_of_a_long_sound_fleet_are_an_alert_if_they_are_many(cli):
+    assert column(found(cli, monthly([15])), "kind") == ["rise"]
+    assert not cli("watch x --as-of 2025-12-01")["rows"]
+
+
 @pytest.mark.parametrize(
     "counts",
     [

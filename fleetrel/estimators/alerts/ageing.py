@@ -37,14 +37,16 @@ def fit_ageing(bands: Floats, exposure: Floats, failures: Floats) -> Ageing:
     areas = bands * (np.log(np.maximum(bands, 1e-300) / bands[-1]) - 1)
     logs = np.append(0, np.diff(areas) / np.diff(bands))
     time, struck = exposure.sum(0), failures.sum(0) * (exposure.sum(0) > 0)
+    if not struck.any():  # half a failure stands for a rate too low to have shown
+        struck = 0.5 * time / time.sum()
     known = np.arange(len(bands)) > 0
-    middle = logs @ (struck * known) / max(struck @ known, 1)
+    middle = logs @ (struck * known) / max(struck @ known, 1e-9)
     bends = np.maximum((logs[:, None] - _KNOTS) * np.sign(_KNOTS - middle), 0)
     basis = np.column_stack(
         [np.ones(len(bands)), ~known, (logs - middle) * known, bends * known[:, None]]
     )
     precision = np.array([1e-2, _UNKNOWN**-2, _SLOPE**-2, *[_BEND**-2] * len(_KNOTS)])
-    usual = max(struck.sum(), 0.5) / time.sum()
+    usual = struck.sum() / time.sum()
 
     def fitted(weight: float) -> Point:
         def objective(place: Floats) -> Point:

@@ -20,9 +20,9 @@ class Finding:
     expected: float
     p_value: float
     """Of so many or more, times the number of things that were tested."""
-    subject: tuple[str, ...] = ()
+    subject: tuple[str, ...]
     """A tag and its value, or a unit."""
-    by_month: Floats | None = None
+    by_month: Floats
     """The failures in each month of the record."""
     expected_by_month: Floats | None = None
     """In the run."""

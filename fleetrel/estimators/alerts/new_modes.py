@@ -12,8 +12,8 @@ def new_modes(failures: Floats, modes: Sequence[str], starts: Sequence[int]) -> 
     """Each mode that first struck in one of the runs, from the failures by month and mode.
 
     If it had always been there, each of its k failures would fall in the run as often as any other
-    mode's do. That chance is multiplied by the number of modes that are about as rare, since a
-    fleet that has many of those keeps meeting more.
+    mode's do. That chance is multiplied by a guess at the modes still unmet. A fleet that has many
+    rare ones, or has had few failures, keeps meeting more.
     """
     totals, by_month = failures.sum(0), failures.sum(1)
     for column in np.flatnonzero(totals).tolist():
@@ -25,7 +25,6 @@ def new_modes(failures: Floats, modes: Sequence[str], starts: Sequence[int]) -> 
         chance = float(np.prod((inside - turns) / (every - turns)))
         before = failures[:start].sum(0)
         rare = int(((before > 0) & (totals <= max(2 * count, 3))).sum())
-        p, none = min(1.0, (2 * rare + 0.25) * chance), np.zeros(len(own) - start)
-        if inside > every / 2:  # most of what is known is new
-            p = min(1.0, max(p, 10 * chance))
+        unmet = 0.25 + 2 * rare + 10 / max(before.sum(), 1)
+        p, none = min(1.0, unmet * chance), np.zeros(len(own) - start)
         yield Finding("new-mode", modes[column], start, int(count), 0.0, p, (), own, none)

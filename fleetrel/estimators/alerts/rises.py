@@ -9,7 +9,7 @@ import numpy as np
 
 from fleetrel.estimators.alerts.ageing import Ageing, fit_ageing
 from fleetrel.estimators.alerts.answers import Finding
-from fleetrel.estimators.alerts.tracking import Tracks, tail_chance
+from fleetrel.estimators.alerts.tracking import Errors, Tracks, tail_chance
 from fleetrel.estimators.arrays import Flags, Floats
 
 FEWEST = 3
@@ -46,8 +46,11 @@ class Run:
     @property
     def can_be_judged(self) -> bool:
         served = self.exposure.sum(1) > 0
-        before = self.failures[: self.start].any() and served[: self.start].sum() >= 2
-        return bool(before and served[self.start :].any())
+        return bool(served[: self.start].sum() >= 2 and served[self.start :].any())
+
+    @property
+    def has_precedent(self) -> bool:
+        return bool(self.failures[: self.start].any())
 
     @cached_property
     def ageing(self) -> Ageing:
@@ -82,27 +85,16 @@ class Run:
 
     def rise(self, tests: float) -> Finding:
         """`tests` multiplies the p-value."""
-        history, ahead = slice(1, self.start), self.expected[self.start :]
-        seen, due = self.observed[history, None], self.expected[history, None]
-        count, doubt = (
-            self.observed[self.start :].sum(),
-            min(self.ageing.variance(self._aged(self.exposure)), 4),
-        )
-        raised = np.exp(doubt / 2)  # the mean of a lognormal
-        p, due = Tracks(seen, due, 0 * due).judge(
-            0, count, ahead * raised, np.expm1(doubt), self.last
-        )
-        due /= raised
+        seen, due = (each[1 : self.start, None] for each in (self.observed, self.expected))
+        errors = Errors(self.ageing.variance(self._aged(self.exposure)))
+        count, ahead = self.observed[self.start :].sum(), self.expected[self.start :]
+        p, due = Tracks(seen, due, 0 * due).judge(0, count, ahead, errors, self.last)
+        return self._finding((), self.observed, due, p * tests)
+
+    def _finding(self, subject: tuple[str, ...], seen: Floats, due: Floats, p: float) -> Finding:
+        figures = (int(seen[self.start :].sum()), due.sum(), min(p, 1))
         return Finding(
-            "rise",
-            self.mode,
-            self.start,
-            int(count),
-            due.sum(),
-            min(p * tests, 1),
-            (),
-            self.observed,
-            due,
+            "group" if subject else "rise", self.mode, self.start, *figures, subject, seen, due
         )
 
     def may_have_risen(self, alpha: float) -> bool:
@@ -132,15 +124,12 @@ class Run:
         followed = np.union1d(suspects, np.argsort(-due[:start].sum(0))[:_PEERS])
         tracks = Tracks(*(each[1:start, followed] for each in (own, due, 1 / (rest + 1))))
         tracks.take_as_alike(_ALIKE)
-        for place, value in zip(
-            np.searchsorted(followed, suspects), suspects.tolist(), strict=True
-        ):
-            doubt = min(self._doubt(grouping.exposure[..., value]), 4)
-            raised, noise = np.exp(doubt / 2), np.exp(doubt) * (1 + 1 / others[value]) - 1
-            p, each = tracks.judge(place, count[value], ahead[:, value] * raised, noise, self.last)
-            each, subject = each / raised, (grouping.tag, str(grouping.values[value]))
-            figures = (int(count[value]), each.sum(), min(p * tests, 1))
-            yield Finding("group", self.mode, start, *figures, subject, own[:, value], each)
+        for value in suspects.tolist():
+            errors = Errors(self._doubt(grouping.exposure[..., value]), 1 / others[value])
+            place = int(np.searchsorted(followed, value))
+            p, each = tracks.judge(place, count[value], ahead[:, value], errors, self.last)
+            subject = (grouping.tag, str(grouping.values[value]))
+            yield self._finding(subject, own[:, value], each, p * tests)
 
     def _doubt(self, exposure: Floats) -> float:
         """The variance of ln(failures due) in a group, beside the rest, from the age model. A group

@@ -115,18 +115,14 @@ class Search:
 
     def _coded(self, mode: str) -> Floats:
         """A named mode would seem to rise as fewer failures go without one."""
-        every, names = self.failures.sum(1), self.modes.names
-        if self.modes.unknown not in names or names.index(self.modes.unknown) + 1 in self._codes(
-            mode
-        ):
+        every, columns = self.failures.sum(1), np.array(self._codes(mode)) - 1
+        is_unknown = np.array([name == self.modes.unknown for name in self.modes.names])
+        own, unknown = self.failures[:, columns].sum(1), self.failures @ is_unknown
+        if is_unknown[columns].any() or unknown.sum() < 0.1 * every.sum():
             return np.ones(len(every))
-        own = self.failures[:, np.array(self._codes(mode)) - 1].sum(1)
-        unknown = self.failures[:, names.index(self.modes.unknown)]
         # The other modes show the practice best, as they have no part in this one's rise.
         counted = every - own if (every - own - unknown).sum() >= own.sum() / 4 else every
         usual = 1 - unknown.sum() / counted.sum()
-        if unknown.sum() < 0.1 * every.sum():
-            return np.ones(len(every))
         return np.asarray((counted - unknown + 5 * usual) / (counted + 5))
 
     @cached_property
@@ -142,7 +138,10 @@ class Search:
                 Run(mode, start, *figures, coded, self.calendar.last)
                 for start in self.calendar.starts
             ]
-        return [run for run in found if run.can_be_judged]
+        # One mode with no failure before the run is a new one, and has its own test.
+        return [
+            r for r in found if r.can_be_judged and (r.has_precedent or r.mode == self.together)
+        ]
 
     def _weight(self, run: Run) -> float:
         """The tests that a run counts as. The modes together get half of the allowance."""
@@ -173,7 +172,7 @@ class Search:
 
     def _goes_on(self, found: Finding) -> bool:
         """Whether failures still exceed those expected, in the last period or three months."""
-        assert found.by_month is not None and found.expected_by_month is not None
+        assert found.expected_by_month is not None
         months = len(found.by_month)
         lately = -min(max(months - self.calendar.starts[0], 3), months - found.start)
         return bool(found.by_month[lately:].sum() > found.expected_by_month[lately:].sum())
@@ -233,8 +232,7 @@ class Search:
             explained = excess >= 0.7 * (whole.observed - whole.expected)
             if each.kind == "rise":
                 return each is not whole or not explained
-            return (each is whole) != (
-                (explained and len(parts) == 1) or parts[0].rank < whole.rank
-            )
+            by_mode = (explained and len(parts) == 1) or parts[0].rank < whole.rank
+            return each is not whole if by_mode else each is whole
 
         return list(filter(is_told, best.values()))

@@ -7,6 +7,7 @@ few sizes for each is followed, and weighted by how well it foretold the months 
 
 from dataclasses import dataclass
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +26,15 @@ _MEMORY = 0.985
 _LASTING = 0.6
 """The same, of a spell."""
 _VAGUEST = 2.0
+_SCORES = np.arange(-4, 7, 0.25)
+_CHANCES = np.exp(-(_SCORES**2) / 2) / np.exp(-(_SCORES**2) / 2).sum()
+
+
+class Errors(NamedTuple):
+    """The variances of two further factors in an expectation. The first is of its logarithm."""
+
+    lognormal: float
+    gamma: float = 0.0
 
 
 def log_chance(observed: Floats, expected: Floats, variance: Floats) -> Floats:
@@ -108,7 +118,7 @@ class Tracks:
         self.level = Factor((1 / own + worth) / (1 / own / mean + worth), 1 / (1 / own + worth))
 
     def judge(
-        self, series: int, observed: float, expected: Floats, noise: float, last: float
+        self, series: int, observed: float, expected: Floats, errors: Errors, last: float
     ) -> tuple[float, Floats]:
         """The chance of so many in the months that follow, and the failures due in each. Only the
         share `last` of the last one has passed."""
@@ -122,6 +132,7 @@ class Tracks:
         drift = _DRIFT * (np.cumsum(shares[::-1], 0) ** 2).sum(0)
         spell = _SPELL * (shares * (_LASTING ** np.abs(months - months.T) @ shares)).sum(0)
         own = (shares**2 * own).sum(0)
-        spread = _compound(self.level.variance[series], drift, spell, own, noise)
+        spread = _compound(self.level.variance[series], drift, spell, own, errors.gamma)
         weights = self.weights[series]
-        return float(weights @ tail_chance(observed, due.sum(0), spread)), due @ weights
+        totals = due.sum(0) * np.exp(_SCORES * errors.lognormal**0.5)[:, None]
+        return float(_CHANCES @ tail_chance(observed, totals, spread) @ weights), due @ weights
