@@ -41,6 +41,7 @@ class Recipe:
     units: float = 0
     lot_months: float = 0
     young: bool = False
+    onset: bool = False
     fault: str | None = None
 
 
@@ -55,6 +56,7 @@ STEADY = {
     "Young, with the first wear-out just showing": Recipe(
         False, "together", (5, 4, 6, 3, 4), young=True
     ),
+    "Wear-out setting in, in one mode": Recipe(False, "by lot", (1, 1, 1, 1, 1), onset=True),
     "A season, sevenfold from trough to peak": Recipe(season=1),
     "Months that scatter by 50%": Recipe(months=0.25),
     "Quarters that scatter by 30%": Recipe(quarters=0.09),
@@ -67,6 +69,7 @@ FAULTS = {
     "The same, not repaired": (Recipe(repairable=False, fault="lot"), "group"),
     "A new lot, fourfold from its install": (Recipe(fault="new lot"), "group"),
     "The commonest mode threefold for a quarter": (Recipe(fault="mode"), "rise"),
+    "The same, with ageing, in lots": (Recipe(True, "by lot", AGEING, fault="mode"), "rise"),
     "A new mode, with 5 failures in a quarter": (Recipe(fault="new mode"), "new-mode"),
     "A unit at 15 times the rate": (Recipe(fault="unit"), "unit"),
 }
@@ -110,6 +113,8 @@ def simulate(random, recipe: Recipe) -> Simulated:
     failures = []
     for (mode, share), shape in zip(MODES.items(), recipe.shapes, strict=True):
         rates = usual * share * (shape * np.maximum(ages, 1e-4) ** (shape - 1) if shape != 1 else 1)
+        if recipe.onset:  # a low constant rate, and for the first mode steep wear-out as well
+            rates *= 0.1 + (mode == "seal") * 12 * (ages / ages.max()) ** 5
         rates[:, -92:] *= 3 if (recipe.fault, mode) == ("mode", "seal") else 1
         failures += [(u, days[d], mode) for u, d in np.argwhere(random.random(ages.shape) < rates)]
     if recipe.fault == "new mode":

@@ -254,7 +254,7 @@ def _coarse(study: Study, options: Options, answer: Tabulated) -> Iterator[Doubt
             f"From {rounded(table.start[worst])} to {study.age(table.end[worst])} the table has "
             f"{percent(ours[worst])} failing, but the lives' own ages give "
             f"{percent(truer[worst])}, as they were not watched evenly through that interval. Use "
-            f"{mend} smaller --width.",
+            f"`life-table` with {mend} smaller --width.",
         )
 
 

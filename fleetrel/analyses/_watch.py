@@ -9,7 +9,7 @@ import numpy as np
 from fleetrel.analyses.commands import command_line
 from fleetrel.analyses.presenting import Presentation, p_value, present_each, with_p_as_text
 from fleetrel.analyses.study import Answers, Study, studying
-from fleetrel.analyses.watch_answers import Alerts, Options, calculate
+from fleetrel.analyses.watch_answers import SHIPPED, Alerts, Options, calculate
 from fleetrel.api import Fleet
 from fleetrel.choices import Period
 from fleetrel.domain.text import ALL_MODES
@@ -88,7 +88,9 @@ class Wording:
         self.now = period_label(answer.last_month, options.per)
 
     def period(self, found: Finding, joint: str = "/") -> str:
-        first = period_label(self.answer.first_month + found.start, self.per)
+        first = period_label(
+            self.answer.first_month + max(found.start, found.served_from), self.per
+        )
         return first if first == self.now else f"{first}{joint}{self.now}"
 
     def when(self, found: Finding) -> str:
@@ -102,7 +104,7 @@ class Wording:
         where = {**self.study.scope.where}
         if self.study.scope.by and self.answer.group is not None:
             where[self.study.scope.by] = [self.answer.group]
-        if found.kind == "group":
+        if found.kind == "group" and found.subject[0] != SHIPPED:
             where[found.subject[0]] = [found.subject[1]]
         query |= {"where": where, "per": self.per}
         if found.mode != ALL_MODES:
@@ -147,7 +149,7 @@ class Wording:
             f"No alert. {self.now} has had {counted(whole.observed, 'failure')}, where the fleet's "
             f"ages and past predicted {rounded(whole.expected, 2)}."
         )
-        if whole.observed > 1.5 * whole.expected + 3 * whole.expected**0.5 + 1:
+        if whole.observed > 1.3 * whole.expected + 3 * whole.expected**0.5 + 1:
             text += " That is many more, but the past is too short or too uneven to be sure by."
         return text
 

@@ -75,7 +75,7 @@ class ModeFit:
     better: "Better | None"
     """Than one that misfits."""
     lead: float
-    """In log-likelihood, of a Weibull with more parameters over the plain one."""
+    """In log-likelihood, of a Weibull with more parameters over the best with two."""
 
     @property
     def best(self) -> FittedModel:
@@ -240,8 +240,17 @@ def _mode_fit(
     misfit = worst_misfit(models[0], data)
     better = does_better(study, models[0], data, mode) if misfit and not is_joint else None
     is_richer = options.dist in get_args(RicherDist)
-    lead = models[0].loglik - fitting.fit(data).loglik if is_richer else np.nan
+    lead = models[0].loglik - _plain_loglik(data) if is_richer else np.nan
     return ModeFit(data, models, figures, unfitted, by_aic, misfit, doubted, is_joint, better, lead)
+
+
+def _plain_loglik(data: Sample) -> float:
+    """A long tail can pass for a second kind of unit, so the Weibull is not the only rival."""
+    best = fitting.fit(data).loglik
+    for dist in ("lognormal", "loglogistic"):
+        with suppress(EstimationError):
+            best = max(best, fitting.fit(data, dist).loglik)
+    return best
 
 
 def _every_dist(

@@ -107,7 +107,7 @@ def _mixture(study: Study, fit: ModeFit) -> str:
     opening = (
         "Two Weibulls"
         if fit.lead > _CLEAR["mixture"]
-        else "Two Weibulls, though chance could explain their lead over one"
+        else "Two Weibulls, though one distribution does about as well or better (see --dist all)"
     )
     return (
         f"{opening}: {percent(share.estimate)} of units{study.span(share, percent)} have "
@@ -128,7 +128,7 @@ def _defective(study: Study, fit: ModeFit) -> str:
 
 _RICHER = {"weibull3": _threshold, "mixture": _mixture, "defective": _defective}
 _CLEAR = {"mixture": 6.0, "defective": 1.92}
-"""The lead in log-likelihood that one Weibull gives by chance under one time in twenty."""
+"""The lead in log-likelihood that one distribution gives by chance under one time in twenty."""
 
 
 def _winner(best: FittedModel, second: FittedModel) -> str:
@@ -186,8 +186,8 @@ def _model_notes(study: Study, fit: ModeFit) -> Iterator[str]:
         yield from hidden_notes(fit.sample)
     if best.dist == "defective":
         yield (
-            f"The share supposes that failures, having levelled off by {study.age(oldest)}, do not "
-            "set in again. The mean life is then infinite, as is a B-life past the share."
+            f"The share rests on the curve's shape up to {study.age(oldest)}, and supposes no wear "
+            "after. The mean life is then infinite, as is a B-life past the share."
         )
     elif beyond := [name for name, p in (("B10", 0.1), ("B50", 0.5)) if best.quantile(p) > oldest]:
         yield (
@@ -230,6 +230,8 @@ def general_notes(study: Study, options: Options, fits: Fits) -> Iterator[str]:
                 "Modes often fail at one visit, so those rows are pessimistic. Leave out "
                 "--per-mode."
             )
+    if options.bounds == "wald" and any(f.best.bounds != "wald" for f in fits.by_mode.values()):
+        yield "A loose fit has the likelihood's bounds, as Wald's would be too narrow."
     if options.method != "mle":
         yield "Rank regression gives no bounds; --method mle does."
     elif options.one_sided and fits.by_mode:

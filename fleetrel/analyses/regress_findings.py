@@ -48,7 +48,7 @@ class Wording:
         self.by = "" if mode == ALL_MODES and not study.scope.modes else f" by {named}"
 
     def findings(self) -> Iterator[str]:
-        unclear = [term for term in self.fit.terms if not term.test.p_value < self.alpha]
+        unclear = [t for t in self.fit.terms if not (t.test.p_value < self.alpha or t.bent)]
         for term in sorted(self.fit.terms, key=lambda term: -np.nan_to_num(term.test.statistic)):
             if term not in unclear:
                 yield from self.of_term(term, _MOST_LEVELS)
@@ -87,7 +87,9 @@ class Wording:
         differs = f"Failures{self.by} differ by {term.name} ({_p(term)})"
         if turns_round(term):  # of one level, which says nothing of the others
             clear = [each for each in clear if term.drift and each is not term.drift.effect]
-        if self.answer.doubted or (turns_round(term) and not clear):
+        if term.bent:
+            yield f"Failures{self.by} differ by {term.name}, but not steadily: see the warning."
+        elif self.answer.doubted or self.fit.misfit or (turns_round(term) and not clear):
             yield f"{differs}, but {WITHHELD}."
         elif not clear:
             yield f"{differs}, though no value clearly differs from {level_name(term.reference)}."
@@ -112,7 +114,11 @@ class Wording:
             before = f" before it fails{self.by}" * bool(self.by)
             text = f"{names[0]} lasts {times} as long as {names[1]}{before}"
         elif self.fit.model == "fine-gray":
-            text = f"{names[0]} builds up failures{self.by} {times} as fast as {names[1]}"
+            first = names[0].replace("A unit", "a unit", 1) if term.numeric else names[0]
+            text = (
+                f"The share of lives that end in failure{self.by} grows {times} as fast for "
+                f"{first} as for {names[1]}"
+            )
         else:
             text = f"{names[0]} fails{self.by} {times} as often as {names[1]}"
         if others := self._others(term):
@@ -131,7 +137,14 @@ class Wording:
                 )
                 yield Doubt("confounded", text, ())
         for term in self.fit.terms:
-            if term.drift:
+            if term.bent:
+                text = (
+                    f"{about}The effect of {term.name} is no straight line, so one ratio does not "
+                    "describe it. Look for a stray value, such as a code for none, with `units`; "
+                    "or tag bands of it and use --on."
+                )
+                yield Doubt("misfit", text, ())
+            elif term.drift:
                 yield Doubt("misfit", about + self._drift(term), ())
         if misfit := self.fit.misfit:
             text = (

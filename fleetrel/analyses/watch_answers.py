@@ -13,8 +13,9 @@ from fleetrel.domain.times import DAY
 from fleetrel.errors import EstimationError
 from fleetrel.estimators.adaptive.stints import Past
 from fleetrel.estimators.alerts.search import Calendar, Clock, Modes, Search, Watched
+from fleetrel.estimators.arrays import distinct
 from fleetrel.queries.charts import MONTH, month_of, start_of
-from fleetrel.queries.periods import MONTHS
+from fleetrel.queries.periods import MONTHS, period_label
 from fleetrel.queries.samples import Lives
 from fleetrel.queries.scope import Scope
 from fleetrel.queries.selection import require_dates
@@ -27,6 +28,8 @@ _RUNS = {"month": (1, 2, 3, 6, 12), "quarter": (1, 2, 3, 4), "year": (1, 2)}
 _LONG_RUNS = {"month": (3, 12, 60), "quarter": (2, 5, 20), "year": (1, 2, 5)}
 _MONTHS_KEPT = 144
 _MOST_CLOCKS = 12
+SHIPPED = "(shipped)"
+"""The tag that stands for a Nevada chart's row."""
 
 
 @dataclass(frozen=True)
@@ -49,14 +52,19 @@ class Alerts:
 def calculate(study: Study, options: Options) -> Answers[Options, Alerts]:
     study.require_lives()
     scope = _dated(study.scope)
-    common = read_pasts(scope.plain)
+    named = (
+        scope.censor == "last-seen" and not scope.months
+    )  # or a life's only check is passed over
+    common = read_pasts(scope.plain, named)
+    if scope.months:
+        common = {group: _by_shipment(scope, past) for group, past in common.items()}
     by_rules = {rules_for(scope.plain): common}
     counts = {m: sum(g.sample.mode_counts().get(m, 0) for g in study.groups) for m in study.modes}
     own = {}
     for mode in [ALL_MODES, *sorted(counts, key=lambda mode: -counts[mode])[:_MOST_CLOCKS]]:
         clock = scope if mode == ALL_MODES else scope.for_mode(mode)
         if (rules := rules_for(clock)) not in by_rules:
-            by_rules[rules] = read_pasts(clock)
+            by_rules[rules] = read_pasts(clock, named)
         own[mode] = by_rules[rules]
     study = study.resting_on(per_mode=True, alike=False, last_repairs=False)
     return study.calculate(partial(_alerts, scope, common, own), options)
@@ -70,6 +78,20 @@ def _dated(scope: Scope) -> Scope:
     if scope.clock == METER and not scope.use:
         scope = replace(scope, use=measure_use(scope, "Watching a meter fleet by the calendar"))
     return datable(scope)
+
+
+def _by_shipment(scope: Scope, past: Past) -> Past:
+    assert scope.as_of is not None
+    stints = past.stints
+    if not len(stints.end):
+        return past
+    months = month_of(
+        scope.as_of.at + np.rint(stints.installed * 24).astype(np.int64) * (DAY // 24)
+    )
+    one, sets = distinct([stints.tags, months])
+    tags = {name: values[stints.tags[one]] for name, values in past.tags.items()}
+    tags[SHIPPED] = np.array([period_label(m, "month") for m in months[one].tolist()], object)
+    return Past(stints._replace(tags=sets), tags, past.units)
 
 
 def _alerts(

@@ -82,6 +82,16 @@ def test_a_number_is_told_of_in_a_round_step_and_text_is_refused(cli, load, rand
     assert "the value 'a' is not a plain number" in cli.refused("regress x --numeric kind")
 
 
+def test_a_curve_or_a_stray_value_is_no_straight_line(cli, load, random):
+    heat = random.integers(-20, 21, 400)
+    ages = random.exponential(100, 400) * np.exp(-((heat / 12) ** 2))
+    load(ages, heat=heat, size=[-9999, *np.abs(heat[1:])], square=heat**2)
+    for tag in ("heat", "size"):
+        result = cli(f"regress x --numeric {tag}")
+        assert (warned(result), "no clear" in said(result)) == (["misfit"], False)
+    assert warned(cli("regress x --numeric square")) == []
+
+
 def test_tags_that_say_the_same_or_nearly_are_not_told_apart(cli, load, random):
     side = np.arange(200) % 2
     near = np.where(np.arange(200) < 2, 1 - side, side)
@@ -110,6 +120,7 @@ def test_hazards_that_cross_get_a_warning_and_no_verdict(cli, load, random):
     assert warned(result) == ["misfit"]
     assert "not proportional" in notes(result)
     assert "times as often" not in said(result)
+    assert "times as long" not in said(cli("regress x --model weibull"))
 
 
 def test_a_tag_that_changes_counts_from_then_on(each_cli):

@@ -97,7 +97,7 @@ def test_a_steady_fleet_is_quiet(cli, simulated, name):
     assert not cli("watch x")["rows"]
 
 
-@pytest.mark.parametrize("name", [*alerts.FAULTS][::3])
+@pytest.mark.parametrize("name", [[*alerts.FAULTS][i] for i in (0, 3, -1)])
 def test_a_fault_is_found(cli, simulated, name):
     recipe, kind = alerts.FAULTS[name]
     simulated(alerts.simulate, recipe)
@@ -114,6 +114,48 @@ def test_wear_out_meters_inspections_and_charts_are_watched_and_quiet(cli, simul
     summary = cli("watch x")["summary"]
     assert summary["alerts"] == 0
     assert summary["observed"] == pytest.approx(summary["expected"], rel=0.5, abs=5)
+
+
+def test_a_yearly_inspection_is_judged_by_the_time_that_it_reveals(cli):
+    """300 valves come each January, and a tenth of those in service are found stuck each year."""
+    rows = ["unit,event,at,mode,found"]
+    for first in range(2021, 2026):
+        left = [f"v{first}-{i}" for i in range(300)]
+        rows += [f"{unit},install,{first}-01-01,," for unit in left]
+        for year in range(first, 2026):
+            stuck, left = left[: len(left) // 10], left[len(left) // 10 :]
+            rows += [f"{unit},failure,{year}-12-31,stuck,yes" for unit in stuck]
+            rows += [f"{unit},check,{year}-12-31,," for unit in left]
+    cli.load("x", "\n".join(rows))
+    summary = cli("watch x")["summary"]
+    assert summary["expected"] == pytest.approx(summary["observed"], rel=0.05)
+
+
+def test_more_units_at_a_site_that_was_always_harsh_are_no_rise(cli):
+    random, rows = Random(1), ["unit,event,at,mode,tag:site"]
+    for unit in range(900):
+        harsh, day = unit >= 550, date(2025, 10, 1) if unit >= 600 else date(2022, 1, 1)
+        rows.append(f"u{unit},install,{day},,{'harsh' if harsh else 'mild'}")
+        while (day := day + timedelta(1 + random.expovariate((1 + 9 * harsh) / 3000))).year < 2026:
+            rows.append(f"u{unit},failure,{day},wear,")
+    summary = found(cli, "\n".join(rows), "--renewal minimal")["summary"]
+    assert summary["alerts"] == 0
+    assert summary["expected"] == pytest.approx((550 + 3500) * 92 / 3000, rel=0.25)
+
+
+def test_a_bad_month_of_shipments_is_a_group_from_when_it_was_shipped(cli):
+    months = [f"{2024 + m // 12}-{m % 12 + 1:02}" for m in range(24)]
+    rows = [f"month,shipped,{','.join(months[1:])}"]
+    for i, month in enumerate(months[:-1]):
+        rows.append(",".join([month, "200", *[""] * i, *["18" if i == 20 else "2"] * (23 - i)]))
+    cli.load("x", "\n".join(rows))
+    result = cli("watch x")
+    assert one(result, "subject period observed", kind="group") == [
+        "(shipped)=2025-09",
+        "2025-Q4",
+        54,
+    ]
+    assert cli("", *shlex.split(result["rows"][0]["command"])[1:])["rows"]
 
 
 def test_only_exit_code_makes_an_alert_exit_3_and_its_command_stays_whole(cli):

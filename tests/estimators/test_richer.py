@@ -93,6 +93,14 @@ def test_a_share_that_is_seen_whole_has_the_binomials_likelihood_bounds():
     assert np.isnan([found.estimate(name).estimate for name in ("mean", "b50")]).all()
 
 
+def test_a_share_that_the_lives_leave_open_is_bounded_so_by_default():
+    """The lives are of one Weibull, and 22% have failed."""
+    ages = 1000 * np.random.default_rng(4).weibull(2, 300)
+    share = fit(Sample(np.minimum(ages, 500), ages < 500), "defective").estimate("share")
+    assert share.estimate < 0.4
+    assert share.upper > 0.99
+
+
 def test_they_take_no_other_method():
     with pytest.raises(UsageError, match="by maximum likelihood"):
         fit(Sample(DELAYED), "weibull3", method="rank-x")

@@ -7,11 +7,11 @@ import numpy as np
 from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.regression.newton import Point, inverse, maximise
 
-_KNOTS = np.log(2) * np.array([-9, -7, -5, -4, -3, -2.5, -2, -1.5, -1, -0.5])
+_KNOTS = np.log(2) * np.array([-9, -7, -5, -4, -3, -2.5, -2, -1.5, -1.25, -1, -0.75, -0.5, -0.25])
 """Ln of an age over the oldest. The slope may change at each."""
-_SLOPE, _BEND, _UNKNOWN = 1.5, 0.4, 2.0
-"""Prior standard deviations: of the slope in ln age, of a change in it, and of ln hazard at
-unknown ages."""
+_SLOPE, _UNKNOWN, _BENDS = 1.5, 2.0, np.where(_KNOTS < -1.1, 0.4, 1.0)
+"""Prior standard deviations: of the slope in ln age, of ln hazard at unknown ages, and of each
+change in the slope. That may be sharp among the oldest ages, where wear-out sets in."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def fit_ageing(bands: Floats, exposure: Floats, failures: Floats) -> Ageing:
     basis = np.column_stack(
         [np.ones(len(bands)), ~known, (logs - middle) * known, bends * known[:, None]]
     )
-    precision = np.array([1e-2, _UNKNOWN**-2, _SLOPE**-2, *[_BEND**-2] * len(_KNOTS)])
+    precision = np.array([1e-2, _UNKNOWN**-2, _SLOPE**-2, *_BENDS**-2])
     usual = struck.sum() / time.sum()
 
     def fitted(weight: float) -> Point:

@@ -26,6 +26,8 @@ class Finding:
     """The failures in each month of the record."""
     expected_by_month: Floats | None = None
     """In the run."""
+    served_from: int = 0
+    """The month in which its subject came into service, if that was inside the run."""
 
     @property
     def rank(self) -> tuple[float, float]:

@@ -91,7 +91,10 @@ class Actors:
                 p = float(weights @ tail_chance(observed[unit], expected, spreads)) * tests
                 own = sums(self.month, self.visits & (self.unit == unit), len(self.rates))
                 figures = (int(observed[unit]), expected, min(p, 1))
-                yield Finding("unit", mode, start, *figures, (str(self.names[unit]),), own)
+                first = int(period_of(self.edges, self.stints.start[self.unit == unit]).min())
+                yield Finding(
+                    "unit", mode, start, *figures, (str(self.names[unit]),), own, None, first
+                )
 
 
 def _scores(observed: Floats, expected: Floats) -> Floats:

@@ -38,6 +38,9 @@ class Counts:
     def failed(self) -> Stints:
         return self.stints.where(self.stints.failed)
 
+    def _band(self, stints: Stints) -> Integers:
+        return bands_reached(stints, self.bands)[1]
+
     def _by_month(self, rows: Flags, columns: Integers, size: int) -> Floats:
         months, failed = len(self.edges) - 1, self.failed
         cells = period_of(self.edges, failed.end[rows]) * size + columns[rows]
@@ -45,11 +48,8 @@ class Counts:
 
     def by_band(self, codes: list[int]) -> Floats:
         """By month and band, the failures of these modes."""
-        rows, (_, last) = (
-            np.isin(self.failed.ended_by, codes),
-            bands_reached(self.failed, self.bands),
-        )
-        return self._by_month(rows, last, len(self.bands))
+        rows = np.isin(self.failed.ended_by, codes)
+        return self._by_month(rows, self._band(self.failed), len(self.bands))
 
     def by_group(self, codes: list[int], groups: Integers, size: int) -> Floats:
         return self._by_month(np.isin(self.failed.ended_by, codes), groups[self.failed.tags], size)
@@ -59,7 +59,18 @@ class Counts:
         return self._by_month(self.failed.failed, self.failed.ended_by - 1, modes)
 
 
-def as_seen(stints: Stints) -> Stints:
-    """Where failures wait to be found: each stint's time counts at the check that ends it."""
-    seen = stints.where(stints.ended_by != IS_RUNNING)
-    return seen._replace(start=seen.end, end=seen.end + 2e-3)
+class CountsAtChecks(Counts):
+    """Where failures wait to be found. A stint's time and any failure count together: in the month
+    of the check that ends it, at the age halfway."""
+
+    def __init__(self, stints: Stints, edges: Floats, grain: float) -> None:
+        super().__init__(stints.where(stints.ended_by != IS_RUNNING), edges, grain)
+
+    def _band(self, stints: Stints) -> Integers:
+        return super()._band(stints._replace(gain=stints.gain / 2))
+
+    def exposure(self, groups: Integers, size: int) -> Floats:
+        stints, shape = self.stints, (len(self.edges) - 1, len(self.bands), size)
+        places = (period_of(self.edges, stints.end), self._band(stints), groups[stints.tags])
+        cells = np.ravel_multi_index(places, shape)
+        return sums(cells, stints.gain * stints.counts, int(np.prod(shape))).reshape(shape)

@@ -25,6 +25,6 @@ def new_modes(failures: Floats, modes: Sequence[str], starts: Sequence[int]) -> 
         chance = float(np.prod((inside - turns) / (every - turns)))
         before = failures[:start].sum(0)
         rare = int(((before > 0) & (totals <= max(2 * count, 3))).sum())
-        unmet = 0.25 + 2 * rare + 10 / max(before.sum(), 1)
+        unmet = 0.25 + 2 * rare + 25 / max(before.sum(), 1)
         p, none = min(1.0, unmet * chance), np.zeros(len(own) - start)
         yield Finding("new-mode", modes[column], start, int(count), 0.0, p, (), own, none)

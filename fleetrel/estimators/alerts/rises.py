@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fleetrel.estimators.adaptive.scatter import shrunk
 from fleetrel.estimators.alerts.ageing import Ageing, fit_ageing
 from fleetrel.estimators.alerts.answers import Finding
 from fleetrel.estimators.alerts.tracking import Errors, Tracks, tail_chance
@@ -42,6 +43,8 @@ class Run:
     """By month, the share of the failures that were given a mode, where that bears on this one."""
     last: float
     """The share of the last month that has passed."""
+    groupings: Sequence[tuple[Grouping, Floats]]
+    """Each with the failures by month and value."""
 
     @property
     def can_be_judged(self) -> bool:
@@ -66,6 +69,18 @@ class Run:
         """By month, from the ages alone."""
         return np.asarray(self.exposure @ self.ageing.hazards * self.coded)
 
+    def _by_value(self, grouping: Grouping) -> Floats:
+        """The same, by month and value."""
+        return np.asarray(self.ageing.hazards @ grouping.exposure * self.coded[:, None])
+
+    def _with_mix(self) -> Floats:
+        """The same, raised where more of the fleet is now in groups that have long been worse."""
+        found, before = [self.expected], slice(self.start)
+        for grouping, own in self.groupings:
+            aged = self._by_value(grouping)
+            found.append(aged @ shrunk(own[before].sum(0), aged[before].sum(0)))
+        return max(found, key=lambda each: each[self.start :].sum() / each[before].sum())
+
     def _aged(self, exposure: Floats, before: Floats | None = None) -> Floats:
         """How the ages in the run differ from those before it, in the age model's terms."""
         before = exposure[: self.start].sum(0) if before is None else before
@@ -85,16 +100,24 @@ class Run:
 
     def rise(self, tests: float) -> Finding:
         """`tests` multiplies the p-value."""
-        seen, due = (each[1 : self.start, None] for each in (self.observed, self.expected))
+        expected = self._with_mix()
+        seen, due = (each[1 : self.start, None] for each in (self.observed, expected))
         errors = Errors(self.ageing.variance(self._aged(self.exposure)))
-        count, ahead = self.observed[self.start :].sum(), self.expected[self.start :]
+        count, ahead = self.observed[self.start :].sum(), expected[self.start :]
         p, due = Tracks(seen, due, 0 * due).judge(0, count, ahead, errors, self.last)
         return self._finding((), self.observed, due, p * tests)
 
     def _finding(self, subject: tuple[str, ...], seen: Floats, due: Floats, p: float) -> Finding:
         figures = (int(seen[self.start :].sum()), due.sum(), min(p, 1))
         return Finding(
-            "group" if subject else "rise", self.mode, self.start, *figures, subject, seen, due
+            "group" if subject else "rise",
+            self.mode,
+            self.start,
+            *figures,
+            subject,
+            seen,
+            due,
+            self.start + int((due > 0).argmax()),
         )
 
     def may_have_risen(self, alpha: float) -> bool:
@@ -107,7 +130,7 @@ class Run:
     ) -> Iterator[Finding]:
         """`own` are the failures by month and value. What the rest of the fleet does in a month
         sets what is due in it, so weather that is common to all cancels out."""
-        start, aged = self.start, self.ageing.hazards @ grouping.exposure * self.coded[:, None]
+        start, aged = self.start, self._by_value(grouping)
         rest, rest_aged = self.observed[:, None] - own, (self.expected[:, None] - aged).clip(0)
         usual = self._ratios(rest, rest_aged)
         due = aged * (rest + 1) / (rest_aged + 1 / usual[0])

@@ -10,7 +10,7 @@ from fleetrel import limits
 from fleetrel.estimators.adaptive.stints import Past
 from fleetrel.estimators.alerts.answers import Finding
 from fleetrel.estimators.alerts.bad_actors import Actors
-from fleetrel.estimators.alerts.counts import Counts, as_seen
+from fleetrel.estimators.alerts.counts import Counts, CountsAtChecks
 from fleetrel.estimators.alerts.new_modes import new_modes
 from fleetrel.estimators.alerts.rises import FEWEST, MATERIAL, Grouping, Run
 from fleetrel.estimators.arrays import Floats, Integers
@@ -40,8 +40,8 @@ class Clock:
     """The fleet's past with its ages on one clock."""
 
     def __init__(self, past: Past, calendar: Calendar) -> None:
-        stints = as_seen(past.stints) if calendar.at_checks else past.stints
-        self.past, self.counts = past, Counts(stints, calendar.edges, calendar.grain)
+        counts = CountsAtChecks if calendar.at_checks else Counts
+        self.past, self.counts = past, counts(past.stints, calendar.edges, calendar.grain)
         terms = [Term.of(name, values) for name, values in past.tags.items()]
         self.tags = [term for term in terms if 1 < term.width <= limits.GROUPS]
         self.crowded = [term.name for term in terms if term.width > limits.GROUPS]
@@ -134,8 +134,12 @@ class Search:
         for mode in [self.together, *each * (len(self.struck) > 1)] if self.struck else []:
             clock, coded = self._clock(mode), self._coded(mode)
             figures = (clock.counts.bands, clock.exposure, clock.counts.by_band(self._codes(mode)))
+            groups = [
+                (grouping, clock.counts.by_group(self._codes(mode), codes, len(grouping.values)))
+                for grouping, codes in clock.groupings
+            ]
             found += [
-                Run(mode, start, *figures, coded, self.calendar.last)
+                Run(mode, start, *figures, coded, self.calendar.last, groups)
                 for start in self.calendar.starts
             ]
         # One mode with no failure before the run is a new one, and has its own test.
@@ -164,10 +168,8 @@ class Search:
 
     def _groups(self, alpha: float, times: float) -> Iterator[Finding]:
         for run in self.runs:
-            clock = self._clock(run.mode)
             tests = times * max(self._values, 1) * self._weight(run) / _SHARES["group"]
-            for grouping, codes in clock.groupings:
-                own = clock.counts.by_group(self._codes(run.mode), codes, len(grouping.values))
+            for grouping, own in run.groupings:
                 yield from run.groups(grouping, own, tests, alpha)
 
     def _goes_on(self, found: Finding) -> bool:
@@ -201,10 +203,11 @@ class Search:
             tests += int(actors.running.sum()) * len(starts)
         new = list(filter(self._goes_on, self._new_modes(times))) if self.struck else []
         whole = next((r for r in self.runs if (r.mode, r.start) == (self.together, first)), None)
+        is_known = bool(self.failures[:first].any())
         return Watched(
             self._distinct([each for each in (*found, *new) if each.p_value < alpha]),
             whole.rise(times * self._weight(whole) / _SHARES["rise"]) if whole else None,
-            [each for each in new if each.p_value >= alpha and each.start == first],
+            [each for each in new if each.p_value >= alpha and each.start == first and is_known],
             tests + len(new),
             int(self.common.exposure[:first].any(1).sum()),
             [tag.name for tag in self.common.tags],

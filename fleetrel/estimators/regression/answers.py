@@ -70,6 +70,8 @@ class TermFit:
     """That its hazard ratios are the same at every age."""
     drift: Drift | None = None
     """Where they clearly are not."""
+    bent: bool = False
+    """Whether a number's effect is plainly no straight line."""
 
 
 @dataclass(frozen=True)

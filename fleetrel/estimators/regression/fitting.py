@@ -1,7 +1,8 @@
 """Fitting a regression, or saying why it cannot be done."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from math import exp
 from typing import get_args
 
@@ -15,7 +16,7 @@ from fleetrel.estimators import fitting
 from fleetrel.estimators.arrays import Flags, Floats, Integers, as_array, sums
 from fleetrel.estimators.families import Distribution
 from fleetrel.estimators.goodness import Misfit, worst_misfit
-from fleetrel.estimators.regression.answers import Regression
+from fleetrel.estimators.regression.answers import Regression, Test
 from fleetrel.estimators.regression.design import Design, Term
 from fleetrel.estimators.regression.effects import Effects
 from fleetrel.estimators.regression.fine_gray import FineGray
@@ -93,7 +94,11 @@ def regress(
     shared = None if owners is None else (owners, np.asarray(sample.counts))
     effects = Effects(maximum, failures, references, confidence, shared, float(np.fmax(sigma, 1)))
     check = Proportionality(maximum.model, maximum) if isinstance(maximum.model, Partial) else None
-    fits = [effects.of(term, check) for term in maximum.terms]
+    refit = partial(_maximum, sample, model, strata=strata, units=None)
+    fits = [
+        replace(effects.of(term, check), bent=_is_bent(term, maximum, refit, failures))
+        for term in maximum.terms
+    ]
     found = Regression(
         model,
         fits,
@@ -193,6 +198,28 @@ def _maximum(
     if units is None and name == "fine-gray":  # its weights are estimated, so it needs the sandwich
         units = np.arange(len(sample))
     return Maximum(model, space, kept, start, units), left_out
+
+
+def _is_bent(
+    term: Term,
+    maximum: Maximum,
+    refit: Callable[[list[Term]], tuple[Maximum, object]],
+    failures: Floats,
+) -> bool:
+    """Whether a step for each fifth of a number's values adds much to its straight line."""
+    if term.numbers is None or len(values := np.unique(term.numbers)) < 3:
+        return False
+    edges = values[1:] if len(values) <= 5 else np.quantile(term.numbers, np.arange(1, 5) / 5)
+    steps = Term("", list("01234"), np.searchsorted(edges, term.numbers, "right"))
+    try:
+        freer, _ = refit([*maximum.terms, steps])
+    except EstimationError:
+        return False
+    gain = (freer.point.value - maximum.point.value) / maximum.inflation(
+        [maximum.contrast(term, 0, 0)]
+    )
+    test = Test.of(2 * gain, len(freer.free) - len(maximum.free))
+    return bool(test.p_value < 0.001 and gain > 0.01 * failures.sum())
 
 
 def _model(sample: Sample, name: str, strata: Term) -> Model:

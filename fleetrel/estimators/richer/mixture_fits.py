@@ -22,6 +22,8 @@ _FEWEST = 4
 """The failures that each Weibull of two must account for."""
 _STEEP, _FEWEST_IF_STEEP = 12, 20
 """A few failures that happen to lie close together make a steep Weibull of their own."""
+_WALD_FROM = 15
+"""With less of a lead on one Weibull, the likelihood has a long ridge that Wald bounds miss."""
 _ODDS = 16.0
 _REACH = 12.0
 """Of a scale beyond the failures' ages, as a logarithm."""
@@ -32,6 +34,7 @@ class MixtureFit(FittedModel, Mixture):
     """`covariance` is that of `place`. The first Weibull has the smaller scale."""
 
     likelihood: MixtureLikelihood = field(repr=False, compare=False)
+    """For bounds. Of a large sample, it is that of its ages in bins."""
 
     @property
     def title(self) -> str:
@@ -58,7 +61,9 @@ class MixtureFit(FittedModel, Mixture):
         from scipy.optimize import minimize
 
         root, place = np.linalg.cholesky(self.covariance), np.array(self.place)
-        floor = self.loglik - normal_score(self.confidence, self.one_sided) ** 2 / 2
+        floor = (
+            self.likelihood.at(place)[0] - normal_score(self.confidence, self.one_sided) ** 2 / 2
+        )
 
         def value(moves: Floats) -> float:
             found = working(Mixture(tuple(place + root @ moves)))
@@ -98,11 +103,10 @@ def fit_mixture(sample: Sample, plain: Fit, dist: str) -> MixtureFit:
             continue
         # Two Weibulls always fit a little better than one, so they must earn their parameters.
         if point.value - plain.loglik > (3 if dist == "mixture" else 1e-4):
-            return MixtureFit(
-                place=tuple(point.place.tolist()),
-                likelihood=likelihood,
-                **like(plain, dist, point.value, inverse(point.information)),
-            )
+            fields = like(plain, dist, point.value, inverse(point.information))
+            if point.value - plain.loglik < _WALD_FROM:
+                fields["bounds"] = "likelihood"
+            return MixtureFit(place=tuple(point.place.tolist()), likelihood=rough, **fields)
     if dist == "defective":
         raise EstimationError(
             "No defective Weibull can be fitted: the failures do not level off with age, so "

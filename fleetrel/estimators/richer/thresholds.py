@@ -213,7 +213,8 @@ def fit_threshold(sample: Sample, plain: Fit, fit: Callable[[Sample], Fit]) -> T
         raise EstimationError(
             "No three-parameter Weibull maximum exists: the likelihood rises all the way as the "
             "threshold nears the first failure, as it does with few failures, or a shape of 1 or "
-            "less. Use --dist weibull."
+            f"less. Any threshold is at most that failure's age, {profile.first:.4g}. "
+            "Use --dist weibull, or --dist all."
         )
     return ThresholdFit(
         weibull=Distribution("weibull", best.mu, best.sigma),
