@@ -25,7 +25,7 @@ from fleetrel.errors import UsageError, choose
 from fleetrel.estimators.regression.answers import Effect, Regression, TermFit
 from fleetrel.estimators.regression.fitting import OF_LIVES
 from fleetrel.inputs import as_list
-from fleetrel.output.charts import Chart, Series
+from fleetrel.output.charts import MOST_ROWS, Chart, Series
 from fleetrel.output.columns import by_column
 from fleetrel.output.numbers import rounded
 from fleetrel.output.views import View
@@ -174,8 +174,11 @@ def _series(study: Study, fits: dict[str, Regression]) -> list[Series]:
         label, colour = (study.subject, study.only_mode) if mode == ALL_MODES else (mode, mode)
         for term in fit.terms:
             step = round_step(term)
-            names = [level_name(term.reference), *(level_name(e.level) for e in term.effects)]
-            logs = [[0, np.nan, np.nan], *([e.coef, e.lower, e.upper] for e in term.effects)]
+            effects = term.effects
+            if len(effects) >= MOST_ROWS:  # not all are drawn, so the best known come first
+                effects = sorted(effects, key=lambda each: -each.failures)
+            names = [level_name(term.reference), *(level_name(e.level) for e in effects)]
+            logs = [[0, np.nan, np.nan], *([e.coef, e.lower, e.upper] for e in effects)]
             if term.numeric:
                 names, logs = [f"{rounded(step)} more"], logs[1:]
             y, lower, upper = np.exp((step * np.array(logs)).T.clip(-50, 50))

@@ -19,6 +19,7 @@ from fleetrel.estimators.families import FAMILIES
 from fleetrel.estimators.regression.answers import Effect, TermFit
 from fleetrel.estimators.regression.effects import FEW_UNITS
 from fleetrel.estimators.regression.fitting import OF_LIVES
+from fleetrel.inputs import naturally
 from fleetrel.output.numbers import rounded
 
 _MOST_LEVELS = 3
@@ -211,6 +212,9 @@ class Wording:
                 f"{named(few)}: the ratio rests on under {FEW_UNITS} units, so its bounds are "
                 "widened. With one unit there are none."
             )
+        levels = [each.level for each in term.effects if each.level not in (None, RARE)]
+        if len(levels) > 10 and all(naturally(level)[0] == 0 for level in levels):
+            yield f"If {term.name} is a measurement, --numeric {quoted(term.name)} says more."
         if term.numeric and round_step(term) != 1:
             yield f"The ratio in the row for {term.name} is for 1 more of it."
 

@@ -139,10 +139,10 @@ class FittedModel(LifeModel):
         with np.errstate(all="ignore"):
             centre, variance = self.wald(working)
             spread, step = np.sqrt(variance), self._small_step(centre)
-            error = abs(natural(centre + step) - natural(centre - step)) / (2 * step) * spread
+            slope = (natural(centre + step) - natural(centre - step)) / (2 * step)
             lower, upper = (float(natural(end)) for end in self._ends(working, centre, spread))
-            value = natural(centre)
-        if lower > upper:
+            value, error = natural(centre), abs(slope) * spread
+        if lower > upper or (slope < 0 and np.isnan([lower, upper]).any()):
             lower, upper = upper, lower
         numbers = (float(number) for number in (value, error, lower, upper))
         return Estimate(*(number if np.isfinite(number) else np.nan for number in numbers))

@@ -11,6 +11,9 @@ ChartKind = Literal["curve", "reliability", "stack", "paper", "bars", "dates", "
 """`reliability` is a curve that falls from 100%, `paper` is probability paper, and `dates`
 has counts along the calendar. `forest` and `pareto` have a named row for each ratio or count."""
 
+MOST_ROWS = 20
+"""Of one series in a forest plot."""
+
 Style = Literal["step", "line", "points", "ticks", "bars", "spans", "rows"]
 
 

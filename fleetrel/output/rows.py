@@ -5,17 +5,14 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
 
 from fleetrel.output.axes import set_labels
-from fleetrel.output.charts import Series
+from fleetrel.output.charts import MOST_ROWS, Series
 from fleetrel.output.labels import distinct_names
 from fleetrel.output.numbers import percent, rounded
 from fleetrel.output.palette import HATCHES, NEUTRAL, Palette
 
-_MOST_ROWS = 20
-"""Of one tag."""
-
 
 def height_in_rows(kind: str, own: list[Series]) -> int:
-    return sum(min(len(each.x), _MOST_ROWS + 1) + (kind == "forest") for each in own)
+    return sum(min(len(each.x), MOST_ROWS + 1) + (kind == "forest") for each in own)
 
 
 def _name_rows(axes: Axes, labels: list[str]) -> None:
@@ -28,7 +25,7 @@ def _name_rows(axes: Axes, labels: list[str]) -> None:
 def _forest(axes: Axes, own: list[Series], palette: Palette, letters: int) -> None:
     """Each series is a heading and its rows."""
     every = [v for s in palette.series for v in (s.y, s.lower, s.upper) if v is not None]
-    drawn = np.concatenate([values[:_MOST_ROWS] for values in every])
+    drawn = np.concatenate([values[:MOST_ROWS] for values in every])
     drawn = drawn[(drawn > 1e-6) & (drawn < 1e6)]
     least, most = drawn.min(initial=0.8), drawn.max(initial=1.25)
     left, right = least / (most / least) ** 0.08, most * (most / least) ** 0.08
@@ -38,10 +35,10 @@ def _forest(axes: Axes, own: list[Series], palette: Palette, letters: int) -> No
         headings.append(len(labels))
         labels += distinct_names([each.label], letters, palette.unwritable).values()
         _ratios(axes, each, len(labels), (left, right), palette.of(each)[0])
-        shown = distinct_names(each.x[:_MOST_ROWS], letters, palette.unwritable)
-        labels += map(shown.__getitem__, each.x[:_MOST_ROWS])
-        if len(each.x) > _MOST_ROWS:
-            labels.append(f"and {len(each.x) - _MOST_ROWS:,} more")
+        shown = distinct_names(each.x[:MOST_ROWS], letters, palette.unwritable)
+        labels += map(shown.__getitem__, each.x[:MOST_ROWS])
+        if len(each.x) > MOST_ROWS:
+            labels.append(f"and {len(each.x) - MOST_ROWS:,} more")
     axes.set_xscale("log")
     axes.set_xlim(left, right)
     axes.xaxis.set_major_locator(FixedLocator(_round_ratios(left, right, letters // 3)))
@@ -55,7 +52,7 @@ def _forest(axes: Axes, own: list[Series], palette: Palette, letters: int) -> No
 def _ratios(axes: Axes, each: Series, first: int, ends: tuple[float, float], colour: str) -> None:
     """A ratio with no bounds is hollow, as a reference is. An open bound ends in an arrow."""
     assert each.lower is not None and each.upper is not None
-    rows, (left, right) = zip(each.y[:_MOST_ROWS], each.lower, each.upper, strict=False), ends
+    rows, (left, right) = zip(each.y[:MOST_ROWS], each.lower, each.upper, strict=False), ends
     for row, (ratio, lower, upper) in enumerate(rows, first):
         axes.plot(np.clip([lower, upper], left, right), [row, row], color=colour)
         for end, marker, is_open in ((left, "<", lower < left), (right, ">", upper > right)):

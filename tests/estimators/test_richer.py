@@ -101,6 +101,14 @@ def test_a_share_that_the_lives_leave_open_is_bounded_so_by_default():
     assert share.upper > 0.99
 
 
+def test_a_bound_that_cannot_be_found_leaves_the_other_on_its_own_side(monkeypatch):
+    found = fit(Sample(MIXED), "mixture")
+    monkeypatch.setattr(type(found), "_ends", lambda _, __, centre, ___: (centre - 1, np.nan))
+    estimate, _, lower, upper = found.estimate("reliability", 50)
+    assert np.isnan(lower)
+    assert upper > estimate
+
+
 def test_they_take_no_other_method():
     with pytest.raises(UsageError, match="by maximum likelihood"):
         fit(Sample(DELAYED), "weibull3", method="rank-x")

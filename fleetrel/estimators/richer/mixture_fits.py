@@ -85,7 +85,9 @@ class MixtureFit(FittedModel, Mixture):
         is_far = np.abs(found.x).max() > 0.999 * reach
         if abs(found.fun) >= 1e6 or (is_far and within(reach / 2).fun - found.fun > 0.2):
             return side * np.inf
-        return float(-side * found.fun * spread) if found.success else np.nan
+        # On a ridge the search can run out of steps while it creeps along the region's edge.
+        at_edge = abs(self.likelihood.at(place + root @ found.x)[0] - floor) < 0.01
+        return float(-side * found.fun * spread) if found.success or at_edge else np.nan
 
 
 def fit_mixture(sample: Sample, plain: Fit, dist: str) -> MixtureFit:

@@ -209,7 +209,9 @@ def fit_threshold(sample: Sample, plain: Fit, fit: Callable[[Sample], Fit]) -> T
     """`fit` gives a two-parameter Weibull, and `plain` is that of the lives as they are."""
     profile = ThresholdProfile(sample, fit)
     depth = profile.peak()
-    if depth is None or (best := profile.at(profile.threshold(depth))) is None:
+    best = None if depth is None else profile.at(profile.threshold(depth))
+    # With found failures the spike has a top, just short of the first of them.
+    if depth is None or best is None or (best.shape < 1 and depth > log(100)):
         raise EstimationError(
             "No three-parameter Weibull maximum exists: the likelihood rises all the way as the "
             "threshold nears the first failure, as it does with few failures, or a shape of 1 or "
