@@ -47,8 +47,6 @@ class ModeCounts:
 
 def pareto(study: Study, counts: ModeCounts) -> Result:
     shown = counts.shown
-    shares = np.array(list(shown.values())) / sum(shown.values())
-    so_far = np.cumsum(shares)
     every = np.cumsum([*counts.named.values(), *counts.rare.values()])
     few = min(int(np.searchsorted(every, 0.8 * every[-1])) + 1, len(every) - 1)
     finding = (
@@ -57,18 +55,12 @@ def pareto(study: Study, counts: ModeCounts) -> Result:
     )
     if counts.rare:
         finding += f" The {len(counts.rare):,} rarest are grouped as {counts.other}."
-    columns = {
-        "mode": list(shown),
-        "failures": list(shown.values()),
-        "share": shares,
-        "so_far": so_far,
-    }
     rare = listing((f"{mode} ({n:,})" for mode, n in counts.rare.items()), 200)
     bars = [
         Series(mode, "rows", [mode], np.array([n], float), mode=mode) for mode, n in shown.items()
     ]
     told = Presentation(
-        columns,
+        {},
         findings=[finding],
         notes=[f"In {counts.other}: {rare}."] if counts.rare else [],
         series=lambda: bars,

@@ -52,14 +52,14 @@ class Alerts:
 def calculate(study: Study, options: Options) -> Answers[Options, Alerts]:
     study.require_lives()
     scope = _dated(study.scope)
-    named = (
-        scope.censor == "last-seen" and not scope.months
-    )  # or a life's only check is passed over
+    # Read in bulk, a life's only check is passed over.
+    named = scope.censor == "last-seen" and not scope.months
     common = read_pasts(scope.plain, named)
     if scope.months:
         common = {group: _by_shipment(scope, past) for group, past in common.items()}
     by_rules = {rules_for(scope.plain): common}
-    counts = {m: sum(g.sample.mode_counts().get(m, 0) for g in study.groups) for m in study.modes}
+    by_group = [lives.sample.mode_counts() for lives in study.groups]
+    counts = {mode: sum(each.get(mode, 0) for each in by_group) for mode in study.modes}
     own = {}
     for mode in [ALL_MODES, *sorted(counts, key=lambda mode: -counts[mode])[:_MOST_CLOCKS]]:
         clock = scope if mode == ALL_MODES else scope.for_mode(mode)

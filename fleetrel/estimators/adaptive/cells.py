@@ -30,9 +30,14 @@ class Cells:
 
     @property
     def logs(self) -> Floats:
-        """The mean of ln age in each band of known ages."""
-        areas = self.bands * (np.log(np.maximum(self.bands, 1e-300)) - 1)
-        return np.asarray(np.diff(areas) / np.diff(self.bands))
+        """Of the bands of known ages."""
+        return mean_logs(self.bands)
+
+
+def mean_logs(edges: Floats) -> Floats:
+    """The mean of ln age between each pair of edges."""
+    areas = edges * (np.log(np.maximum(edges, 1e-300)) - 1)
+    return np.asarray(np.diff(areas) / np.diff(edges))
 
 
 def bands_for(oldest: float, reach: float, grain: float) -> Floats:

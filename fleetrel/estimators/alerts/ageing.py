@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fleetrel.estimators.adaptive.cells import mean_logs
 from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.regression.newton import Point, inverse, maximise
 
@@ -34,8 +35,7 @@ class Ageing:
 
 def fit_ageing(bands: Floats, exposure: Floats, failures: Floats) -> Ageing:
     """From both by month and band. Months that scatter more than chance count for less."""
-    areas = bands * (np.log(np.maximum(bands, 1e-300) / bands[-1]) - 1)
-    logs = np.append(0, np.diff(areas) / np.diff(bands))
+    logs = np.append(0, mean_logs(bands / bands[-1]))
     time, struck = exposure.sum(0), failures.sum(0) * (exposure.sum(0) > 0)
     if not struck.any():  # half a failure stands for a rate too low to have shown
         struck = 0.5 * time / time.sum()
