@@ -1,6 +1,6 @@
 """`sample`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Unpack
 
@@ -14,6 +14,7 @@ from fleetrel.analyses.presenting import (
     dates_as_text,
     present_each,
     tag_column,
+    with_lots,
 )
 from fleetrel.analyses.study import Study, studying
 from fleetrel.api import Fleet
@@ -25,6 +26,7 @@ from fleetrel.output.columns import Columns
 from fleetrel.output.views import View
 from fleetrel.queries.listing import listed
 from fleetrel.queries.samples import Lives
+from fleetrel.queries.scope import Scope
 from fleetrel.queries.selection import Selection, takes_selection
 from fleetrel.result import Result
 
@@ -62,11 +64,13 @@ def sample(
     ('1981-01-01', 0.0)
     """
     with studying(fleet, selection, by, confidence) as study:
-        answers = study.reading(partial(listed, described=True)).calculate(
-            _lives, Options(), empty_ok=True
-        )
+        answers = study.reading(_listed).calculate(_lives, Options(), empty_ok=True)
     chart = Chart("bars", "Ages of the lives", age_label(study), "Lives")
     return present_each(answers, _tell, chart, "sample")
+
+
+def _listed(scope: Scope) -> list[Lives]:
+    return listed(replace(scope, listed_of_a_lot=1), described=True)
 
 
 def _lives(study: Study, options: Options, lives: Lives) -> Lives:
@@ -90,9 +94,10 @@ def _tell(study: Study, options: Options, lives: Lives) -> Presentation:
     dates = {name: dates_as_text(instants) for name, instants in lives.dates._asdict().items()}
     columns |= dates
     columns |= _tag_columns(lives, columns, study.scope.by)
+    notes = with_lots(data.counts, columns, headings)
     return Presentation(
         columns,
-        notes=list(hidden_notes(data)),
+        notes=[*notes, *hidden_notes(data)],
         views=[View(headings, shorten=True)],
         series=partial(_histogram, data),
         dates=list(dates),
@@ -116,7 +121,7 @@ def _histogram(data: Sample) -> list[Series]:
     edges = np.linspace(0, data.oldest or 1, 31)
 
     def counts(rows: NDArray[np.bool_]) -> Floats:
-        return np.histogram(data.exits[rows], edges)[0]
+        return np.histogram(data.exits[rows], edges, weights=data.counts[rows])[0]
 
     failed = [
         Series(mode, "spans", edges, counts(data.failed & (data.modes == mode)), mode=mode)

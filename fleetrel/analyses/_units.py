@@ -1,11 +1,16 @@
 """`units`."""
 
-from collections import Counter
 from typing import Unpack, get_args
 
 import numpy as np
 
-from fleetrel.analyses.presenting import Presentation, dates_as_text, present_one, tag_column
+from fleetrel.analyses.presenting import (
+    Presentation,
+    dates_as_text,
+    present_one,
+    tag_column,
+    with_lots,
+)
 from fleetrel.analyses.study import Study, studying
 from fleetrel.api import Fleet
 from fleetrel.choices import UnitState
@@ -79,21 +84,26 @@ def _tell(study: Study, found: Roster, state: str | None) -> Presentation:
         headings["last_seen"] = "last seen"
     for name, values in found.tags.items():
         columns[column := tag_column(name, columns)], headings[column] = values, name
+    notes = with_lots(found.counts, columns, headings)
     rows = np.arange(len(found.units))
     if study.scope.by:
         keys = list(map(naturally, found.tags[fold(study.scope.by)].tolist()))
         rows = rows[sorted(range(len(keys)), key=keys.__getitem__)]
     if state is not None:
         rows = rows[found.states[rows] == state.replace("-", " ")]
-    counts = dict.fromkeys((IN_SERVICE, "failed", "removed"), 0) | Counter(found.states.tolist())
+    states = dict.fromkeys([IN_SERVICE, "failed", "removed", *found.states.tolist()])
+    counts = {name: int(found.counts[found.states == name].sum()) for name in states}
+    total = sum(counts.values())
+    if "lapsed" in counts:
+        notes.append("A lapsed unit has reached --max-age, or its warranty's end.")
     told = ", ".join(
         f"{number:,} {name}" for name, number in counts.items() if number or name == IN_SERVICE
     )
     return Presentation(
         {name: values[rows] for name, values in columns.items()},
-        {"units": len(found.units), **{name.replace(" ", "_"): n for name, n in counts.items()}},
-        [f"{counted(len(found.units), 'unit')}: {told}."],
-        ["A lapsed unit has reached --max-age, or its warranty's end."] * ("lapsed" in counts),
+        {"units": total, **{name.replace(" ", "_"): n for name, n in counts.items()}},
+        [f"{counted(total, 'unit')}: {told}."],
+        notes,
         [View(headings)],
         dates=["last_seen", "last_failure"],
     )

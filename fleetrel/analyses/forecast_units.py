@@ -56,6 +56,7 @@ class _OnClock(NamedTuple):
 
 
 def calculate(study: Study, options: Options) -> Answers[Options, Likeliest]:
+    study = replace(study, scope=replace(study.scope, listed_of_a_lot=(options.units or 0) + 1))
     pasts = Pasts(study.reading(listed), named=True)
     return as_chosen(pasts.study.calculate(partial(_likeliest, pasts), options))
 

@@ -10,10 +10,11 @@ import numpy as np
 from fleetrel.analyses.arrays import stack
 from fleetrel.analyses.doubts import Doubt
 from fleetrel.analyses.study import Answer, Answers, Options, Study
+from fleetrel.domain.counts import NUMBERED_UNITS
 from fleetrel.domain.text import ALL_MODES
 from fleetrel.domain.times import DAWN, DAY, SECOND
 from fleetrel.errors import counted, listing
-from fleetrel.estimators.arrays import Integers, Objects
+from fleetrel.estimators.arrays import Floats, Integers, Objects
 from fleetrel.estimators.bounds import Estimate
 from fleetrel.estimators.sample import Sample
 from fleetrel.output.charts import Chart, Series
@@ -142,6 +143,16 @@ def _joined(study: Study, groups: Groups, chart: Chart) -> Presentation:
         first.dates,
         joined_doubts(study, {group: told.doubts for group, told in groups.items()}),
     )
+
+
+def with_lots(counts: Floats | Integers, columns: Columns, headings: dict[str, str]) -> list[str]:
+    """Add the number of units to a listing in which a row may be several. Gives a note if so."""
+    if not (counts > 1).any():
+        return []
+    columns[NUMBERED_UNITS], headings[NUMBERED_UNITS] = counts.astype(int), "units"
+    return [
+        "There are too many units to list, so a row stands for a lot that is numbered from its id."
+    ]
 
 
 def tag_column(tag: str, taken: Container[str]) -> str:

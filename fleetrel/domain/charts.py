@@ -26,6 +26,10 @@ def series_of(cohort: str) -> str:
     return cohort if named is None else cohort[: named.start(1)] + "#" + cohort[named.end(1) :]
 
 
+def may_be_charted(unit: str) -> bool:
+    return "#" in unit and _ID.search(unit) is not None
+
+
 def is_charted(ordered: list[Event], fleet: FleetSpec) -> bool:
     install, *later = (event for event in ordered if not event.timeless)
     if fleet.clock != CALENDAR or fleet.repairable or install.age is not None:

@@ -121,6 +121,8 @@ class Event(NamedTuple):
     cost: Annotated[int | None, Field(Holds.READING, Role.FACT, (FAILURE, SERVICE))] = None
     # Of a rename, the old name. Of any other event, its mode as it was given.
     renamed_from: Annotated[str | None, Field(Holds.NAME, Role.ORIGIN, _MODED)] = None
+    # Two or more, if it stands for so many equal events of numbered units. See `counts`.
+    copies: Annotated[int | None, Field(Holds.WHOLE, Role.BOOKKEEPING)] = None
 
     # Not fields of the record, but where it is: in the log, or else in its `EventTable`.
     position: int = UNRECORDED
@@ -129,6 +131,21 @@ class Event(NamedTuple):
     @property
     def recorded(self) -> bool:
         return self.position != UNRECORDED
+
+    @property
+    def weight(self) -> int:
+        """How many events it stands for."""
+        return self.copies or 1
+
+    def retraction(self, reason: str, line: int | None = None) -> "Event":
+        return Event(
+            self.unit,
+            RETRACTION,
+            reason=reason,
+            retracts=self.position,
+            line=line,
+            copies=self.copies,
+        )
 
     @property
     def identity(self) -> tuple[object, ...]:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from fleetrel.domain.charts import is_charted
+from fleetrel.domain.charts import is_charted, may_be_charted
 from fleetrel.domain.events import (
     CHECK,
     FAILURE,
@@ -109,7 +109,7 @@ def derive(ordered: list[Event], rules: Rules) -> list[Life]:
         elif unit.lives and unit.when >= early:
             unit.when = max(unit.when, opened)
         unit.follow(event)
-    if ordered and "#" in ordered[0].unit and is_charted(ordered, rules.fleet):
+    if ordered and may_be_charted(ordered[0].unit) and is_charted(ordered, rules.fleet):
         unit.lives[0].traits |= CHARTED
     return unit.lives
 

@@ -1,21 +1,22 @@
-"""Many events that are yet to be recorded."""
+"""Many events, held by column."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import compress, islice, repeat
-from operator import is_not, itemgetter
 from typing import Any
 
+from fleetrel.domain.columns import Packed, gathered, has_values
 from fleetrel.domain.events import FIELDS, UNRECORDED, Event
 
 
 class EventTable:
-    """Events to record, held by column: a tuple each would not fit a large import in memory."""
+    """Events to record: a tuple each would not fit a large import in memory. A field that no event
+    has is left out."""
 
     def __init__(self, columns: Mapping[str, Sequence[Any]]) -> None:
         self.columns: dict[str, Any] = {
             name: column
             for name, column in columns.items()
-            if name in ("unit", "kind") or any(map(is_not, column, repeat(None)))
+            if name in ("unit", "kind") or has_values(column)
         }
 
     @classmethod
@@ -34,27 +35,53 @@ class EventTable:
     def __len__(self) -> int:
         return len(self.columns["unit"])
 
-    def extend(self, other: "EventTable") -> None:
-        size = len(self)
-        for name in self.columns.keys() | other.columns.keys():
-            if not isinstance(self.columns.get(name), list):
-                self.columns[name] = list(self.columns.get(name) or [None] * size)
-            self.columns[name] += other.columns.get(name) or [None] * len(other)
+    def __iter__(self) -> Iterator[Event]:
+        for start in range(0, len(self), 50_000):
+            yield from self.take(range(start, min(start + 50_000, len(self))))
 
-    def without(self, rows: set[int]) -> "EventTable":
+    def weight(self, rows: Collection[int] | None = None) -> int:
+        """The number of events that all of the rows stand for, or these."""
+        if (copies := self.columns.get("copies")) is None:
+            return len(self if rows is None else rows)
+        return sum(each or 1 for each in (copies if rows is None else gathered(copies, [*rows])))
+
+    def listed(self, name: str) -> list[Any]:
+        """A column as a list, which may be changed in place."""
+        if not isinstance(self.columns.get(name), list):
+            self.columns[name] = list(self.columns.get(name) or [None] * len(self))
+        return self.columns[name]  # type: ignore[no-any-return]
+
+    def extend(self, other: "EventTable") -> None:
+        mine = {name: self.listed(name) for name in {*self.columns, *other.columns} if len(other)}
+        for name, column in mine.items():
+            column += other.columns.get(name) or [None] * len(other)
+
+    def without(self, rows: Collection[int]) -> "EventTable":
         if not rows:
             return self
-        kept = [row not in rows for row in range(len(self))]
-        return EventTable(
-            {name: list(compress(column, kept)) for name, column in self.columns.items()}
-        )
+        kept = bytearray([True]) * len(self)
+        for row in rows:
+            kept[row] = False
+        return self.where(kept)
+
+    def where(self, kept: Any) -> "EventTable":
+        """The rows that have a 1 in this buffer of bytes."""
+        if not any(isinstance(column, Packed) for column in self.columns.values()):
+            return EventTable({n: list(compress(own, kept)) for n, own in self.columns.items()})
+        import numpy as np
+
+        from fleetrel.domain.packed import Numbers
+
+        mask, taken = np.frombuffer(kept, bool), dict[str, Sequence[Any]]()
+        for name, column in self.columns.items():
+            own = Numbers.of(column) if isinstance(column, range) else column
+            taken[name] = own.take(mask) if isinstance(own, Packed) else list(compress(own, kept))
+        return EventTable(taken)
 
     def take(self, rows: Sequence[int]) -> Iterator[Event]:
         """These rows, each with its `row` set."""
-        if not rows:
-            return iter(())
-        # A column at a time, so that its cache misses overlap. The spare 0 ensures a tuple.
-        gather = itemgetter(*rows, 0)
-        fields = [gather(self.columns[n]) if n in self.columns else repeat(None) for n in FIELDS]
+        # A column at a time, so that its cache misses overlap.
+        columns = self.columns
+        fields = [gathered(columns[n], rows) if n in columns else repeat(None) for n in FIELDS]
         values = zip(*fields, repeat(UNRECORDED), rows, strict=False)
         return map(tuple.__new__, repeat(Event), values)

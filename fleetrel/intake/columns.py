@@ -5,9 +5,10 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import chain, compress
 from operator import itemgetter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fleetrel import limits
+from fleetrel.domain.columns import Packed, is_long
 from fleetrel.errors import Problem, quoted
 from fleetrel.intake.formats.archives import too_many_rows
 from fleetrel.intake.formats.sheet import PAGE_ROWS
@@ -22,13 +23,16 @@ from fleetrel.intake.values.cells import (
     text_of,
 )
 
+if TYPE_CHECKING:
+    from fleetrel.intake.packing import Packer
+
 _SHARED_VALUES = 100_000
 
 
 @dataclass
 class Columns:
     lines: Sequence[int]
-    cells: dict[int, list[Cell]]
+    cells: dict[int, Sequence[Cell]]
     problems: list[Problem]
     filtered: int
     short: int
@@ -41,11 +45,12 @@ class Columns:
     """Commas part the cells, or the file marks its numbers, so 1.234 is the plain way to write."""
 
 
-def load(grid: Grid, wanted: Collection[int], only: dict[int, set[str]]) -> Columns:
-    """The wanted columns of the rows that pass `only`. Equal cells share one object."""
-    cells: dict[int, list[Cell]] = {column: [] for column in wanted}
-    shared: dict[int, dict[Cell, Cell]] = {column: {} for column in wanted}
-    result = Columns([], cells, [], 0, 0)
+def load(
+    grid: Grid, wanted: Collection[int], only: dict[int, set[str]], may_pack: bool = False
+) -> Columns:
+    """The wanted columns of the rows that pass `only`."""
+    cells = {column: _Cells(may_pack) for column in wanted}
+    result = Columns([], {}, [], 0, 0)
     spans: list[Sequence[int]] = []
     width = len(grid.header)
     for file, (lines, rows) in _pages(grid, result):
@@ -59,11 +64,35 @@ def load(grid: Grid, wanted: Collection[int], only: dict[int, set[str]]) -> Colu
             lines, rows = _filter(grid, (lines, rows), only, result)
         spans.append(lines)
         for column, held in cells.items():
-            page = list(map(itemgetter(column), rows))
-            seen = shared[column]
-            held += map(seen.setdefault, page, page) if len(seen) < _SHARED_VALUES else page
-    result.lines = _joined([span for span in spans if span])
+            held.extend(list(map(itemgetter(column), rows)))
+    result.cells = {column: held.whole() for column, held in cells.items()}
+    packed = any(isinstance(column, Packed) for column in result.cells.values())
+    result.lines = _joined([span for span in spans if span], packed)
     return result
+
+
+class _Cells:
+    """One column: a list in which equal cells share one object, or once it is long, packed."""
+
+    def __init__(self, may_pack: bool) -> None:
+        self._may_pack = may_pack
+        self._listed: list[Cell] = []
+        self._shared: dict[Cell, Cell] = {}
+        self._packer: Packer | None = None
+
+    def extend(self, page: list[Cell]) -> None:
+        if self._packer:
+            self._packer.extend(page)
+            return
+        seen = self._shared
+        self._listed += map(seen.setdefault, page, page) if len(seen) < _SHARED_VALUES else page
+        if self._may_pack and is_long(self._listed):
+            from fleetrel.intake import packing
+
+            self._packer = packing.Packer(self._listed)
+
+    def whole(self) -> Sequence[Cell]:
+        return self._packer.packed() if self._packer else self._listed
 
 
 def _pages(grid: Grid, result: Columns) -> Iterator[tuple[Grid, Page]]:
@@ -79,10 +108,14 @@ def _pages(grid: Grid, result: Columns) -> Iterator[tuple[Grid, Page]]:
             yield file, page
 
 
-def _joined(spans: list[Sequence[int]]) -> Sequence[int]:
+def _joined(spans: list[Sequence[int]], packed: bool) -> Sequence[int]:
     """As one range if they are unbroken, which takes no memory."""
     whole = range(spans[0][0], spans[-1][-1] + 1) if spans else range(0)
     unbroken = all(isinstance(span, range) for span in spans) and len(whole) == sum(map(len, spans))
+    if packed and not unbroken:
+        from fleetrel.domain.packed import joined
+
+        return joined(spans)
     return whole if unbroken else list(chain.from_iterable(spans))
 
 

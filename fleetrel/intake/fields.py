@@ -3,10 +3,12 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from decimal import Decimal
+from functools import cache, partial
 from itertools import chain
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 from fleetrel import limits
+from fleetrel.domain.columns import Packed, is_long, mapped, tally
 from fleetrel.domain.events import FAILURE, Field, Holds
 from fleetrel.domain.readings import format_reading, parse_reading, span_ticks
 from fleetrel.domain.text import clean_mode, clean_text, encode_tags
@@ -20,6 +22,9 @@ from fleetrel.intake.values.cells import BLANKS, Cell, Span, span_in, text_of
 from fleetrel.intake.values.dates import ORDERS, DateReader, Unsettled
 from fleetrel.intake.values.numbers import CURRENCY, MARKS, read_number, settle_mark, whole_number
 from fleetrel.intake.values.words import TAG_PREFIX, key
+
+if TYPE_CHECKING:
+    from fleetrel.domain.packed import Texts
 
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _DATE_FIELDS = ("at", "installed", "failed", "removed", "restored")
@@ -38,9 +43,9 @@ _NUMBER_FIELDS = (
 
 
 class FieldReader(Rows):
-    """Each method gives a list with one value for each row, None where the cell is empty."""
+    """Each method gives a column with one value for each row, None where the cell is empty."""
 
-    def field(self, field: Field) -> list[Any]:
+    def field(self, field: Field) -> Sequence[Any]:
         """An event's field, from the column of its public name."""
         match field.holds:
             case Holds.UNIT:
@@ -61,19 +66,19 @@ class FieldReader(Rows):
             case _:
                 return self.texts(field.public)
 
-    def statuses(self) -> list[str | None]:
+    def statuses(self) -> Sequence[str | None]:
         return self.words("status", words.STATUS_WORDS, "failed, censored, removed, left")
 
-    def texts(self, name: str, longest: int = limits.CELL) -> list[str | None]:
+    def texts(self, name: str, longest: int = limits.CELL) -> Sequence[str | None]:
         def read(cell: Cell) -> str | None:
             return clean_text(text_of(cell), name, longest)
 
         return self.convert(name, read, f"unusable {name}")
 
-    def units(self) -> list[Any]:
+    def units(self) -> Sequence[Any]:
         cells: Any = self.raw("unit")
         if all(map(_plain_names, (cells[i : i + STRIDE] for i in range(0, len(cells), STRIDE)))):
-            return list(cells) if not isinstance(cells, list) else cells
+            return cast(Sequence[str], cells)
 
         def read(cell: Cell) -> str:
             self.numeric_ids |= isinstance(cell, Decimal)
@@ -86,7 +91,7 @@ class FieldReader(Rows):
 
         return self.convert("unit", read, "no usable unit id")
 
-    def modes(self) -> list[str | None]:
+    def modes(self) -> Sequence[str | None]:
         if self.plan.mode_columns:
             return marked_modes(self)
 
@@ -100,7 +105,7 @@ class FieldReader(Rows):
 
         return self.convert("mode", read, "unusable mode")
 
-    def flags(self, name: str) -> list[bool | None]:
+    def flags(self, name: str) -> Sequence[bool | None]:
         def read(cell: Cell) -> bool | None:
             text = text_of(cell).lower()
             if text not in (*FLAGS, "", "x", name):
@@ -109,11 +114,11 @@ class FieldReader(Rows):
 
         return self.convert(name, read, f"unreadable {name}", f"To ignore it: --map {name}=")
 
-    def words(self, name: str, vocabulary: dict[str, str], examples: str) -> list[str | None]:
+    def words(self, name: str, vocabulary: dict[str, str], examples: str) -> Sequence[str | None]:
         """Event or status words. A column of 0 and 1 is read by what its name says."""
         polarity = self.plan.one_means_failed if name == "status" else None
         if polarity is not None:
-            texts = {text_of(cell).lower() for cell in set(self.raw(name))} - self.renamed.keys()
+            texts = {text_of(cell).lower() for cell in tally(self.raw(name))} - self.renamed.keys()
             if any(text.lstrip("-").isdigit() and text not in FLAGS for text in texts):
                 polarity = None  # with codes 1 and 2, the 1 often means censored
 
@@ -132,14 +137,13 @@ class FieldReader(Rows):
         advice = f"Say what it means with --value WORD=MEANING ({examples}, or skip)."
         return self.convert(name, read, f"unknown {name}", advice)
 
-    def tags(self) -> list[str | None]:
+    def tags(self) -> Sequence[str | None]:
         names = self.plan.tags
         if not names:
-            return [None] * len(self)
+            return self.filled(None)
         labels = [name.removeprefix(TAG_PREFIX) for name in names]
-        rows = list(zip(*map(self.texts, names), strict=True))
-        encoded = {row: encode_tags(dict(zip(labels, row, strict=True))) for row in set(rows)}
-        return list(map(encoded.__getitem__, rows))
+        encoded = cache(lambda *values: encode_tags(dict(zip(labels, values, strict=True))))
+        return cast(Sequence[str | None], mapped(encoded, *map(self.texts, names)))
 
     def _typed_text(self, cell: Cell) -> str:
         """--value reaches a date or a number only where it cannot be meant for a code."""
@@ -154,9 +158,44 @@ class FieldReader(Rows):
         return typed
 
     def _distinct(self, names: Sequence[str]) -> Iterator[str]:
-        cells = chain.from_iterable(self.raw(name) for name in names if self.plan.has(name))
+        cells = chain.from_iterable(self._telling(name) for name in names if self.plan.has(name))
         texts = (self._typed_text(cell) for cell in dict.fromkeys(cells) if isinstance(cell, str))
         return map(_without_currency, texts) if "cost" in names else texts
+
+    def _telling(self, name: str) -> Sequence[Cell]:
+        """The cells that can show how the field is written."""
+        cells = self.raw(name)
+        if name not in _DATE_FIELDS or (texts := self._with_clocks(cells)) is None:
+            return cells
+        from fleetrel.intake.values import clocks
+
+        return texts.take(clocks.unlike_rows(texts))
+
+    def _with_clocks(self, cells: Sequence[Cell]) -> "Texts | None":
+        """As text, if it is a long column in which times of day make most cells distinct."""
+        if not is_long(cells) or any(":" in word for word in self.renamed):
+            return None
+        from fleetrel.domain.packed import Coded
+        from fleetrel.intake.packing import as_texts
+
+        few = isinstance(cells, Coded) and not is_long(cells.values)
+        return None if few else as_texts(cells)
+
+    def _instants(
+        self, name: str, read: Callable[[Cell], int | None], cells: Sequence[Cell] | None
+    ) -> Sequence[int | None]:
+        advice = "Mend it, or describe it with --date-format."
+        convert = partial(self.convert, name, read, "unreadable date", advice)
+        given = self.raw(name) if cells is None else cells
+        if (cells is None and not self.plan.has(name)) or not (texts := self._with_clocks(given)):
+            return convert(cells)
+        from fleetrel.domain.packed import Numbers
+        from fleetrel.intake.values import clocks
+
+        found = Numbers(clocks.instants(texts, read))
+        left = Numbers((~found.given).nonzero()[0])
+        found.array[left.array] = Numbers.of(convert(texts.take(left), left)).array
+        return found if isinstance(given, Packed) else found.unpacked()
 
     def _cite(self, name: str, text: str | None) -> str:
         lines = (
@@ -190,15 +229,14 @@ class FieldReader(Rows):
             "Give the order with --date-format dmy, mdy or ymd."
         )
 
-    def dates(self, name: str, cells: Sequence[Cell] | None = None) -> list[int | None]:
+    def dates(self, name: str, cells: Sequence[Cell] | None = None) -> Sequence[int | None]:
         reader = DateReader(self.options.date_format, self.options.timezone)
         read = self._typed(reader.read)
-        advice = "Mend it, or describe it with --date-format."
         try:
-            values = self.convert(name, read, "unreadable date", advice, cells)
+            values = self._instants(name, read, cells)
         except Unsettled:
             self.settle_dates(name, reader, self._distinct(_DATE_FIELDS))
-            values = self.convert(name, read, "unreadable date", advice, cells)
+            values = self._instants(name, read, cells)
         if reader.read_as:
             self.read_as[self.title(name)] = listing(sorted(reader.read_as))
 
@@ -240,7 +278,7 @@ class FieldReader(Rows):
             "comma."
         )
 
-    def durations(self, name: str) -> list[Any]:
+    def durations(self, name: str) -> Sequence[Any]:
         """Ticks of the field's unit. A column that names another unit of time is converted."""
         values, column = self.numbers(name), self.plan.columns.get(name)
         unit = self.fleet and self.fleet.unit_of(name)
@@ -255,7 +293,7 @@ class FieldReader(Rows):
         self.read_as[self.title(name)] = f"converted to {unit} from the unit that it names"
         return [value and (value * given + size // 2) // size for value in values]
 
-    def numbers(self, name: str, *, whole: bool = False, plus: bool = False) -> list[Any]:
+    def numbers(self, name: str, *, whole: bool = False, plus: bool = False) -> Sequence[Any]:
         """Ticks, or with `whole` plain integers. With `plus`, a trailing + is passed over."""
         mark = {"point": ".", "comma": ","}.get(self.options.decimal or "", self.options.decimal)
         bare = _without_currency if name == "cost" else str

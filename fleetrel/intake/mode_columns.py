@@ -47,7 +47,7 @@ def add_further_modes(fields: Rows, table: EventTable) -> None:
         modes = further[event.line or 0]
         for name in ("downtime", "cost"):
             if value := getattr(event, name):
-                table.columns[name][event.row] = share = value // (len(modes) + 1)
+                table.listed(name)[event.row] = share = value // (len(modes) + 1)
                 event = event._replace(**{name: share})
         events += [
             event._replace(mode=m, ref=event.ref and f"{event.ref}:{fold(m)}") for m in modes

@@ -1,10 +1,10 @@
 """Notes on a file that was read, where it may not say what the user thinks."""
 
 import re
-from collections import Counter
 from collections.abc import Iterator
 
-from fleetrel.domain.events import FAILURE, INSTALL, METER, REMOVAL, FleetSpec
+from fleetrel.domain.columns import repeated, rows_where, tally
+from fleetrel.domain.events import FAILURE, INSTALL, METER, REMOVAL, Event, FleetSpec
 from fleetrel.domain.table import EventTable
 from fleetrel.domain.times import DAY
 from fleetrel.errors import counted, line_named, listing, quoted
@@ -15,7 +15,7 @@ from fleetrel.intake.values.words import key
 
 
 def file_notes(fields: FieldReader, table: EventTable, fleet: FleetSpec) -> Iterator[str]:
-    if not len(fields):
+    if not len(fields) and not fields.problems:
         yield f"{fields.grid.source} has no rows under its header."
     if fields.short:
         yield (
@@ -28,10 +28,10 @@ def file_notes(fields: FieldReader, table: EventTable, fleet: FleetSpec) -> Iter
             f"{counted(fields.stray_modes, 'row')} with a mode did not fail by its status, and the "
             "mode was ignored. If it is a failure, say so with --value STATUS=failed."
         )
-    reasons = table.columns.get("reason", [])
-    if failing := {reason for reason in set(reasons) if reason and _says_failed(reason)}:
+    reasons = tally(table.columns.get("reason", ()))
+    if failing := {reason for reason in reasons if reason and _says_failed(reason)}:
         yield (
-            f"{counted(sum(reason in failing for reason in reasons), 'removal')} with a reason "
+            f"{counted(sum(reasons[reason] for reason in failing), 'removal')} with a reason "
             "such "
             f"as {quoted(min(failing))}. A removal is never a failure: that needs its own event "
             "or date."
@@ -50,29 +50,23 @@ def asides(fields: FieldReader) -> Iterator[str]:
 
 def _swaps(fields: FieldReader, table: EventTable) -> Iterator[str]:
     """An id that is a place, and not a part, is removed and installed on one day."""
-    columns = table.columns
-    if REMOVAL not in columns["kind"]:
+    kinds, units = table.columns["kind"], table.columns["unit"]
+    if REMOVAL not in kinds:
         return
-    blank = [None] * len(table)
-    units, kinds = columns["unit"], columns["kind"]
-    dates, meters, ages = (columns.get(name, blank) for name in ("at", "meter", "age"))
+    again = repeated(units, rows_where(kinds, lambda kind: kind == INSTALL))
+    events = list(table.take(rows_where(units, again.__contains__))) if again else []
 
-    def visit(row: int) -> tuple[object, ...]:
-        at = dates[row]
-        return (units[row], None, meters[row]) if at is None else (units[row], at // DAY, None)
+    def visit(event: Event) -> tuple[object, ...]:
+        at = event.at
+        return (event.unit, None, event.meter) if at is None else (event.unit, at // DAY, None)
 
-    removals = {visit(row): row for row, kind in enumerate(kinds) if kind == REMOVAL}
-    removed = {unit for unit, _, _ in removals}
-    installs = [row for row, unit in enumerate(units) if unit in removed and kinds[row] == INSTALL]
-    installed = Counter(units[row] for row in installs)
-    swaps = [
-        r for r in installs if installed[units[r]] > 1 and ages[r] is None and visit(r) in removals
-    ]
+    removals = {visit(event) for event in events if event.kind == REMOVAL}
+    swaps = [e for e in events if e.kind == INSTALL and e.age is None and visit(e) in removals]
     if swaps:
         field = "entry" if fields.plan.layout == "units" else "age"
         yield (
             f"{counted(len(swaps), 'install')} came on the day of the same unit's removal (first: "
-            f"{units[swaps[0]]}), and each resumes the old life. If a new part went in under the "
+            f"{swaps[0].unit}), and each resumes the old life. If a new part went in under the "
             f"old id, undo this import and give it --set {field}=0, which starts a new life."
         )
 

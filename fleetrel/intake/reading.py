@@ -1,6 +1,6 @@
 """A batch of files read whole: its events, its bad rows, and an account of how it was read."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -47,6 +47,11 @@ class ParsedFile:
         """Whether equal rows of different files cannot be told apart."""
         return not self.fields.plan.has("unit")
 
+    def forget_file(self) -> None:
+        """Free its bytes, once no row of it need be read again."""
+        grid = self.fields.grid
+        grid.sheet = replace(grid.sheet, pages=lambda _: iter(()))
+
     def account(self) -> dict[str, Any]:
         grid, plan = self.fields.grid, self.fields.plan
         columns = {
@@ -81,7 +86,7 @@ def read_files(
     files: Sequence[Source],
     fleet: FleetSpec,
     options: Options,
-    units_of: Callable[[Origin], set[str]],
+    units_of: Callable[[Origin], Mapping[str, int]],
     progress: Callable[[int, int], None],
 ) -> ParsedFile:
     """`units_of` gives the units of the import that wrote a file of rejects."""
@@ -89,7 +94,7 @@ def read_files(
     source, grid = "\n".join(each.name for each in found), open_grid(found, options)
     plan, origin = make_plan(grid, fleet, options), origin_of(grid)
     destination = Destination(
-        fleet, assumed, lambda: units_of(origin) if origin else set(), Sightings(fleet.repairable)
+        fleet, assumed, lambda: units_of(origin) if origin else {}, Sightings(fleet.repairable)
     )
     if plan.layout == "snapshots":
         fields, destination = _streamed(grid, plan, options, destination, progress)

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from typing import TypeVar, get_args
+from typing import Any, TypeVar, get_args
 
 from fleetrel.choices import DecimalMark
+from fleetrel.domain.columns import Packed, gathered, rows_where
 from fleetrel.domain.events import Event, FleetSpec
 from fleetrel.errors import DataError, Problem, choose, quoted
 from fleetrel.intake.columns import load
@@ -17,10 +18,26 @@ from fleetrel.intake.values.cells import Cell, Unclear, is_valueless, text_of
 STRIDE = 50_000
 Row = TypeVar("Row")
 Value = TypeVar("Value")
+Refusal = Callable[[int], Problem]
+"""Of a row, given its line."""
 
 
 class BadRow(Exception):
     """Its arguments are the cause, the detail and, if there is any, advice."""
+
+
+class _Readings(dict[Cell, Any]):
+    """What each cell was read as. One that cannot be read is None, and has an error."""
+
+    def __init__(self, read: Callable[[Cell], tuple[Any, Refusal | None]]) -> None:
+        self.read = read
+        self.errors: dict[Cell, Refusal] = {}
+
+    def __missing__(self, cell: Cell) -> Any:
+        self[cell], error = self.read(cell)
+        if error:
+            self.errors[cell] = error
+        return self[cell]
 
 
 class Rows:
@@ -30,7 +47,7 @@ class Rows:
         self, grid: Grid, plan: Plan, options: Options, fleet: FleetSpec | None = None
     ) -> None:
         self.grid, self.plan, self.options, self.fleet = grid, plan, options, fleet
-        loaded = load(grid, plan.read, plan.only)
+        loaded = load(grid, plan.read, plan.only, may_pack=plan.layout == "events")
         self.cells, self.lines, self.problems = loaded.cells, loaded.lines, loaded.problems
         self.filtered, self.short = loaded.filtered + len(loaded.asides), loaded.short
         self.asides, self.plain_points = loaded.asides, loaded.plain_points
@@ -93,7 +110,15 @@ class Rows:
             return self._joined(name)
         if name in self.plan.columns:
             return self.cells[self.plan.columns[name]]
-        return [self.plan.constants.get(name, "")] * len(self)
+        return self.filled(self.plan.constants.get(name, ""))
+
+    def filled(self, value: Value) -> Sequence[Value]:
+        """A column with this in every row, packed if the others are."""
+        if not any(isinstance(column, Packed) for column in self.cells.values()):
+            return [value] * len(self)
+        from fleetrel.domain.packed import Coded
+
+        return Coded.repeating(value, len(self))
 
     def _joined(self, name: str) -> list[Cell]:
         """An id needs every part, and must not come of other parts too. A cell with no value
@@ -120,10 +145,10 @@ class Rows:
             self.refused.add(row)
             self.problems.append(Problem(self.lines[row], cause, detail, advice))
 
-    def skip(self, kinds: list[str | None]) -> set[int]:
+    def skip(self, kinds: Sequence[str | None]) -> set[int]:
         """Leave out the rows that --value WORD=skip marks, whatever else is wrong with them."""
-        rows = {row for row, kind in enumerate(kinds) if kind == words.SKIP}
-        lines = {self.lines[row] for row in rows}
+        rows = set(rows_where(kinds, lambda kind: kind == words.SKIP))
+        lines = set(gathered(self.lines, [*rows]))
         self.problems[:] = [problem for problem in self.problems if problem.line not in lines]
         self.filtered += len(rows)
         return rows
@@ -131,7 +156,7 @@ class Rows:
     def expand(
         self,
         rows: Iterable[Row],
-        statuses: list[str | None],
+        statuses: Sequence[str | None],
         events: Callable[[Row, int], Iterable[Event]],
     ) -> Iterator[Event]:
         """The events of each readable row, given its line. A `BadRow` refuses the row."""
@@ -150,46 +175,52 @@ class Rows:
         cause: str,
         advice: str = "",
         cells: Sequence[Cell] | None = None,
-    ) -> list[Value | None]:
-        """Read each distinct cell once. A `DataError` refuses the rows that hold it."""
+        rows: Sequence[int] | None = None,
+    ) -> Sequence[Value | None]:
+        """Read each distinct cell once. A `DataError` refuses the rows that hold it.
+
+        `rows` are those of the `cells`, if they are not a whole column.
+        """
         if cells is None and not self.plan.has(name):
-            return [None] * len(self)
+            return self.filled(None)
         cells = self.raw(name) if cells is None else cells
-        column = None if name == "note" else self.plan.columns.get(name)  # a note may say anything
-        values: list[Value | None] = []
-        known: dict[Cell, Value | None] = {}
-        errors: dict[Cell, Callable[[int], Problem]] = {}  # each given its line
+        known, values = _Readings(partial(self._read, name, read, cause, advice)), list[Any]()
+        if isinstance(cells, Packed) and cells.is_coded:
+            coded = cells.mapped(known.__getitem__)
+            self._refuse_each(cells, range(len(cells)), known.errors)
+            return coded
+        rows = range(len(cells)) if rows is None else rows
         for start in range(0, len(cells), STRIDE):
             page = cells[start : start + STRIDE]
             if len(known) > 4 * STRIDE:
-                known, errors = {}, {}
-            distinct = set(page)
-            for cell in distinct.difference(known):
-                try:
-                    if isinstance(cell, Unclear):
-                        raise DataError(f"A {cell.strip('<>')} is not one value.")
-                    if column is None or not is_valueless(cell):
-                        known[cell] = read(cell)
-                    elif text_of(cell).casefold() in self.renamed:
-                        known[cell] = read(self.rename(text_of(cell)))
-                    else:
-                        known[cell], errors[cell] = None, partial(self.grid.valueless, column, cell)
-                except DataError as error:
-                    detail = f"{self.title(name)}: {error.message}"
-                    known[cell] = None
-                    errors[cell] = partial(Problem, cause=cause, detail=detail, advice=advice)
+                known = _Readings(known.read)
             values += map(known.__getitem__, page)
-            if not distinct.isdisjoint(errors):
-                self._refuse_each(enumerate(page, start), errors)
+            self._refuse_each(page, rows[start : start + STRIDE], known.errors)
         return values
 
+    def _read(
+        self, name: str, read: Callable[[Cell], Any], cause: str, advice: str, cell: Cell
+    ) -> tuple[Any, Refusal | None]:
+        column = None if name == "note" else self.plan.columns.get(name)  # a note may say anything
+        try:
+            if isinstance(cell, Unclear):
+                raise DataError(f"A {cell.strip('<>')} is not one value.")
+            if column is None or not is_valueless(cell):
+                return read(cell), None
+            if text_of(cell).casefold() in self.renamed:
+                return read(self.rename(text_of(cell))), None
+            return None, partial(self.grid.valueless, column, cell)
+        except DataError as error:
+            detail = f"{self.title(name)}: {error.message}"
+            return None, partial(Problem, cause=cause, detail=detail, advice=advice)
+
     def _refuse_each(
-        self, cells: Iterable[tuple[int, Cell]], errors: dict[Cell, Callable[[int], Problem]]
+        self, cells: Sequence[Cell], rows: Sequence[int], errors: dict[Cell, Refusal]
     ) -> None:
-        for row, cell in cells:
-            if cell in errors:
-                problem = errors[cell](self.lines[row])
-                self.refuse(row, problem.cause, problem.detail, problem.advice)
+        places = rows_where(cells, errors.__contains__) if errors else ()
+        for row, cell in zip(gathered(rows, places), gathered(cells, places), strict=True):
+            problem = errors[cell](self.lines[row])
+            self.refuse(row, problem.cause, problem.detail, problem.advice)
 
     def rename(self, text: str) -> str:
         if text.casefold() not in self.renamed:

@@ -1,5 +1,6 @@
 """Events as the rows of a result."""
 
+from fleetrel.domain.counts import NUMBERED_UNITS
 from fleetrel.domain.events import GIVEN, Event, Field, Holds
 from fleetrel.domain.readings import TICKS
 from fleetrel.domain.text import decode_tags
@@ -36,6 +37,7 @@ def log_row(event: Event, batch: Batch, retracted_by: int | None) -> dict[str, o
         "recorded_by": batch.recorded_by,
         "source": source and files_named(source),
         "line": line,
+        **({NUMBERED_UNITS: event.copies} if event.copies else {}),
     }
 
 

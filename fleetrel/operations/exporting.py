@@ -4,7 +4,7 @@ import io
 import json
 import os
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import nullcontext
 from decimal import Decimal
 from pathlib import Path
@@ -12,6 +12,7 @@ from typing import TextIO, get_args
 
 from fleetrel.api import Fleet
 from fleetrel.choices import ExportFormat
+from fleetrel.domain import counts
 from fleetrel.domain.events import FIELDS, FILE_FIELDS, READINGS, Event, Holds
 from fleetrel.domain.history import in_force, retracted_by
 from fleetrel.domain.readings import format_reading
@@ -28,6 +29,7 @@ from fleetrel.queries.scope import Scope
 from fleetrel.queries.selection import resolve
 from fleetrel.result import Result
 from fleetrel.store import schema
+from fleetrel.store.log import History
 from fleetrel.store.renaming import renames
 
 _AS_CELL: dict[Holds, Callable[[int], Cell]] = {
@@ -77,14 +79,13 @@ def export(
         fleet._database.reading() as connection,
     ):
         scope = resolve(connection, fleet._spec, {"known_at": known_at}, windowed=False)
-        retractions = scope.log.retracting(1, scope.position)
-        cancelled = retracted_by(e for e in retractions if e.position <= scope.position)
+        retractions = counts.up_to(scope.log.retracting(1, scope.position), scope.position)
         if log:
             with opened(target) as stream:
-                stream.writelines(_log_lines(scope, cancelled))
+                stream.writelines(_log_lines(scope, retractions))
         else:
             _write_events(scope, target, kind)
-    events = scope.position if log else scope.position - 2 * len(cancelled)
+    events = scope.position if log else scope.position - 2 * sum(e.weight for e in retractions)
     where = "" if path is None else f" to {path}"
     return Result(
         {"fleet": fleet.name, "position": scope.position, "log": log, "format": kind},
@@ -102,9 +103,13 @@ def _write_events(scope: Scope, target: Path | TextIO, kind: str) -> None:
         or scope.log.any(schema.events.c[field.name].is_not(None))
     ]
     writers = [(field.name, _AS_CELL.get(field.holds, str)) for field in fields]
+    header, in_runs = [field.public for field in fields], scope.log.runs.size > counts.MOST_LISTED
+    if in_runs:
+        header.append(counts.NUMBERED_UNITS)
+        writers.append(("copies", Decimal))
     tags = scope.distinct("name")
-    header = [field.public for field in fields] + [TAG_PREFIX + name for name in tags]
-    rows = (_cells(event, writers, tags) for event in _standing(scope))
+    header += [TAG_PREFIX + name for name in tags]
+    rows = (_cells(event, writers, tags) for event in _standing(scope, in_runs))
     write_sheet(target, kind, header, rows, dates=["at"])
 
 
@@ -120,11 +125,16 @@ def _format(path: str | os.PathLike[str] | None, given: str | None, log: bool) -
     return kind
 
 
-def _log_lines(scope: Scope, cancelled: dict[int, int]) -> Iterator[str]:
-    batches = iter(scope.log.batches())
-    batch = None
-    for page in scope.log.between(1, scope.position):
-        for event in page:
+def _log_lines(scope: Scope, retractions: list[Event]) -> Iterator[str]:
+    log, batch = scope.log, None
+    batches, in_runs = iter(log.batches()), log.runs.size > counts.MOST_LISTED
+
+    def listed(rows: list[Event]) -> Iterable[Event]:
+        return log.in_lots(rows, scope.position) if in_runs else counts.singly(rows)
+
+    cancelled = retracted_by(listed(retractions))
+    for page in log.between(1, scope.position):
+        for event in listed(page):
             if batch is None or event.position > batch.last_position:
                 batch = next(batches)
             row = log_row(event, batch, cancelled.get(event.position))
@@ -137,18 +147,30 @@ def _log_lines(scope: Scope, cancelled: dict[int, int]) -> Iterator[str]:
             yield json.dumps(row) + "\n"
 
 
-def _standing(scope: Scope) -> Iterator[Event]:
+def _standing(scope: Scope, in_runs: bool) -> Iterator[Event]:
     """Unit by unit. Equal events get ids, or an import would take them for one."""
-    yield from renames(scope.log, scope.position)
-    for ends in scope.log.unit_ranges():
-        for _, history in scope.log.histories(*ends):
-            events = in_force(history, scope.position)
+    log = scope.log
+    yield from renames(log, scope.position)
+    for ends in log.unit_ranges():
+        for history in _apart(log.histories(*ends, scope.position), in_runs):
+            events = in_force(history)
             alike = Counter(event.identity for event in events) if len(events) > 1 else {}
             for event in events:
                 if alike.get(event.identity, 1) > 1 and event.ref is None:
                     yield event._replace(ref=f"{scope.fleet.name[:150]}#{event.position}")
                 else:
                     yield event
+
+
+def _apart(histories: list[History], in_runs: bool) -> Iterator[list[Event]]:
+    """A lot stays whole only `in_runs`, and only if none of its events needs an id."""
+    for _, history in histories:
+        standing = in_force(history) if history[0].copies else []
+        if not standing or (in_runs and len({e.identity for e in standing}) == len(standing)):
+            yield history
+        else:
+            for i in range(history[0].weight):
+                yield [counts.part_of(event, i, i + 1) for event in standing]
 
 
 def _cells(event: Event, writers: Writers, tags: list[str]) -> list[Cell]:

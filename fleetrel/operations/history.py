@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from fleetrel.api import Fleet
+from fleetrel.domain import counts
 from fleetrel.domain.events import GIVEN, Event, Holds
 from fleetrel.domain.history import retracted_by
 from fleetrel.domain.readings import TICKS
@@ -61,8 +62,8 @@ def history(
     retractions = retracted_by(events)
     rows = [log_row(e, batch_of[e.position], retractions.get(e.position)) for e in events]
     notes = []
-    if len(rows) < total:
-        notes.append(f"These are the last {len(rows):,}. --last N gives more.")
+    if (shown := sum(event.weight for event in events)) < total:
+        notes.append(f"These are the last {shown:,}. --last N gives more.")
     return Result(
         {"fleet": fleet.name, "position": scope.position, "unit": unit, "last": last},
         {"events": total},
@@ -77,8 +78,11 @@ def history(
 def _of_fleet(scope: Scope, last: int | None) -> tuple[list[Event], int]:
     """The events to show, and how many there are in all."""
     first = 1 if last is None else max(scope.position - last + 1, 1)
-    pages = scope.log.between(first, scope.position)
-    return [event for page in pages for event in page], scope.position
+    log = scope.log
+    rows = [row for page in log.between(first, scope.position) for row in page]
+    if sum(row.copies or 0 for row in rows) > counts.MOST_LISTED:
+        return log.in_lots(rows, scope.position), scope.position
+    return list(counts.singly(rows)), scope.position
 
 
 def _of_unit(scope: Scope, unit: str, last: int | None) -> tuple[list[Event], int]:
@@ -109,6 +113,8 @@ def _view(
 def _details(event: Event, retraction: int | None) -> Iterator[str]:
     if retraction:
         yield f"RETRACTED by {retraction}"
+    if event.copies:
+        yield f"{event.copies:,} numbered units"
     if event.retracts:
         yield f"of {event.retracts}"
     for field in _DETAILS:

@@ -4,14 +4,14 @@ A shipment's units are alike, so it does not matter which of them a return is. E
 returns goes to a unit that the log has failing in that month, and only the rest are changes.
 """
 
+from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from itertools import chain, count, groupby
-from operator import attrgetter
+from itertools import chain, groupby
 from typing import NamedTuple
 
 from fleetrel.domain.charts import month_begun_at
-from fleetrel.domain.events import CHECK, FAILURE, INSTALL, RETRACTION, Event
+from fleetrel.domain.counts import Lot, numbered_lots, size_of, stem_of, take
+from fleetrel.domain.events import CHECK, FAILURE, INSTALL, Event
 from fleetrel.domain.modes import Spelling
 from fleetrel.domain.table import EventTable
 from fleetrel.domain.text import fold
@@ -20,15 +20,19 @@ from fleetrel.store.lineage import fates
 from fleetrel.store.log import Log
 from fleetrel.store.matching import Recorded
 
+Given = list[tuple[Lot, Event]]
+"""Units, and the return that each lot of them has."""
 
-@dataclass
-class _Shipment:
-    """As the log has it."""
 
-    events: dict[str, list[Event]] = field(default_factory=dict)
-    """In force, by unit, in order of their numbers."""
-    returns: dict[str, Event] = field(default_factory=dict)
-    """By unit. One that was retracted or corrected by hand counts as it first was."""
+class _Shipment(NamedTuple):
+    """As the log has it, with the events that are in force."""
+
+    lots: list[Lot]
+    """In order of their numbers."""
+    returns: Given
+    """One that was retracted or corrected by hand counts as it first was."""
+    by_hand: set[str]
+    """The units that have such a one."""
 
 
 def revised_chart(
@@ -39,7 +43,7 @@ def revised_chart(
     lines, problems, revised = table.columns.get("line", []), [], EventTable.of([])
     for line, rows in groupby(sorted(range(len(lines)), key=lines.__getitem__), lines.__getitem__):
         told = list(table.take(list(rows)))
-        recorded = _recorded(log, {event.unit.rpartition("#")[0] for event in told}, spelling)
+        recorded = _recorded(log, {stem_of(event.unit) for event in told}, spelling)
         events, gone, change = _merged(told, recorded, months, spelling)
         if change and not update:
             advice = "If this chart is the right one, give --update."
@@ -48,57 +52,59 @@ def revised_chart(
             detail = "With the recorded returns of other months, it has more than were shipped."
             problems.append(Problem(line, "more returns than shipments", detail))
         else:
-            why = "revised by a later chart"
-            events += (
-                Event(e.unit, RETRACTION, reason=why, retracts=e.position, line=line) for e in gone
-            )
+            events += (event.retraction("revised by a later chart", line) for event in gone)
             revised.extend(EventTable.of(events))
     return revised, problems
 
 
-def _recorded(log: Log, stems: set[str], spelling: Spelling) -> _Shipment:
-    shipment = _Shipment()
-    histories = [each for stem in sorted(stems) for each in log.histories(f"{stem}#", f"{stem}$")]
-    known = fates(log, (event for _, history in histories for event in history))
-    for unit, history in sorted(histories, key=lambda each: (len(each[0]), each[0])):
-        recorded = Recorded.of(history, known, spelling)
+def _recorded(log: Log, stems: set[str | None], spelling: Spelling) -> _Shipment:
+    shipment, lots = _Shipment([], [], set()), numbered_lots(log.lots(stems))
+    known = fates(log, (event for lot in lots for event in lot.events))
+    for lot in lots:
+        recorded = Recorded.of(list(lot.events), known, spelling)
+        standing = lot._replace(events=recorded.standing)
         if recorded.standing or any(event.kind == INSTALL for event in recorded.withdrawn):
-            shipment.events[unit] = recorded.standing
-        for event in (*recorded.withdrawn, *recorded.standing):
-            if event.kind == FAILURE and month_begun_at(event.at):
-                shipment.returns.setdefault(unit, event)
+            shipment.lots.append(standing)
+        events = (*recorded.withdrawn, *recorded.standing)
+        if first := next((e for e in events if e.kind == FAILURE and month_begun_at(e.at)), None):
+            shipment.returns.append((standing, first))
+            if first in recorded.withdrawn:
+                shipment.by_hand.add(first.unit)
     return shipment
 
 
 class _Returns(NamedTuple):
     """A row's returns beside the recorded ones."""
 
-    ids: dict[str, str]
-    """The recorded unit for each of the file's that has a match."""
+    matched: Given
     fresh: list[Event]
-    surplus: list[Event]
+    """Each with the number that are left of it as its `copies`."""
+    surplus: Given
     """Recorded in a month of the chart, which no longer has them."""
-    kept: list[str]
+    kept: list[Lot]
     """The units with a recorded return in another month."""
 
     @classmethod
     def of(
         cls, told: list[Event], recorded: _Shipment, months: set[int], spelling: Spelling
     ) -> "_Returns":
-        pools: dict[object, list[Event]] = {}
-        for event in reversed(recorded.returns.values()):
-            pools.setdefault((event.at, fold(event.mode or "")), []).append(event)
-        found = cls({}, [], [], [])
+        pools: dict[object, deque[Lot]] = {}
+        firsts: dict[object, Event] = {}
+        for lot, event in recorded.returns:
+            pools.setdefault(key := (event.at, fold(event.mode or "")), deque()).append(lot)
+            firsts[key] = event
+        found = cls([], [], [], [])
         for event in (each for each in told if each.kind == FAILURE):
-            if pool := pools.get((event.at, fold(spelling.name(event.mode or "")))):
-                found.ids[event.unit] = pool.pop().unit
+            pool = pools.get((event.at, fold(spelling.name(event.mode or ""))), deque())
+            lots = take(pool, event.weight)
+            found.matched.extend((lot, event) for lot in lots)
+            if left := event.weight - size_of(lots):
+                found.fresh.append(event._replace(copies=left))
+        for kind, pool in pools.items():
+            if firsts[kind].at in months:
+                found.surplus.extend((lot, firsts[kind]) for lot in pool)
             else:
-                found.fresh.append(event)
-        for event in sorted(chain.from_iterable(pools.values()), key=attrgetter("position")):
-            if event.at in months:
-                found.surplus.append(event)
-            else:
-                found.kept.append(event.unit)
+                found.kept.extend(pool)
         return found
 
 
@@ -106,44 +112,67 @@ def _merged(
     told: list[Event], recorded: _Shipment, months: set[int], spelling: Spelling
 ) -> tuple[list[Event] | None, list[Event], str]:
     """One row's events under the recorded ids, those to retract, and what the row revises."""
-    if not recorded.events:
+    if not recorded.lots:
         return told, [], ""
-    units = [event.unit for event in told if event.kind == INSTALL]
-    ids, fresh, surplus, kept = returns = _Returns.of(told, recorded, months, spelling)
-    taken, change = {*ids.values(), *kept}, _change(recorded, len(units), surplus, fresh)
-    if (room := len(units) - len(taken)) < len(fresh):
+    installs = [event for event in told if event.kind == INSTALL]
+    size = sum(install.weight for install in installs)
+    matched, fresh, surplus, kept = _Returns.of(told, recorded, months, spelling)
+    change = _change(recorded, size, surplus, fresh)
+    room = size - size_of(lot for lot, _ in matched) - size_of(kept)
+    if room < sum(event.weight for event in fresh):
         return None, [], change
-    free = [unit for unit in recorded.events if unit not in taken]
-    free += _new_ids(units, recorded, len(units) - len(recorded.events))
-    ids |= dict(zip((event.unit for event in fresh), free, strict=False))
-    rest = [unit for unit in units if unit not in ids]
-    ids |= dict(zip(rest, [*kept, *free[len(fresh) : room]], strict=True))
-    gone = dict.fromkeys(_gone(recorded, returns, free[room:]))
-    return [event._replace(unit=ids[event.unit]) for event in told], list(gone), change
+    free = _free(recorded, surplus)
+    free += _new_lots(stem_of(installs[0].unit) or "", recorded, size - size_of(recorded.lots))
+    failing = [(lot, event) for event in fresh for lot in take(free, event.weight)]
+    running = take(free, room - size_of(lot for lot, _ in failing))
+    shipped = [*(lot for lot, _ in matched + failing), *kept, *running]
+    events = [event for lot in shipped for event in lot.having(installs[0])]
+    events += chain.from_iterable(lot.having(event) for lot, event in matched + failing)
+    for last in running[-1:]:
+        survivor = last.part(len(last.numbers) - 1, len(last.numbers))
+        events += survivor.having(*(event for event in told if event.kind == CHECK))
+    gone = [event for lot in free for event in lot.events]
+    gone += _outdated(surplus, failing, running, recorded.by_hand)
+    return events, gone, change
 
 
-def _gone(recorded: _Shipment, returns: _Returns, unshipped: list[str]) -> Iterator[Event]:
-    for unit in unshipped:
-        yield from recorded.events[unit]
-    yield from (event for event in returns.surplus if event in recorded.events[event.unit])
-    for event in returns.fresh:  # the check that marks a quiet last month is on a survivor
-        checks = (e for e in recorded.events.get(returns.ids[event.unit], ()) if e.kind == CHECK)
-        yield from (check for check in checks if (check.at or 0) > (event.at or 0))
+def _free(recorded: _Shipment, surplus: Given) -> deque[Lot]:
+    """The recorded units that have no return, or have one that the chart no longer does."""
+    returned = {(lot.stem, lot.numbers.start) for lot, _ in recorded.returns}
+    free = [lot for lot in recorded.lots if (lot.stem, lot.numbers.start) not in returned]
+    free += (lot for lot, _ in surplus)
+    return deque(sorted(free, key=lambda lot: (lot.stem, lot.numbers.start)))
 
 
-def _new_ids(units: list[str], recorded: _Shipment, size: int) -> Iterator[str]:
-    stem = units[0].rpartition("#")[0] if units else ""
-    unused = (unit for number in count(1) if (unit := f"{stem}#{number}") not in recorded.events)
-    return (next(unused) for _ in range(size))
+def _outdated(
+    surplus: Given, failing: Given, running: list[Lot], by_hand: set[str]
+) -> Iterator[Event]:
+    """Of the units that stay, and that had no return which the chart still has."""
+    dropped = {(event.at, event.mode) for _, event in surplus}
+    for lot in (*(lot for lot, _ in failing), *running):
+        failures = (e for e in lot.events if e.kind == FAILURE and e.unit not in by_hand)
+        yield from (event for event in failures if (event.at, event.mode) in dropped)
+    for lot, failure in failing:  # the check that marks a quiet last month is on a survivor
+        yield from (e for e in lot.events if e.kind == CHECK and (e.at or 0) > (failure.at or 0))
 
 
-def _change(recorded: _Shipment, size: int, surplus: list[Event], fresh: list[Event]) -> str:
-    if size < len(recorded.events):
-        return f"It has {size:,} shipped, where {len(recorded.events):,} are recorded."
-    last = max((event.at or 0 for event in recorded.returns.values()), default=0)
-    earlier = [event.at or 0 for event in surplus] + [
-        e.at or 0 for e in fresh if (e.at or 0) < last
-    ]
+def _new_lots(stem: str, recorded: _Shipment, size: int) -> list[Lot]:
+    """So many units with the lowest numbers that are not in use."""
+    gaps, number = deque[Lot](), 1
+    for lot in (each for each in recorded.lots if each.stem == stem):
+        if number < lot.numbers.start:
+            gaps.append(Lot(stem, range(number, lot.numbers.start)))
+        number = lot.numbers.stop
+    gaps.append(Lot(stem, range(number, number + size)))
+    return take(gaps, size)
+
+
+def _change(recorded: _Shipment, size: int, surplus: Given, fresh: list[Event]) -> str:
+    if size < (held := size_of(recorded.lots)):
+        return f"It has {size:,} shipped, where {held:,} are recorded."
+    last = max((event.at or 0 for _, event in recorded.returns), default=0)
+    earlier = [event.at or 0 for _, event in surplus]
+    earlier += [event.at or 0 for event in fresh if (event.at or 0) < last]
     if not earlier:
         return ""
     return f"Its returns in {month_begun_at(min(earlier))} are not those that are recorded."

@@ -47,17 +47,19 @@ def present(imported: Imported, query: dict[str, object]) -> Result:
     matches, asked = decision.matches, imported.asked
     # A layout with several rows to a unit tells of its install in each.
     kinds = decision.table.columns["kind"]
-    repeats = sum(parsed.layout == "events" or kinds[row] != INSTALL for row in matches.repeats)
+    told = [row for row in matches.repeats if parsed.layout == "events" or kinds[row] != INSTALL]
+    repeats, known = decision.table.weight(told), matches.known
+    known += decision.table.weight(matches.duplicates)
     counts = {
         "added": decision.added,
-        "duplicates": len(matches.duplicates) + repeats,
+        "duplicates": known + repeats,
         "rejected": len(imported.problems),
-        "changed": len(matches.changed),
+        "changed": _changed(matches),
         "updated": decision.corrected,
         "filtered": parsed.fields.filtered,
     }
     others = {
-        "already there": len(matches.duplicates),
+        "already there": known,
         "repeated in the file": repeats,
         "rejected": counts["rejected"],
         "corrected": counts["updated"],
@@ -90,6 +92,10 @@ def present(imported: Imported, query: dict[str, object]) -> Result:
     )
 
 
+def _changed(matches: Matches) -> int:
+    return sum(row.weight for row, _ in matches.changed)
+
+
 def how_read(parsed: ParsedFile) -> Iterator[str]:
     account = parsed.account()
     used = (
@@ -117,10 +123,10 @@ def _notes(imported: Imported) -> Iterator[str]:
             for row, position in matches.changed
         )
         yield (
-            f"{counted(len(matches.changed), 'row')} changed a recorded event, and the change was "
+            f"{counted(_changed(matches), 'row')} changed a recorded event, and the change was "
             f"not recorded: {listing(cases, 5)}. --update records each as a correction."
         )
-    elif imported.decision.corrected > len(matches.changed):
+    elif imported.decision.corrected > _changed(matches):
         yield "Recorded events were given what they lacked, such as tags, downtime or cost."
     yield from _match_notes(matches, parsed.nameless and not imported.changes.notes)
 
@@ -145,12 +151,12 @@ def _match_notes(matches: Matches, nameless: bool) -> Iterator[str]:
     if matches.alike:
         lines = listing(map(line_named, sorted(event.line or 0 for event in matches.alike)), 5)
         yield (
-            f"{counted(len(matches.alike), 'new failure')} ({lines}) at the very time of a "
-            "recorded one that this file lacks. If only the mode changed, it now counts twice: "
-            "undo "
-            "this import and use `fleetrel log correct`, or import with an id column."
+            f"{counted(sum(e.weight for e in matches.alike), 'new failure')} ({lines}) at the "
+            "very time of a recorded one that this file lacks. If only the mode changed, it now "
+            "counts twice: undo this import and use `fleetrel log correct`, or import with an id "
+            "column."
         )
-    if nameless and matches.duplicates:
+    if nameless and (matches.duplicates or matches.known):
         yield (
             "These rows have no unit ids, so a life equal to a recorded one counts as the same "
             "life. "

@@ -10,7 +10,7 @@ from fleetrel.intake.reading import ParsedFile
 from fleetrel.intake.rejects import Origin
 from fleetrel.intake.values.words import TAG_PREFIX
 from fleetrel.operations.import_charts import revised_chart
-from fleetrel.operations.import_counts import known_units
+from fleetrel.operations.import_counts import known_units, renumbered
 from fleetrel.operations.import_snapshots import Changes, snapshot_changes
 from fleetrel.store.bulk import chunks
 from fleetrel.store.log import Log
@@ -31,9 +31,8 @@ def prepare(parsed: ParsedFile, out: Writer, update: bool) -> tuple[Changes, Mat
     if parsed.destination.cohorts and out.head.position and parsed.origin is None:
         in_columns = frozenset(name.removeprefix(TAG_PREFIX) for name in plan.columns)
         correctable = in_columns if update and parsed.layout == "lives" else frozenset()
-        ids, notes = known_units(log, out.head.position, parsed.destination.cohorts, correctable)
-        units = changes.table.columns["unit"]
-        units[:] = map(ids.get, units, units)
+        pairs, notes = known_units(log, out.head.position, parsed.destination.cohorts, correctable)
+        changes.table = renumbered(changes.table, pairs)
         changes.notes += notes
     if parsed.layout == "nevada" and out.head.position:
         spelling, months = Spelling(out.known_modes, renames(log)), parsed.destination.months

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import chain
 
+from fleetrel.domain.counts import stem_of
 from fleetrel.domain.events import CHECK, FAILURE, INSTALL, REMOVAL, RETRACTION, Event
 from fleetrel.domain.history import arrange
 from fleetrel.domain.modes import Spelling
@@ -61,7 +62,7 @@ class _Merger:
         """The units that this import removes, by day."""
 
     def events(self) -> Iterator[Event]:
-        tracks = self.sightings.tracks
+        tracks, log = self.sightings.tracks, self.log
         for ends in self.log.unit_ranges():
             histories = self.log.histories(*ends)
             known = fates(self.log, chain.from_iterable(history for _, history in histories))
@@ -69,7 +70,9 @@ class _Merger:
                 recorded = Recorded.of(history, known, Spelling(()))
                 yield from self._of_unit(unit, tracks.pop(unit, []), recorded)
         for unit in sorted(tracks):
-            yield from self._of_unit(unit, tracks.pop(unit), Recorded([], [], {}))
+            history = log.having("unit", [unit]) if stem_of(unit) in log.runs.by_stem else []
+            recorded = Recorded.of(history, fates(log, history), Spelling(()))
+            yield from self._of_unit(unit, tracks.pop(unit), recorded)
 
     def _of_unit(self, unit: str, seen: Track, recorded: Recorded) -> Iterator[Event]:
         """What was corrected by hand is left alone, as if it came from elsewhere."""
@@ -77,7 +80,7 @@ class _Merger:
         listed = list(filter(is_from_a_snapshot, ordered))
         was_running = in_service_after(ordered, self.fleet.repairable)
         if not (seen or listed):
-            self.counts["unlisted"] += was_running
+            self.counts["unlisted"] += ordered[0].weight if was_running else 0
             return
         own = {e.position: e for e in listed if e not in recorded.heirs.values()}
         struck = {day_of(event.at) for event in recorded.withdrawn if event.kind == FAILURE}

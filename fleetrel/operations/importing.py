@@ -142,6 +142,8 @@ def import_file(
         update, dry_run, *(None if p is None else os.fspath(p) for p in (rejects, save_recipe))
     )
     _protect(files, parsed, asked, recipe)
+    if rejects is None:
+        parsed.forget_file()
     imported = _record(fleet, parsed, asked, by, progress)
     names = parsed.source.split("\n")
     query = {"fleet": fleet.name, "position": imported.receipt.position, "file": names[0]}
@@ -219,8 +221,9 @@ def _refusal(parsed: ParsedFile, problems: list[Problem]) -> DataError:
     )
 
 
-def _units_of(fleet: Fleet, origin: Origin) -> set[str]:
+def _units_of(fleet: Fleet, origin: Origin) -> dict[str, int]:
     with fleet._database.reading() as connection:
         log = Log(connection, fleet._spec)
         taken = positions_of(log, origin)
-        return {event.unit for page in log.between(taken.start, taken.stop - 1) for event in page}
+        pages = log.between(taken.start, taken.stop - 1)
+        return {event.unit: event.weight for page in pages for event in page}

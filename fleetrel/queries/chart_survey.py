@@ -14,7 +14,7 @@ from fleetrel.domain.charts import series_of
 from fleetrel.domain.events import CALENDAR
 from fleetrel.domain.lives import CHARTED
 from fleetrel.queries.charts import Chart, Months, cohort_of, cohorts, month_of
-from fleetrel.queries.rows import Records
+from fleetrel.queries.packed import Records
 from fleetrel.queries.scope import Scope
 from fleetrel.queries.sources import sources, stored_traits
 from fleetrel.store.schema import RUNNING, events

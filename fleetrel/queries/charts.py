@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sqlalchemy import ColumnElement, func, literal, literal_column, select
+from sqlalchemy import ColumnElement, func, literal_column, select
 
 from fleetrel.domain.lives import CHARTED
 from fleetrel.domain.times import TIME_UNITS, Cut
 from fleetrel.estimators.arrays import Integers
-from fleetrel.queries.rows import LAPSED, ONE_LIFE, Records
+from fleetrel.queries.packed import Records
+from fleetrel.queries.rows import LAPSED, ONE_LIFE
 from fleetrel.queries.scope import Scope
 from fleetrel.queries.sources import Source
 from fleetrel.store.bulk import fetch, without_collection
@@ -65,12 +66,13 @@ def start_of(month: int) -> int:
 
 
 def cohorts(found: list[Source], singly: bool = False) -> Records:
-    """The charts' lives as they are stored, with no window and no ages."""
+    """The charts' lives as they are stored, with no window and no ages. With `singly`, a row is a
+    unit or a lot; otherwise it is all of a shipment's units that ended alike."""
     keys = (lives.c.began_at, lives.c.last_at, lives.c.outcome, lives.c.tag_set)
     cohort = cohort_of(lives.c.unit)
-    query = select(cohort, *keys, func.count()).group_by(cohort, *keys)
+    query = select(cohort, *keys, func.sum(lives.c.copies)).group_by(cohort, *keys)
     if singly:
-        query = select(lives.c.unit, *keys, literal(1))
+        query = select(lives.c.unit, *keys, lives.c.copies)
     with without_collection():
         stored = sorted(
             row

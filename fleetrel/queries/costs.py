@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from sqlalchemy import select
 
+from fleetrel.domain.counts import stem_of
 from fleetrel.domain.events import FAILURE, METER, Event
 from fleetrel.domain.lives import REPAIRED, Life
 from fleetrel.domain.readings import TICKS
@@ -39,13 +40,15 @@ class Charges(NamedTuple):
             np.array([np.nan if (v := getattr(e, name)) is None else v / TICKS for e in found])
             for name in MEASURES
         )
-        return cls(
+        columns = (
             np.array([event.kind == FAILURE for event in found], bool),
             np.array([event.mode for event in found], object),
             np.array([DAWN if event.at is None else event.at for event in found], np.int64),
             downtime,
             cost,
         )
+        weights = np.array([event.weight for event in found], int)
+        return cls._make(np.repeat(column, weights) for column in columns)
 
     def _where(self, failed: bool, modes: Iterable[str] | None) -> "Charges":
         rows = self.failed == failed
@@ -65,6 +68,16 @@ class Charges(NamedTuple):
 
     def mean(self, measure: Measure, otherwise: float = np.nan) -> float:
         return float(known.mean()) if len(known := self.known(measure)) else otherwise
+
+
+def _histories(scope: Scope, units: set[str]) -> Iterator[list[Event]]:
+    """Of these units, and of every lot that shares a stem with a run of theirs."""
+    log = scope.log
+    numbered = set(map(stem_of, units)) - {None}
+    stems = numbered and numbered & log.runs.by_stem.keys()
+    for chunk in chunks(sorted(unit for unit in units if stem_of(unit) not in stems)):
+        yield from log.by_unit(chunk).values()
+    yield from (history for _, history in log.lots(stems, scope.position))
 
 
 class Ledger:
@@ -90,11 +103,10 @@ class Ledger:
             units.update(scope.connection.scalars(query.where(IS_SERVICE)))
         rules, found = rules_for(scope, through_repairs=True), dict[str | None, list[Event]]()
         with without_collection():
-            for chunk in chunks(sorted(units)):
-                for history in log.by_unit(chunk).values():
-                    for life in replayed_lives(scope, rules, history):
-                        group = decode_tags(life.tags).get(fold(scope.by)) if scope.by else None
-                        found.setdefault(group, []).extend(self._selected(life))
+            for history in _histories(scope, units):
+                for life in replayed_lives(scope, rules, history):
+                    group = decode_tags(life.tags).get(fold(scope.by)) if scope.by else None
+                    found.setdefault(group, []).extend(self._selected(life))
         return {group: Charges.of(own) for group, own in found.items()}
 
     def _selected(self, life: Life) -> Iterator[Event]:

@@ -13,11 +13,12 @@ from fleetrel.store.schema import RUNNING, events, lives, tags
 
 def inventory(scope: Scope) -> dict[str, Any]:
     connection, mine = scope.connection, lives.c.fleet_id == scope.fleet.id
-    query = select(lives.c.outcome, func.count()).where(mine).group_by(lives.c.outcome)
+    total = func.coalesce(func.sum(lives.c.copies), 0)
+    query = select(lives.c.outcome, total).where(mine).group_by(lives.c.outcome)
     outcomes = {outcome: count for outcome, count in connection.execute(query)}
     failures = {mode: outcomes.get(scope.mode_ids[mode], 0) for mode in scope.known_modes}
     return {
-        "units": connection.scalar(select(func.count()).where(mine, lives.c.life == 0)),
+        "units": connection.scalar(select(total).where(mine, lives.c.life == 0)),
         "in_service": outcomes.get(RUNNING, 0),
         "modes": dict(sorted(failures.items(), key=lambda item: (-item[1], item[0]))),
         "tags": _tags(scope),

@@ -6,10 +6,13 @@ from dataclasses import replace
 import numpy as np
 from sqlalchemy import func, select
 
+from fleetrel.domain.counts import stem_of
 from fleetrel.domain.events import METER, Event
 from fleetrel.domain.times import DAWN
 from fleetrel.queries.charts import charted_rows
-from fleetrel.queries.rows import LAPSED, Records, single_rows
+from fleetrel.queries.lots import apart
+from fleetrel.queries.packed import Records
+from fleetrel.queries.rows import LAPSED, single_rows
 from fleetrel.queries.samples import (
     Dates,
     Lives,
@@ -42,7 +45,7 @@ def listed(
     if len(charted := charted_rows(scope, found, True, running_at_start)):
         rows = np.concatenate([rows, charted])
         rows = rows[np.argsort(rows["unit"], kind="stable")]
-    rows = finished(scope, rows)
+    rows = apart(scope, finished(scope, rows))
     if not (described or through_repairs):
         rows, visits = folded(rows)
     units, firsts = rows["unit"], rows["first_life"]
@@ -80,14 +83,16 @@ def _keep_true_dates(scope: Scope, rows: Records) -> None:
     rows["ended_at"][np.isin(rows["outcome"], (RUNNING, LAPSED))] = DAWN
     if scope.fleet.clock != METER:
         return
-    dated = np.flatnonzero((rows["began_at"] > DAWN) | (rows["ended_at"] > DAWN))
+    dated = np.flatnonzero((rows["began_at"] > DAWN) | (rows["ended_at"] > DAWN)).tolist()
     undated = _undated_events(scope) if len(dated) else Counter()
     # A unit's first event has none before it.
     undated.subtract(rows["unit"][(rows["life"] == 0) & (rows["began_at"] == DAWN)])
-    suspect = {(rows["unit"][i], rows["life"][i]): i for i in dated if undated[rows["unit"][i]] > 0}
-    rules = rules_for(scope)
-    for units in chunks({unit for unit, _ in suspect}):
-        for unit, history in scope.log.by_unit(units).items():
+    units, in_runs = rows["unit"], scope.log.runs.by_stem  # a run is under its first unit's id
+    dated = [i for i in dated if undated[units[i]] > 0 or stem_of(units[i]) in in_runs]
+    suspect = {(units[i], rows["life"][i]): i for i in dated}
+    rules, log = rules_for(scope), scope.log
+    for chunk in chunks({unit for unit, _ in suspect}):
+        for unit, history in log.by_unit(chunk).items():
             for life in replayed_lives(scope, rules, history):
                 if (i := suspect.get((unit, life.number))) is not None:
                     rows["began_at"][i] = _date_of(life.began_by)

@@ -1,11 +1,12 @@
 """A fleet's exposure, installs, removals and failures in each calendar period."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from itertools import chain
 
 import numpy as np
-from sqlalchemy import Executable, and_, case, func, literal, select
+from sqlalchemy import case, func, select
 
 from fleetrel import limits
 from fleetrel.domain import times
@@ -15,13 +16,13 @@ from fleetrel.domain.times import DAWN, Cut
 from fleetrel.errors import DataError
 from fleetrel.estimators.arrays import Floats, Integers
 from fleetrel.queries.charts import MONTH, Months, charted_rows, month_of
-from fleetrel.queries.rows import Records
+from fleetrel.queries.packed import Records, stored_lives
 from fleetrel.queries.samples import split
 from fleetrel.queries.scope import Scope
 from fleetrel.queries.selection import require_dates
 from fleetrel.queries.sources import Source, sources
 from fleetrel.queries.spans import Spans, days_in_service, in_window, read_spans, spread
-from fleetrel.queries.window import OWN_MARKS, Expression
+from fleetrel.queries.window import OWN_MARKS
 from fleetrel.store.bulk import fetch, without_collection
 from fleetrel.store.schema import REMOVED, RUNNING, lives, marks
 
@@ -54,18 +55,12 @@ def by_period(scope: Scope, per: str) -> list[Periods]:
     if scope.fleet.clock == METER:
         require_dates(scope, "which period it lies in", "Leave out --per")
     scope = scope.plain
-    with without_collection():
-        rows = (
-            chunk
-            for source in sources(scope)
-            for query in _queries(scope, source)
-            for chunk in fetch(source.connection, query)
-        )
-        moves = np.sort(np.fromiter(chain.from_iterable(rows), _MOVES), order=["at", "n"])
+    parts = (part for source in sources(scope) for part in _moves(scope, source))
+    moves = np.concatenate([np.empty(0, _MOVES), *parts])
     dated = moves["at"][moves["at"] > DAWN]
     if scope.as_of is None or not len(dated):
         raise DataError("These lives have no dates, so they lie in no period. Leave out --per.")
-    first = int(dated[0]) // times.DAY * times.DAY
+    first = int(dated.min()) // times.DAY * times.DAY
     start = max(scope.since or Cut(first, first), Cut(first, first))
     labels, edges, partial = _calendar(start, scope.as_of, per)
     periods = [
@@ -126,30 +121,32 @@ def _chart_exposure(scope: Scope, months: Months, rows: Records, cuts: Integers)
     return spread(first + rows["entry"], first + ages, served, (month_of(cuts - 1) + 1) * MONTH)
 
 
-def _queries(scope: Scope, source: Source) -> list[Executable]:
-    """Beginnings, ends, and the marks between them, each grouped by time."""
-
-    def moves(at: Expression, move: Expression, *conditions: Expression) -> Executable:
-        tag = lives.c.tag_set if scope.by else literal(0)
-        keys = [at.label("time"), move.label("move"), tag.label("tag")]
-        query = select(*keys, func.count())
-        if scope.as_of:
-            query = query.where(at < scope.as_of.limit)
-        query = query.where(*source.conditions, *conditions)
-        return query.group_by(*(key.name for key in (keys if scope.by else keys[:-1])))
-
-    began = case((lives.c.traits.op("&")(RENEWED) == 0, _INSTALLED), else_=_REPAIRED)
-    ended = lives.c.marked == 0
-    if scope.clock == CALENDAR:
-        ended &= lives.c.outcome != RUNNING
-    kinds = {INSTALL: _INSTALLED, REPAIR: _REPAIRED, REMOVAL: REMOVED, CHECK: RUNNING}
-    marked = case({**kinds, FAILURE: lives.c.outcome}, value=marks.c.kind)
-    joined = and_(marks.c.fleet_id == scope.fleet.id, *OWN_MARKS, marks.c.step > 0)
-    return [
-        moves(lives.c.began_at, began),
-        moves(lives.c.last_at, lives.c.outcome, ended),
-        moves(marks.c.at, marked, joined, lives.c.marked == 1),
-    ]
+def _moves(scope: Scope, source: Source) -> Iterator[Records]:
+    """Beginnings, ends, and the marks between them."""
+    limit, any_marked = scope.as_of.limit if scope.as_of else DAWN, False
+    for stored in stored_lives(source):
+        began = np.where(stored["traits"] & RENEWED, _REPAIRED, _INSTALLED)
+        ended = stored["marked"] == 0
+        any_marked |= not ended.all()
+        if scope.clock == CALENDAR:
+            ended &= stored["outcome"] != RUNNING
+        for at, move, kept in (("began_at", began, True), ("last_at", stored["outcome"], ended)):
+            rows = np.flatnonzero(kept & (stored[at] < limit))
+            moves = np.empty(len(rows), _MOVES)
+            moves["at"], moves["move"] = stored[at][rows], move[rows]
+            moves["tags"], moves["n"] = stored["tag_set"][rows], stored["copies"][rows]
+            yield moves
+    if any_marked:
+        kinds = {INSTALL: _INSTALLED, REPAIR: _REPAIRED, REMOVAL: REMOVED, CHECK: RUNNING}
+        marked = case({**kinds, FAILURE: lives.c.outcome}, value=marks.c.kind).label("move")
+        keys = (marks.c.at, marked, lives.c.tag_set)
+        query = select(*keys, func.sum(lives.c.copies)).where(*source.conditions, *OWN_MARKS)
+        query = query.where(marks.c.fleet_id == scope.fleet.id, lives.c.marked == 1)
+        query = query.where(marks.c.step > 0, marks.c.at < limit)
+        with without_collection():
+            pages = fetch(source.connection, query.group_by(marks.c.at, "move", lives.c.tag_set))
+            between = np.fromiter(chain.from_iterable(pages), _MOVES)
+        yield between
 
 
 def period_label(month: int, per: str) -> str:
@@ -197,8 +194,11 @@ def _totals(
     move = moves["move"]
     change = moves["n"] * np.select([move <= _INSTALLED, move == RUNNING], [1, 0], -1)
     in_service = np.cumsum(total(change))
-    remaining = ends[np.minimum(slot, size)] - moves["at"]
-    exposure = in_service[:-1] * np.diff(ends) + total(change * remaining)[1:]
+    # Days, seconds and microseconds add up exactly, so the order of the moves does not matter.
+    days, rest = np.divmod(ends[np.minimum(slot, size)] - moves["at"], times.DAY)
+    parts = zip((days, *np.divmod(rest, times.SECOND)), (times.DAY, times.SECOND, 1), strict=True)
+    remaining = sum(total(change * part) * length for part, length in parts)
+    exposure = in_service[:-1] * np.diff(ends) + np.asarray(remaining)[1:]
     failures = {
         name: count(scope.mode_ids[name]) for name in scope.modes or sorted(scope.known_modes)
     }

@@ -1,13 +1,17 @@
 """A fleet's units, each as it stood at the as-of date."""
 
+from bisect import bisect_right
+from collections.abc import Collection
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from sqlalchemy import case, func, select
 
+from fleetrel.domain.counts import number_of, numbered_lots, stem_of
 from fleetrel.domain.events import TAG
-from fleetrel.domain.snapshots import FROM_A_SNAPSHOT
+from fleetrel.domain.history import in_force
+from fleetrel.domain.snapshots import FROM_A_SNAPSHOT, is_from_a_snapshot
 from fleetrel.domain.times import DAWN, DAY
 from fleetrel.estimators.arrays import Floats, Integers, Objects
 from fleetrel.queries.listing import listed
@@ -32,11 +36,13 @@ class Roster(NamedTuple):
     last_seen: Integers
     last_failure: Integers
     tags: dict[str, Objects]
+    counts: Integers
+    """The units that each row stands for."""
 
 
 def roster(scope: Scope) -> Roster:
     """Of the units that the window saw. --where goes by the tags that each has by then."""
-    whole = replace(scope, where={}, by=None)
+    whole = replace(scope, where={}, by=None, listed_of_a_lot=1)
     (lives,) = listed(whole, through_repairs=True, described=True)
     assert lives.dates is not None
     fresh = np.ones(len(lives.units), bool)
@@ -57,6 +63,7 @@ def roster(scope: Scope) -> Roster:
         _last_seen(scope, lives.units[last], states),
         latest[number[last]],
         {name: values[last] for name, values in lives.tags.items()},
+        data.counts[last].astype(int),
     )
 
 
@@ -69,6 +76,8 @@ def _last_seen(scope: Scope, units: Objects, states: Objects) -> Integers:
     query = query.where(*scope.log.in_force_at(scope.position), events.c.kind != TAG)
     query = query.where(events.c.at < (scope.as_of.limit if scope.as_of else DAWN))
     found = {unit: dates for rows in fetch(scope.connection, query) for unit, *dates in rows}
+    if stems := scope.log.runs.by_stem.keys():
+        found |= _of_lots(scope, stems, units)
     snapshot = DAWN
     if scope.as_of and any(at is not None for _, at in found.values()):
         latest = scope.log.latest_noted(FROM_A_SNAPSHOT, scope.position) or 0
@@ -79,3 +88,22 @@ def _last_seen(scope: Scope, units: Objects, states: Objects) -> Integers:
         for (at, listed), state in zip(dates, states.tolist(), strict=True)
     ]
     return np.array(seen, np.int64)
+
+
+def _of_lots(
+    scope: Scope, stems: Collection[str | None], units: Objects
+) -> dict[str, list[int | None]]:
+    """The same two dates for those of the units that have runs, which are under other ids."""
+    limit = scope.as_of.limit if scope.as_of else DAWN
+    starts, dates = list[tuple[str, int]](), list[list[int | None]]()
+    for lot in numbered_lots(scope.log.lots(stems, scope.position)):
+        seen = [e for e in in_force(lot.events) if e.kind != TAG]
+        times = [(e.at, is_from_a_snapshot(e)) for e in seen if e.at is not None and e.at < limit]
+        latest = max((at for at, _ in times), default=DAWN)
+        starts.append((lot.stem, lot.numbers.start))
+        dates.append([latest, max((at for at, listed in times if listed), default=None)])
+    return {
+        unit: dates[bisect_right(starts, (stem, number_of(unit))) - 1]
+        for unit in units.tolist()
+        if (stem := stem_of(unit)) in stems
+    }

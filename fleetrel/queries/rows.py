@@ -1,21 +1,22 @@
 """The selected lives as the database gives them: counted together, or one row for each."""
 
+from collections.abc import Iterator
 from itertools import chain
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
-from sqlalchemy import ColumnElement, Text, case, cast, func, literal, select
+from sqlalchemy import func, literal, select
 
 from fleetrel.domain.events import METER
 from fleetrel.domain.lives import CHARTED
 from fleetrel.domain.times import DAWN, DAY
 from fleetrel.queries.opening import opening
+from fleetrel.queries.packed import Columns, Records, stacked, stored_lives
 from fleetrel.queries.scope import Scope
 from fleetrel.queries.sources import Source
-from fleetrel.queries.window import Expression, Window
+from fleetrel.queries.window import Window
 from fleetrel.store.bulk import fetch, without_collection
-from fleetrel.store.schema import RUNNING, lives, marks
+from fleetrel.store.schema import EXACT, RUNNING, lives
 
 LAPSED = -3
 """The outcome of a life that reached --max-age, or its chart's end."""
@@ -30,6 +31,7 @@ COLUMNS = np.dtype(
         ("n", "i8"),
     ]
 )
+"""Those of counted rows, which leave out any that would hold only its usual value."""
 ONE_LIFE = np.dtype(
     [
         ("unit", object),
@@ -47,73 +49,48 @@ ONE_LIFE = np.dtype(
         *COLUMNS.descr,
     ]
 )
-Records = NDArray[np.void]
-"""A structured array that has the first of those sets of columns, or the second."""
 
+_USUAL = {"entry": 0, "after": EXACT, "tags": 0, "n": 1}
 _AROUND = [("before_at", "i8"), ("next_at", "i8"), ("next_age", "f8")]
+
+
+def column(rows: Records, name: str) -> Any:
+    """Of counted rows or of single ones."""
+    held = name in (rows.dtype.names or ())
+    return rows[name] if held else np.broadcast_to(_USUAL.get(name, 0), len(rows))
 
 
 def counted_rows(scope: Scope, found: list[Source], running_at_start: bool) -> Records:
     """Not for `last-seen`, nor for a meter's window that has a start."""
-    window = Window(scope)
-    parts = [np.empty(0, COLUMNS)]
-    with without_collection():
-        for source in found:
-            if not running_at_start:
-                parts += _settled(scope, window, source)
-            if running_at_start or _has_unsettled(scope, window, source):
-                cut = window.running_at_start() if running_at_start else ~window.settled()
-                parts.append(_counted(scope, source, window.columns(), cut & window.seen()))
-    return np.concatenate(parts)
+    return stacked(_seen(scope, found, running_at_start), _USUAL)
 
 
-def _has_unsettled(scope: Scope, window: Window, source: Source) -> bool:
-    """Whether a second pass can find anything. Many fleets have no marks at all."""
-    if window.cuts_end:
-        return True
-    any_mark = select(marks.c.step).where(marks.c.fleet_id == scope.fleet.id).limit(1)
-    return bool(window.since) and source.connection.scalar(any_mark) is not None
+def _seen(scope: Scope, found: list[Source], running_at_start: bool) -> Iterator[Columns]:
+    window, names = Window(scope), COLUMNS.names or ()
+    yield {name: np.empty(0, COLUMNS[name]) for name in names}
+    for source in found:
+        any_cut = False
+        for stored in stored_lives(source):
+            cut = window.cuts_marked(stored)
+            any_cut |= bool(cut.any())
+            kept = window.sees(stored, running_at_start) & ~cut
+            stored = stored if kept.all() else stored.compress(kept)
+            tags = stored["tag_set"] if scope.needs_tags else np.broadcast_to(0, len(stored))
+            yield dict(zip(names, [*window.values(stored), tags, stored["copies"]], strict=True))
+        if any_cut:
+            rows = _by_their_marks(scope, window, source, running_at_start)
+            yield {name: rows[name] for name in names}
 
 
-def _counting(scope: Scope, source: Source, columns: list[Expression], *more: Expression) -> Any:
-    tag = lives.c.tag_set if scope.needs_tags else literal(0)
-    keys = [column.label(f"key{i}") for i, column in enumerate([*columns, tag])]
-    query = select(*keys, func.count(), *more).where(*source.conditions)
-    return query.group_by(*(key.name for key in (keys if scope.needs_tags else keys[:-1])))
-
-
-def _counted(
-    scope: Scope, source: Source, columns: list[Expression], condition: ColumnElement[bool]
+def _by_their_marks(
+    scope: Scope, window: Window, source: Source, running_at_start: bool
 ) -> Records:
-    query = _counting(scope, source, columns).where(condition)
-    return np.fromiter(chain.from_iterable(fetch(source.connection, query)), COLUMNS)
-
-
-def _settled(scope: Scope, window: Window, source: Source) -> list[Records]:
-    """The lives whose stored ends the window leaves alone, grouped in the order of the index."""
-    stored: list[Expression] = [lives.c.outcome, lives.c.age, lives.c.entry, lives.c.after]
-    condition, since = window.settled() & window.not_over(), window.since
-    if not since:
-        parts = [_counted(scope, source, stored, condition)]
-    else:
-        # Late entrants hardly ever share both entry and exit, so sorting them would save little.
-        # Each group brings their start times instead, packed as text.
-        starts = case((lives.c.began_at < since.limit, cast(lives.c.began_at, Text)))
-        query = _counting(scope, source, stored, func.aggregate_strings(starts, ","))
-        found = list(chain.from_iterable(fetch(source.connection, query.where(condition))))
-        table = np.fromiter(found, [*COLUMNS.descr, ("starts", object)], len(found))
-        groups, packed = table[list(COLUMNS.fields or ())].astype(COLUMNS), table["starts"].tolist()
-        sizes = np.array([text.count(",") + 1 if text else 0 for text in packed], int)
-        late = np.repeat(groups, sizes)
-        began = np.fromstring(",".join(filter(None, packed)), np.int64, sep=",")
-        late["entry"] += since.at - began
-        late["n"] = 1
-        groups["n"] -= sizes
-        parts = [groups[groups["n"] > 0], late]
-    if window.calendar and scope.as_of:
-        for rows in parts:
-            rows["age"][rows["outcome"] == RUNNING] += scope.as_of.at
-    return parts
+    tag = lives.c.tag_set if scope.needs_tags else literal(0)
+    query = select(*window.columns(), tag, lives.c.copies).where(*source.conditions)
+    query = query.where(lives.c.marked == 1, window.cuts(), window.seen())
+    query = query.where(window.running_at_start()) if running_at_start else query
+    with without_collection():
+        return np.fromiter(chain.from_iterable(fetch(source.connection, query)), COLUMNS)
 
 
 def single_rows(scope: Scope, found: list[Source], running_at_start: bool, dated: bool) -> Records:
@@ -126,7 +103,7 @@ def single_rows(scope: Scope, found: list[Source], running_at_start: bool, dated
     history = (lives.c.began_at, last, lives.c.traits, lives.c.base, *[literal(0)] * 4)
     around = [func.coalesce(window.last_date(opens), 0), *window.next_point(opens)] if opens else []
     query = select(
-        *place, wanted, *history, *window.columns(), lives.c.tag_set, literal(1), *around
+        *place, wanted, *history, *window.columns(), lives.c.tag_set, lives.c.copies, *around
     )
     with without_collection():
         records = sorted(

@@ -1,6 +1,6 @@
 """The lives that a scope selects, as a `Sample`."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -13,13 +13,15 @@ from fleetrel.estimators.arrays import Flags, Floats, Integers, Objects
 from fleetrel.estimators.sample import Sample
 from fleetrel.inputs import naturally
 from fleetrel.queries.charts import charted_rows
-from fleetrel.queries.rows import LAPSED, Records, counted_rows, single_rows
+from fleetrel.queries.merging import merged
+from fleetrel.queries.packed import Records
+from fleetrel.queries.rows import LAPSED, column, counted_rows, single_rows
 from fleetrel.queries.scope import Scope
 from fleetrel.queries.sources import Source, sources
 from fleetrel.queries.visits import folded
 from fleetrel.store.schema import EXACT, REMOVED, RUNNING, SERVICED
 
-_ALIKE = ("entry", "after", "age", "outcome")
+_ALIKE = ("entry", "after")
 _ALSO_ALIKE = ("traits", "base", "rate", "wait", "cover", "visit")
 
 
@@ -92,10 +94,12 @@ def grouped(scope: Scope, *, running_at_start: bool = False) -> list[Lives]:
         rows = finished(scope, counted_rows(scope, found, running_at_start))
     if scope.covariates:
         alike = ("tags", *alike)
-    return [
-        lives_of(scope, _merged(_by_covariates(scope, rows[mine]), alike), group, visits)
-        for group, mine in split(scope, rows["tags"])
+    groups = [
+        (group, merged(_by_covariates(scope, rows[mine]), alike))
+        for group, mine in split(scope, column(rows, "tags"))
     ]
+    del rows  # a million of them take as much memory as all the rest
+    return [lives_of(scope, own, group, visits) for group, own in groups]
 
 
 def _needs_single_lives(scope: Scope, found: list[Source]) -> bool:
@@ -126,24 +130,22 @@ def finished(scope: Scope, rows: Records) -> Records:
 
 
 def _within_max_age(scope: Scope, rows: Records) -> Records:
-    most = scope.stored_max_age - _column(rows, "base")
+    most = scope.stored_max_age - column(rows, "base")
     # A found failure whose interval spans the limit counts if most of the interval is inside.
-    middle = np.where(rows["after"] == EXACT, rows["age"], (rows["after"] + rows["age"]) / 2)
+    after, entry = column(rows, "after"), column(rows, "entry")
+    middle = np.where(after == EXACT, rows["age"], (after + rows["age"]) / 2)
     failed = (rows["outcome"] > RUNNING) & (middle <= most)
     lapsed = ~failed & (rows["age"] >= most)
-    rows["outcome"][lapsed], rows["after"][lapsed] = LAPSED, EXACT
+    rows["outcome"][lapsed] = LAPSED
+    if after.flags.writeable:
+        after[lapsed] = EXACT
     rows["age"] = np.minimum(rows["age"], most)
-    return rows.compress((rows["entry"] < most) | (failed & (rows["entry"] <= most)))
-
-
-def _column(rows: Records, name: str) -> Any:
-    """Counted rows lack some columns, which would hold only 0."""
-    return rows[name] if name in (rows.dtype.names or ()) else np.broadcast_to(0, len(rows))
+    return rows.compress((entry < most) | (failed & (entry <= most)))
 
 
 def _by_covariates(scope: Scope, rows: Records) -> Records:
     """With one set of tags standing for all that agree on the scope's covariates."""
-    if not scope.covariates:
+    if not scope.covariates or "tags" not in (rows.dtype.names or ()):
         return rows
     sets, inverse = np.unique(rows["tags"], return_inverse=True)
     held = zip(*(values_of_tag(scope, fold(name), sets) for name in scope.covariates), strict=True)
@@ -158,24 +160,6 @@ def values_of_tag(scope: Scope, name: str, tag_sets: Integers) -> Objects:
     sets, inverse = np.unique(tag_sets, return_inverse=True)
     values: Objects = np.array(list(map(scope.tag_values(name).get, sets.tolist())), object)
     return values[inverse]
-
-
-def _merged(rows: Records, alike: Sequence[str]) -> Records:
-    """Rows in one canonical order, so that every sum is the same on every database."""
-    if not len(rows):
-        return rows
-    keys = [np.ascontiguousarray(rows[name]) for name in alike]
-    keys = [key for key in keys if key.min() < key.max()] or keys
-    order = np.lexsort(keys)
-    fresh = np.zeros(len(rows), bool)
-    fresh[0] = True
-    for key in keys:
-        key = key[order]
-        fresh[1:] |= key[1:] != key[:-1]
-    starts = np.flatnonzero(fresh)
-    merged = rows.take(order[starts])
-    merged["n"] = np.add.reduceat(rows["n"][order], starts)
-    return merged
 
 
 def split(scope: Scope, tag_sets: Integers) -> Iterator[tuple[str | None, Integers | slice]]:
@@ -193,28 +177,31 @@ def split(scope: Scope, tag_sets: Integers) -> Iterator[tuple[str | None, Intege
 
 
 def lives_of(scope: Scope, rows: Records, group: str | None, visits: Integers | None) -> Lives:
-    after = np.where(rows["after"] == EXACT, np.nan, np.maximum(rows["after"], rows["entry"]))
+    entries, after = column(rows, "entry"), column(rows, "after")
+    found = after != EXACT
     sample = Sample.coded(
         scope.scale(rows["age"]),
         np.maximum(rows["outcome"], 0) - 1,
         sorted(scope.known_modes),
-        entries=scope.scale(rows["entry"]),
-        counts=rows["n"],
-        after=scope.scale(after),
+        entries=scope.scale(entries) if entries.any() else None,
+        counts=column(rows, "n"),
+        after=scope.scale(np.where(found, np.maximum(after, entries), np.nan))
+        if found.any()
+        else None,
     )
     if visits is not None:
         sample.further = visits[rows["visit"]] - 1
     for name in scope.covariates:
-        sample.covariates[name] = values_of_tag(scope, fold(name), rows["tags"])
+        sample.covariates[name] = values_of_tag(scope, fold(name), column(rows, "tags"))
     if scope.found == "midpoint":
         sample = sample.placed()
-    extras = (_scaled(scope, _column(rows, name)) for name in ("base", "rate", "wait", "cover"))
+    extras = (_scaled(scope, column(rows, name)) for name in ("base", "rate", "wait", "cover"))
     bases, rates, waits, covers = extras
     outcomes = np.minimum(rows["outcome"], 1).astype(np.int8)
     return Lives(
         sample.select(scope.modes),
         outcomes,
-        _column(rows, "traits"),
+        column(rows, "traits"),
         bases,
         rates,
         waits,

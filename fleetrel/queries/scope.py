@@ -62,6 +62,8 @@ class Scope:
     """If the fleet has a Nevada chart."""
     use: "Use | None" = None
     """Each unit's rate of use, if the analysis needs it."""
+    listed_of_a_lot: int | None = None
+    """Where too many units are counted to list them all: the rows that a lot may take."""
     scratches: Scratches = field(default_factory=Scratches)
 
     def __getstate__(self) -> dict[str, object]:

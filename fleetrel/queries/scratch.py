@@ -4,7 +4,7 @@ from collections.abc import Hashable
 
 from sqlalchemy import Connection, Table, create_engine
 
-from fleetrel.store.schema import lives, marks, metadata
+from fleetrel.store.schema import blocks, lives, marks, metadata
 
 _FEWEST, _MOST = 4, 64
 _EVENTS = 1_000_000
@@ -37,7 +37,7 @@ class Scratches:
 
 
 def new_scratch() -> Connection:
-    tables: list[Table] = [lives, marks]
+    tables: list[Table] = [lives, marks, blocks]
     connection = create_engine("sqlite://").connect()
     metadata.create_all(connection, tables, checkfirst=False)
     return connection

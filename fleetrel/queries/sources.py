@@ -26,25 +26,43 @@ from fleetrel.errors import DataError
 from fleetrel.queries.scope import Scope
 from fleetrel.queries.scratch import discard, new_scratch
 from fleetrel.store.bulk import chunks, without_collection
+from fleetrel.store.log import not_among
 from fleetrel.store.names import tag_set
-from fleetrel.store.projection import Projector
+from fleetrel.store.projection import Projector, projecting
 from fleetrel.store.schema import lives, tags
 
 Histories = Iterable[tuple[str, list[Event]]]
 
 
 class Source(NamedTuple):
+    """Some of the lives in one database, whatever the window."""
+
     connection: Connection
-    conditions: list[ColumnElement[bool]]
-    """They pick the selected lives from `lives`, whatever the window."""
+    fleet_id: int
     traits: int
     """Each rare trait that one of its lives may have."""
+    by_traits: tuple[tuple[int, bool], ...] = ()
+    """Traits, each with whether a life must have it or must lack it."""
+    tagged: tuple[Select[Any], ...] = ()
+    """A life's set of tags must be among those that each of these gives."""
+    left_out: tuple[Select[Any], ...] = ()
+    """Each gives units."""
 
     def having(self, trait: int, wanted: bool = True) -> "Source":
         if not wanted and not self.traits & trait:
             return self
-        bit = lives.c.traits.op("&")(trait)
-        return self._replace(conditions=[*self.conditions, bit != 0 if wanted else bit == 0])
+        return self._replace(by_traits=(*self.by_traits, (trait, wanted)))
+
+    @property
+    def conditions(self) -> list[ColumnElement[bool]]:
+        """They pick its rows from `lives`. `packed` picks the same from the blocks."""
+        bits = [(lives.c.traits.op("&")(trait), wanted) for trait, wanted in self.by_traits]
+        return [
+            lives.c.fleet_id == self.fleet_id,
+            *(bit != 0 if wanted else bit == 0 for bit, wanted in bits),
+            *map(lives.c.tag_set.in_, self.tagged),
+            *(not_among(self.connection, lives.c.unit, units) for units in self.left_out),
+        ]
 
 
 def rules_for(scope: Scope, through_repairs: bool = False) -> Rules:
@@ -62,20 +80,19 @@ def rules_for(scope: Scope, through_repairs: bool = False) -> Rules:
 def sources(scope: Scope, through_repairs: bool = False, all_tags: bool = False) -> list[Source]:
     """`all_tags` is for a reader of tags that the selection does not use."""
     rules = rules_for(scope, through_repairs)
-    common = [lives.c.fleet_id == scope.fleet.id]
-    if scope.renewal == "none" and not through_repairs:
-        common.append(lives.c.traits.op("&")(REPAIRED) == 0)
+    common = ((REPAIRED, False),) * (scope.renewal == "none" and not through_repairs)
     if rules._replace(follows=frozenset()) != Rules.of(scope.fleet):
         return [_replayed(scope, rules, None, common)]
-    stored = Source(scope.connection, [*common, *_tagged(scope)], stored_traits(scope))
+    stored = Source(scope.connection, scope.fleet.id, stored_traits(scope), common, _tagged(scope))
     # Only the units that later events touch, or whose tags have changed, can differ.
     differing = [scope.log.units_after(scope.position)] * (scope.position < scope.head.position)
     if stored.traits & MOVED and (rules.follows or all_tags):
         differing.append(_moved_units(scope))
     if not differing:
         return [stored]
-    stored.conditions.extend(scope.log.not_among(lives.c.unit, each) for each in differing)
-    return [stored, _replayed(scope, rules, differing, common)]
+    if scope.log.runs:  # a later event may have split a lot, so ids do not tell which differ
+        return [_replayed(scope, rules, None, common)]
+    return [stored._replace(left_out=tuple(differing)), _replayed(scope, rules, differing, common)]
 
 
 def _rare(traits: ColumnElement[int]) -> ColumnElement[bool]:
@@ -101,7 +118,10 @@ def _moved_units(scope: Scope) -> Select[Any]:
 
 
 def _replayed(
-    scope: Scope, rules: Rules, among: list[Select[Any]] | None, common: list[ColumnElement[bool]]
+    scope: Scope,
+    rules: Rules,
+    among: list[Select[Any]] | None,
+    by_traits: tuple[tuple[int, bool], ...],
 ) -> Source:
     """The units that these queries name, or all."""
     key = (rules, len(among or ()), scope.as_of, repr(scope.where))
@@ -114,13 +134,13 @@ def _replayed(
             raise
         scope.scratches.keep(key, *kept, scope.position)
     connection, traits = kept
-    return Source(connection, common, traits)
+    return Source(connection, scope.fleet.id, traits, by_traits)
 
 
 def _pages(scope: Scope, among: list[Select[Any]] | None) -> Iterator[Histories]:
     log = scope.log
     if among is None:
-        return (log.histories(*ends) for ends in log.unit_ranges())
+        return (log.histories(*ends, scope.position) for ends in log.unit_ranges())
     units = {unit for query in among for unit in scope.connection.scalars(query.distinct())}
     return (log.by_unit(chunk).items() for chunk in chunks(sorted(units)))
 
@@ -128,24 +148,25 @@ def _pages(scope: Scope, among: list[Select[Any]] | None) -> Iterator[Histories]
 def _project(scope: Scope, rules: Rules, pages: Iterator[Histories], scratch: Connection) -> int:
     """Gives the traits that occur."""
     projector, traits = Projector(rules, scope.mode_ids), 0
-    with without_collection():
+    with without_collection(), projecting(scratch, scope.fleet.id) as projection:
         for page in pages:
             for unit, history in page:
-                projector.add(unit, found := replayed_lives(scope, rules, history))
+                found = replayed_lives(scope, rules, history)
+                projector.add(unit, found, history[0].weight)
                 for life in found:
                     traits |= life.traits
                     if life.traits & MOVED:
                         scope.scratches.tag_sets[tag_set(life.tags)] = decode_tags(life.tags)
-            projector.write(scratch)
+            projection.write(projector)
     return traits
 
 
-def _tagged(scope: Scope) -> Iterator[ColumnElement[bool]]:
-    for name, values in scope.where.items():
-        sets = select(tags.c.tag_set).where(
-            tags.c.fleet_id == scope.fleet.id, tags.c.name == name, tags.c.value.in_(values)
-        )
-        yield lives.c.tag_set.in_(sets)
+def _tagged(scope: Scope) -> tuple[Select[Any], ...]:
+    sets = select(tags.c.tag_set).where(tags.c.fleet_id == scope.fleet.id)
+    return tuple(
+        sets.where(tags.c.name == name, tags.c.value.in_(values))
+        for name, values in scope.where.items()
+    )
 
 
 def replayed_lives(scope: Scope, rules: Rules, history: list[Event]) -> list[Life]:

@@ -1,5 +1,6 @@
 """The time from each known point of a life to the next, which shows how closely it was watched."""
 
+from dataclasses import replace
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ from fleetrel.domain.events import CALENDAR, CHECK, FAILURE, METER, REMOVAL, SER
 from fleetrel.domain.lives import CHARTED
 from fleetrel.domain.times import DAWN, DAY
 from fleetrel.estimators.arrays import Flags, Floats, Integers, Objects
+from fleetrel.queries.lots import apart
 from fleetrel.queries.opening import opening
 from fleetrel.queries.scope import Scope
 from fleetrel.queries.sources import Source, sources
@@ -23,7 +25,7 @@ _POINT = np.dtype(
     [
         *(("unit", object), ("life", "i8"), ("step", "i8"), ("kind", "i8")),
         *(("at", "i8"), ("age", "f8"), ("base", "f8"), ("tags", "i8")),
-        *(("traits", "i8"), ("repeat", "i8")),
+        *(("traits", "i8"), ("repeat", "i8"), ("n", "i8")),
     ]
 )
 
@@ -63,12 +65,14 @@ class Spans(NamedTuple):
         return float(gain / days) if days and gain else np.nan
 
 
-def read_spans(scope: Scope, found: list[Source] | None = None) -> tuple[Spans, Objects]:
+def read_spans(
+    scope: Scope, found: list[Source] | None = None, only_marked: bool = False
+) -> tuple[Spans, Objects]:
     """From the start of each life to the as-of date, without a chart's lives.
 
     By default these are the lives as they are stored.
     """
-    points = _points(scope, sources(scope.plain) if found is None else found)
+    points = _points(scope, sources(scope.plain) if found is None else found, only_marked)
     names, unit = _numbered(points["unit"])
     last = np.ones(len(points), bool)
     last[:-1] = (unit[1:] != unit[:-1]) | (points["life"][1:] != points["life"][:-1])
@@ -94,22 +98,23 @@ def _numbered(units: Objects) -> tuple[Objects, Integers]:
     return units[fresh], np.cumsum(fresh) - 1
 
 
-def _points(scope: Scope, found: list[Source]) -> Any:
+def _points(scope: Scope, found: list[Source], only_marked: bool) -> Any:
     with without_collection():
-        parts = (_rows(scope, source.having(CHARTED, False)) for source in found)
+        parts = (_rows(scope, source.having(CHARTED, False), only_marked) for source in found)
         points = np.array(sorted(chain.from_iterable(parts)), _POINT)
+    points = apart(replace(scope, listed_of_a_lot=None), points)
     # A running life with no point but its first is stored with that point twice.
     same = (points["at"] == np.roll(points["at"], 1)) & (points["age"] == np.roll(points["age"], 1))
     kept = ~(same & (points["step"] > 0) & (points["kind"] == RUNNING))
     return points[kept & (points["at"] < scope.as_of.limit) if scope.as_of else kept]
 
 
-def _rows(scope: Scope, source: Source) -> list[tuple[Any, ...]]:
+def _rows(scope: Scope, source: Source, only_marked: bool) -> list[tuple[Any, ...]]:
     age: Any = lives.c.age
     if scope.clock == CALENDAR:
         age = case((lives.c.outcome == RUNNING, age + lives.c.last_at), else_=age)
     life = (lives.c.unit, lives.c.life)
-    rest = (lives.c.base, lives.c.tag_set, lives.c.traits, lives.c.repeat)
+    rest = (lives.c.base, lives.c.tag_set, lives.c.traits, lives.c.repeat, lives.c.copies)
     kinds = {CHECK: RUNNING, REMOVAL: REMOVED, SERVICE: SERVICED, FAILURE: lives.c.outcome}
     kind = case(kinds, value=marks.c.kind, else_=_BEGUN)
     joined = and_(marks.c.fleet_id == scope.fleet.id, *OWN_MARKS, lives.c.marked == 1)
@@ -117,7 +122,7 @@ def _rows(scope: Scope, source: Source) -> list[tuple[Any, ...]]:
     ends = (lives.c.began_at, lives.c.entry, lives.c.outcome, lives.c.last_at, age)
     plain = select(*life, *ends, *rest).where(lives.c.marked == 0)
     rows = list(chain.from_iterable(fetch(source.connection, marked.where(*source.conditions))))
-    for page in fetch(source.connection, plain.where(*source.conditions)):
+    for page in () if only_marked else fetch(source.connection, plain.where(*source.conditions)):
         for unit, number, began_at, entry, outcome, last_at, last_age, *own in page:
             rows.append((unit, number, 0, _BEGUN, began_at, entry, *own))
             rows.append((unit, number, 1, outcome, last_at, last_age, *own))

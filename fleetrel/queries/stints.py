@@ -2,27 +2,27 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import chain
 from math import ceil
 
 import numpy as np
-from sqlalchemy import Text, case, cast, func, select
 
 from fleetrel.domain.events import CALENDAR, METER
 from fleetrel.domain.lives import AGE_UNKNOWN, ALONGSIDE, CHARTED, MOVED
 from fleetrel.domain.times import DAWN, DAY, YEAR, Cut
 from fleetrel.errors import DataError
 from fleetrel.estimators.adaptive.stints import IS_RUNNING, Past, Stints
-from fleetrel.estimators.arrays import Floats, Integers, Objects, distinct, sums
+from fleetrel.estimators.arrays import Floats, Integers, Objects
 from fleetrel.queries.charts import MONTH, charted_rows, month_of, start_of
+from fleetrel.queries.lots import apart
+from fleetrel.queries.merging import merged
+from fleetrel.queries.packed import RECORD, stored_lives
 from fleetrel.queries.samples import numbered, split, values_of_tag
 from fleetrel.queries.scope import Scope
 from fleetrel.queries.selection import require_dates
 from fleetrel.queries.sources import Source, sources, stored_traits
 from fleetrel.queries.spans import Spans, in_window, read_spans
 from fleetrel.queries.usage import measure_use
-from fleetrel.store.bulk import fetch, without_collection
-from fleetrel.store.schema import RUNNING, lives
+from fleetrel.store.schema import RUNNING
 
 _WEEKS_FROM, _MONTHS_FROM = 90, 730
 _MOST_PERIODS = 360
@@ -96,8 +96,9 @@ def _parts(scope: Scope, found: list[Source], named: bool) -> Iterator[tuple[Sti
         yield _charted(scope, found, named)
     if scope.clock == CALENDAR and not (named or scope.fleet.repairable or scope.serviced):
         yield _from_spans(scope, *_packed(scope, found)), np.empty(0, object)
-        found = [s._replace(conditions=[*s.conditions, lives.c.marked == 1]) for s in found]
-    spans, names = read_spans(scope, found)
+        spans, names = read_spans(scope, found, only_marked=True)
+    else:
+        spans, names = read_spans(scope, found)
     stints = _from_spans(scope, spans, np.ones(len(spans.unit)), names)
     units = np.empty(stints.chain.max(initial=-1) + 1, object)
     inside = spans.chain < len(units)
@@ -106,36 +107,22 @@ def _parts(scope: Scope, found: list[Source], named: bool) -> Iterator[tuple[Sti
 
 
 def _packed(scope: Scope, found: list[Source]) -> tuple[Spans, Floats]:
-    """The lives that are one span, and their counts. Those of one age come as one row, in the
-    order of the index, with their starts packed as text."""
+    """The lives that are one span, and their counts. Equal ones come as one, in a fixed order."""
     assert scope.as_of is not None
-    keys = (lives.c.outcome, lives.c.age, lives.c.entry, lives.c.after, lives.c.tag_set)
-    ended = case((lives.c.outcome != RUNNING, cast(lives.c.began_at, Text)))
-    starts = func.aggregate_strings(ended, ",")
-    query = select(*keys, func.count(), starts).group_by(*keys)
-    query = query.where(lives.c.marked == 0, lives.c.began_at < scope.as_of.limit)
-    kinds = [("outcome", "i8"), ("age", "f8"), ("entry", "f8"), ("after", "f8"), ("tags", "i8")]
-    with without_collection():
-        pages = (
-            fetch(s.connection, query.where(*s.having(CHARTED, False).conditions)) for s in found
-        )
-        rows = chain.from_iterable(chain.from_iterable(pages))
-        table = np.fromiter(rows, [*kinds, ("n", "i8"), ("starts", object)])
-    running = table["outcome"] == RUNNING
-    row = np.repeat(np.arange(len(table)), np.where(running, 1, table["n"]))
-    start = (table["entry"] - table["age"]).astype(np.int64)[row]  # see `lives` on a running age
-    packed = ",".join(table["starts"][~running].tolist())
-    start[~running[row]] = np.fromstring(packed, np.int64, sep=",")
-    one, place = distinct([row, start // DAY, start % DAY])
-    counts, start, row = sums(place, np.where(running, table["n"], 1)[row]), start[one], row[one]
-    outcome, age, entry, tags = (table[name][row] for name in ("outcome", "age", "entry", "tags"))
+    pages = (page for source in found for page in stored_lives(source.having(CHARTED, False)))
+    limit = scope.as_of.limit
+    plain = (page.compress((page["marked"] == 0) & (page["began_at"] < limit)) for page in pages)
+    table = np.concatenate([np.empty(0, RECORD), *plain])
+    table = merged(table, ("began_at", "tag_set", "after", "entry"), "copies")
+    outcome, age, entry, tags = (table[name] for name in ("outcome", "age", "entry", "tag_set"))
+    start, counts, outcome = table["began_at"], 1.0 * table["copies"], outcome.astype(np.int64)
     end = start + (age - entry).astype(np.int64)
     unseen = (outcome == RUNNING) | (end >= scope.as_of.limit)
     end[unseen], outcome[unseen] = scope.as_of.at, RUNNING
-    each, none = np.arange(len(row)), np.zeros(len(row), np.int64)
+    each, none = np.arange(len(table)), np.zeros(len(table), np.int64)
     gain = (end - start).astype(float)
     spans = Spans(
-        each, start, end, entry, gain, outcome, unseen, tags, np.zeros(len(row)), none, each
+        each, start, end, entry, gain, outcome, unseen, tags, np.zeros(len(table)), none, each
     )
     return spans, counts
 
@@ -193,6 +180,7 @@ def _charted(scope: Scope, found: list[Source], named: bool) -> tuple[Stints, Ob
     """On a calendar of equal months, with each return in the middle of its own."""
     assert scope.months is not None and scope.as_of is not None
     rows = charted_rows(scope, found, named)
+    rows = apart(scope, rows) if named else rows
     born = month_of(rows["began_at"]) + scope.months.of(rows)[0]
     born = (born - scope.months.through(scope.as_of) - 1) * MONTH
     cover = np.minimum(np.where(rows["cover"] > 0, rows["cover"], np.inf), scope.stored_max_age)

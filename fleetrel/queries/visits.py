@@ -4,7 +4,7 @@ import numpy as np
 
 from fleetrel.domain.lives import ALONGSIDE
 from fleetrel.estimators.arrays import Integers
-from fleetrel.queries.rows import Records
+from fleetrel.queries.packed import Records
 
 
 def folded(rows: Records) -> tuple[Records, Integers | None]:

@@ -1,11 +1,18 @@
-"""SQL for what a life was at a cut in time, and so for what a window saw of it."""
+"""What a life was at a cut in time, and so what a window saw of it.
+
+This is SQL, which can look at a life's marks. Lives that need no such look are also cut as arrays.
+"""
 
 from typing import Any
 
-from sqlalchemy import ColumnElement, Double, and_, case, exists, literal, or_, select, true
+import numpy as np
+from numpy.typing import NDArray
+from sqlalchemy import ColumnElement, Double, and_, case, exists, false, literal, or_, select, true
 
 from fleetrel.domain.events import CALENDAR, FAILURE, REMOVAL
 from fleetrel.domain.times import Cut
+from fleetrel.estimators.arrays import Flags
+from fleetrel.queries.packed import Records
 from fleetrel.queries.scope import Scope
 from fleetrel.store.schema import EXACT, REMOVED, RUNNING, lives, marks
 
@@ -26,8 +33,6 @@ class Window:
         self.last_seen = scope.censor == "last-seen"
         self.enters_as_seen = scope.enters_as_seen
         self.fleet_id = scope.fleet.id
-        latest = scope.latest_at
-        self.cuts_end = self.as_of is not None and latest is not None and self.as_of.limit <= latest
 
     def _at_mark(self, cut: Cut, value: Expression) -> Expression:
         """`value` at the life's last mark before the cut."""
@@ -83,14 +88,14 @@ class Window:
 
         return [value(marks.c.at, lives.c.last_at), value(marks.c.age, lives.c.age)]
 
-    def settled(self) -> ColumnElement[bool]:
-        """Lives that need no look at their marks, nor cutting short. Usually that is nearly all."""
-        conditions: list[ColumnElement[bool]] = [true()]
-        if self.as_of and self.cuts_end:
-            conditions.append(self._over(self.as_of))
+    def cuts(self) -> ColumnElement[bool]:
+        """Lives that began before the window, or of which more is known after it."""
+        conditions: list[ColumnElement[bool]] = [false()]
+        if self.as_of:
+            conditions.append(~self._over(self.as_of))
         if self.since:
-            conditions.append(or_(lives.c.began_at >= self.since.limit, lives.c.marked == 0))
-        return and_(*conditions)
+            conditions.append(lives.c.began_at < self.since.limit)
+        return or_(*conditions)
 
     def not_over(self) -> ColumnElement[bool]:
         """Lives that had not ended when the window opened."""
@@ -131,4 +136,41 @@ class Window:
         if self.since:
             entered = lives.c.began_at >= self.since.limit
             entry = case((entered, entry), else_=self.age_at(self.since, self.enters_as_seen))
+        return [outcome, age, entry, after]
+
+    # The same of lives from their blocks. These are not for `last-seen`.
+
+    def cuts_marked(self, stored: Records) -> Flags:
+        """The lives that only SQL can cut."""
+        cut = np.zeros(len(stored), bool)
+        if (marked := stored["marked"] > 0).any():
+            if self.as_of:
+                cut |= stored["last_at"] >= self.as_of.limit
+            if self.since:
+                cut |= stored["began_at"] < self.since.limit
+        return np.asarray(cut & marked)
+
+    def sees(self, stored: Records, running_at_start: bool) -> Flags:
+        seen = stored["began_at"] < self.as_of.limit if self.as_of else np.ones(len(stored), bool)
+        if self.since:
+            seen &= (stored["outcome"] == RUNNING) | (stored["last_at"] >= self.since.limit)
+            if running_at_start:
+                seen &= stored["began_at"] < self.since.limit
+        return np.asarray(seen)
+
+    def values(self, stored: Records) -> list[NDArray[Any]]:
+        """As `columns`."""
+        outcome, age, entry, after = (stored[name] for name in ("outcome", "age", "entry", "after"))
+
+        def aged_until(cut: Cut) -> NDArray[Any]:
+            return np.asarray(entry + (cut.at - stored["began_at"]) if self.calendar else entry)
+
+        if self.as_of:
+            if self.calendar:
+                age = age + (outcome == RUNNING) * float(self.as_of.at)
+            if (later := stored["last_at"] >= self.as_of.limit).any():
+                age = np.where(later, aged_until(self.as_of), age)
+                outcome, after = np.where(later, RUNNING, outcome), np.where(later, EXACT, after)
+        if self.since:
+            entry = np.where(stored["began_at"] < self.since.limit, aged_until(self.since), entry)
         return [outcome, age, entry, after]

@@ -54,10 +54,12 @@ def insert_rows(
     cursor.close()
 
 
-def fetch(connection: Connection, query: Executable) -> Iterator[list[tuple[Any, ...]]]:
+def fetch(
+    connection: Connection, query: Executable, size: int = 20_000
+) -> Iterator[list[tuple[Any, ...]]]:
     """The driver's own tuples, in chunks. Booleans may come as 0 and 1."""
     with connection.execute(query) as result:
-        while rows := result.cursor.fetchmany(20_000):
+        while rows := result.cursor.fetchmany(size):
             yield rows  # type: ignore[misc]
 
 

@@ -1,12 +1,14 @@
 """Deciding what a write may add. This reads the log, and writes nothing."""
 
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, groupby
 from operator import attrgetter
 from typing import NamedTuple
 
+from fleetrel.domain import counts
+from fleetrel.domain.columns import gathered, holding, is_long, tally
 from fleetrel.domain.events import (
     CHECK,
     FLEET_WIDE,
@@ -17,6 +19,7 @@ from fleetrel.domain.events import (
     identity_of,
 )
 from fleetrel.domain.history import Fault, arrange, explain, in_force, retracted_by
+from fleetrel.domain.lives import Rules
 from fleetrel.domain.snapshots import is_from_a_snapshot
 from fleetrel.domain.table import EventTable
 from fleetrel.errors import Problem, quoted
@@ -26,11 +29,13 @@ from fleetrel.store.fleets import Head
 from fleetrel.store.lineage import UPDATED, Fate, fates
 from fleetrel.store.log import Log
 from fleetrel.store.matching import Matches, Recorded, match_content, match_ids
+from fleetrel.store.projection import Projector
 from fleetrel.store.revising import Matching
 
 
 class Accepted(NamedTuple):
-    """A few thousand units' histories with their new events, each possible and in order."""
+    """A few thousand units' histories with their new events, each possible and in order. Units
+    that share a stem with a run are not among them: see `Decision.stems`."""
 
     histories: dict[str, list[Event]]
     known_units: list[str]
@@ -50,10 +55,18 @@ class Decision(NamedTuple):
     matches: Matches
     retracts_latest: bool
     """The fleet's latest event is retracted, so its latest time must be found again."""
+    stems: set[str | None]
+    """Those that have runs, and new events. Their lots may have changed, so their lives are derived
+    once the events are recorded."""
+
+    @property
+    def rows(self) -> int:
+        return len(self.table) - len(self.left_out)
 
     @property
     def size(self) -> int:
-        return len(self.table) - len(self.left_out)
+        """The positions that they take."""
+        return self.table.weight() - self.table.weight(self.left_out)
 
     @property
     def added(self) -> int:
@@ -74,7 +87,7 @@ class Checker:
         self, log: Log, head: Head, modes: list[str], table: EventTable, matching: Matching | None
     ) -> None:
         """`modes` are the fleet's. The table's are respelt to agree, and corrections join it."""
-        self._log, self._head, self._table, self._matching = log, head, table, matching
+        self._log, self._head, self._matching = log, head, matching
         self._fleet, self._now = log.fleet, log.now()
         self._problems: dict[int | None, Problem] = {}  # by line: a line is refused whole
         self._by_id, self._by_content = Matches(), Matches()
@@ -83,8 +96,16 @@ class Checker:
         repeated = renaming.repeated_renames(log, table) if matching else set()
         self._spelling = renaming.spelling_after(log, modes, table, repeated)
         renaming.respell(table, self._spelling)
-        self.modes = set(filter(None, table.columns.get("mode", ())))
+        self.modes = set(filter(None, tally(table.columns.get("mode", ()))))
+        given = len(table)
+        if matching and not matching.siblings:
+            table = _without_known(log, head, table)
+        self._known = given - len(table)
+        table, self._stems = _in_lots(log, table)
+        self._table = table
         if matching:
+            if "copies" in table.columns:  # the rows have other numbers now
+                repeated = renaming.repeated_renames(log, table)
             self._by_id = match_ids(log, table, matching, self._spelling, head.position > 0)
             self._by_id.duplicates |= repeated
             self._require_no_renaming()
@@ -108,16 +129,21 @@ class Checker:
             self._refuse(Problem(None, "renames a recorded mode", detail, advice))
 
     @property
-    def most_rows(self) -> int:
-        """That could be added."""
-        return len(self._table) - len(self._passed_over)
+    def rows(self) -> int:
+        return len(self._table)
 
-    def accepted(self) -> Iterator[Accepted]:
-        """One pass over all units."""
+    def accepted(self, projector: Projector) -> Iterator[Accepted]:
+        """One pass over all units. Of a long table, those with a common shape of history go
+        straight to the projector."""
         refused_before, self._by_content = set(self._problems), Matches()
-        self._revisions = EventTable.of([])
-        for rows_checked, events in self._whole_units():
-            yield self._check_units(events, rows_checked)
+        self._revisions, checked = EventTable.of([]), 0
+        for rows, size in self._pages(projector):
+            checked += size - len(rows)
+            yield Accepted({}, [], checked)
+            for chunk in _whole_units(rows, gathered(self._table.columns["unit"], rows)):
+                checked += len(chunk)
+                events = self._table.take([row for row in chunk if row not in self._passed_over])
+                yield self._check_units(list(events), checked)
         refused = {(event.line, event.unit) for event in self._table.take(self._refused_rows())}
         lines = [line for line, _ in refused if line not in refused_before]
         self.stands = not self._matching or len(lines) == len(set(lines))
@@ -130,6 +156,7 @@ class Checker:
             by_content,
             duplicates=(by_content.duplicates | by_id.duplicates).difference(refused),
             repeats=(by_content.repeats | by_id.repeats).difference(refused),
+            known=self._known,
             retracted=by_content.retracted + by_id.retracted,
             unsummed=by_id.unsummed,
             changed=by_id.changed + by_content.changed,
@@ -139,32 +166,44 @@ class Checker:
         )
         retracts = self._table.columns.get("retracts", ()) if self._matching else ()
         rows = [row for row, old in enumerate(retracts) if old and row not in left_out]
-        corrected = sum(row >= self._first_correction for row in rows)
+        corrected = self._table.weight([row for row in rows if row >= self._first_correction])
+        units = enumerate(self._table.columns["unit"]) if self._stems else ()
+        stems = {counts.stem_of(unit) for row, unit in units if row not in left_out}
         problems = list(self._problems.values())
         return Decision(
             self._table,
             left_out,
             corrected,
-            len(rows) - corrected,
+            self._table.weight(rows) - corrected,
             problems,
             matches,
             self._retracts_latest,
+            stems & self._stems,
         )
 
-    def _whole_units(self) -> Iterator[tuple[int, list[Event]]]:
-        """The incoming events, a few thousand at a time, with the number of rows so far."""
-        units = self._table.columns["unit"]
-        rows = sorted(range(len(units)), key=units.__getitem__)
-        start = 0
-        while start < len(rows):
-            stop = min(start + CHUNK, len(rows))
-            while stop < len(rows) and units[rows[stop]] == units[rows[stop - 1]]:
-                stop += 1
-            chunk = rows[start:stop]
-            if self._passed_over:
-                chunk = [row for row in chunk if row not in self._passed_over]
-            yield stop, list(self._table.take(chunk))
-            start = stop
+    def _pages(self, projector: Projector) -> Iterator[tuple[list[int], int]]:
+        """The rows to check unit by unit, in that order, and how many the page had in all."""
+        columns = self._table.columns
+        if not is_long(units := columns["unit"]):
+            yield sorted(range(len(units)), key=list(units).__getitem__), len(units)
+            return
+        from fleetrel.store import shapes
+
+        settled = self._passed_over.union(self._refused_rows())
+        for page in shapes.pages(columns):
+            page.hold_back_rows(settled)
+            if self._stems:
+                page.hold_back_units(self._is_counted)
+            if self._head.position:
+                page.hold_back_units(self._log.recorded_among(page.units).__contains__)
+            yield page.project(Rules.of(self._fleet), projector, self._is_plain), len(page.rows)
+
+    def _is_counted(self, unit: str) -> bool:
+        return counts.stem_of(unit) in self._stems
+
+    def _is_plain(self, new: list[Event]) -> bool:
+        """Whether a new unit's events are each sound, and each told once."""
+        return not any(event_problems(new, self._fleet, self._now)) and not _repeats(new)
 
     def _check_units(self, events: list[Event], rows_checked: int) -> Accepted:
         for problem in event_problems(events, self._fleet, self._now):
@@ -181,7 +220,8 @@ class Checker:
                     revisions += (pairs := list(_superseding(revised)))
                     new += pairs
                     revised.clear()
-            if (ordered := self._possible(new, old)) is not None:
+            ordered = self._possible(new, old)
+            if ordered is not None and not (self._stems and self._is_counted(unit)):
                 histories[unit] = ordered
         if revisions:
             self._revisions.extend(EventTable.of(revisions))
@@ -239,9 +279,46 @@ class Checker:
         return [row for row, line in enumerate(lines) if line in self._problems]
 
 
+def _without_known(log: Log, head: Head, table: EventTable) -> EventTable:
+    """This reads the whole log, so it is for a table that is a fair part of that."""
+    units = table.columns["unit"]
+    if not (is_long(units) and 0 < head.position - log.runs.size < 10 * len(units)):
+        return table
+    if "copies" in table.columns or FLEET_WIDE in units:
+        return table
+    from fleetrel.store.known import known_rows
+
+    known = known_rows(log, table, head.position)
+    return table.where(~known) if known.any() else table
+
+
+def _in_lots(log: Log, table: EventTable) -> tuple[EventTable, set[str | None]]:
+    """With its runs cut so that each is of one lot; and its stems that have runs, here or in the
+    log. A lot is then checked as its first unit."""
+    if "copies" not in table.columns:
+        named = set(map(counts.stem_of, holding(table.columns["unit"], "#")))
+        return table, named & log.runs.by_stem.keys() if named else set()
+    events = list(table)
+    stems = {counts.stem_of(event.unit) for event in events if event.copies}
+    stems |= {counts.stem_of(event.unit) for event in events} & log.runs.by_stem.keys()
+    cuts = counts.cuts_of([*log.of_stems(stems), *events], stems)
+    return EventTable.streamed(counts.cut(events, cuts)), stems
+
+
+def _whole_units(rows: list[int], units: Sequence[str]) -> Iterator[list[int]]:
+    """A few thousand of the rows at a time."""
+    start = 0
+    while start < len(rows):
+        stop = min(start + CHUNK, len(rows))
+        while stop < len(rows) and units[stop] == units[stop - 1]:
+            stop += 1
+        yield rows[start:stop]
+        start = stop
+
+
 def _superseding(changed: list[tuple[Event, Event]]) -> Iterator[Event]:
     for new, old in changed:
-        yield Event(old.unit, RETRACTION, reason=UPDATED, retracts=old.position, line=new.line)
+        yield old._replace(copies=new.copies).retraction(UPDATED, new.line)
         yield new
         if old.kind == INSTALL and is_from_a_snapshot(old) and not is_from_a_snapshot(new):
             # The sighting stands, or the unit would not be known to be in the inventory.

@@ -7,6 +7,8 @@ from fleetrel.store.database import Database, lock_catalogue
 from fleetrel.store.guards import guards
 from fleetrel.store.schema import fleets, heads, metadata
 
+TABLES = list(metadata.tables)
+
 
 def _has_citus(connection: Connection) -> bool:
     query = "SELECT 1 FROM pg_extension WHERE extname = 'citus'"
@@ -44,7 +46,7 @@ def distribute(database: Database, shards: int | None = None) -> bool:
         run("SET LOCAL citus.multi_shard_modify_mode = 'sequential'")
         if shards:
             run(f"SET LOCAL citus.shard_count = {shards:d}")
-        run(f"LOCK TABLE {heads.name}, {', '.join(metadata.tables)} IN ACCESS EXCLUSIVE MODE")
+        run(f"LOCK TABLE {heads.name}, {', '.join(TABLES)} IN ACCESS EXCLUSIVE MODE")
         # The guards would refuse the emptying of the coordinator's own copy of the rows.
         # No one else can see them gone: they are back before the commit.
         held = guards(connection)
@@ -52,7 +54,7 @@ def distribute(database: Database, shards: int | None = None) -> bool:
             run(f"DROP TRIGGER {name} ON {table}")
         run(f"SELECT create_reference_table('{fleets.name}')")
         run(f"SELECT create_distributed_table('{heads.name}', 'fleet_id', colocate_with => 'none')")
-        for table in metadata.tables:
+        for table in TABLES:
             if table not in (fleets.name, heads.name):
                 run(
                     f"SELECT create_distributed_table('{table}', 'fleet_id', colocate_with => "

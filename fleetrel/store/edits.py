@@ -212,7 +212,7 @@ def retraction_of(event: Event, reason: str) -> Event:
     why = clean_text(reason, "reason")
     if why is None:
         raise UsageError("A retraction needs a reason.")
-    return Event(event.unit, RETRACTION, reason=why, retracts=event.position)
+    return event.retraction(why)
 
 
 def record(

@@ -1,4 +1,5 @@
-"""What became of retracted events. A replacement stands straight after its retraction."""
+"""What became of retracted events. A replacement stands straight after its retraction, and a run
+of them straight after a run of retractions."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -26,7 +27,8 @@ def fates(log: Log, events: Iterable[Event]) -> dict[int, Fate]:
         event = retractions[position]
         by_hand = batch.action in ("retract", "correct")
         replaced = batch.action == "correct" or (not by_hand and event.reason in (UPDATED, RENAMED))
-        heir = position + 1 if replaced and position < batch.last_position else None
+        after = position + (run.weight if (run := log.runs.holding(position)) else 1)
+        heir = after if replaced and after <= batch.last_position else None
         found[event.retracts or 0] = Fate(by_hand, heir, batch.batch)
     return found
 

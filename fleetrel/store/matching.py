@@ -25,6 +25,8 @@ class Matches:
 
     duplicates: set[int] = field(default_factory=set)
     """Rows that the log has."""
+    known: int = 0
+    """How many more it has, which were taken out of the table before it was checked."""
     repeats: set[int] = field(default_factory=set)
     """Rows that tell again of an earlier row's event."""
     replaced: set[int] = field(default_factory=set)
@@ -54,7 +56,7 @@ class Matches:
             self.replaced.add(row.row)
         else:
             self.duplicates.add(row.row)
-            self.retracted += withdrawn or revision.stale
+            self.retracted += row.weight * (withdrawn or revision.stale)
 
 
 class Recorded(NamedTuple):
@@ -128,7 +130,7 @@ def _first_rows(table: EventTable, matches: Matches) -> dict[str, int]:
             if twin._replace(**figures).facts == event._replace(**figures).facts:
                 matches.repeats.add(row)
                 for name in figures:  # they may be parts of one sum, or one may be out of date
-                    table.columns[name][twin.row] = None
+                    table.listed(name)[twin.row] = None
                     matches.unsummed.add(ref)
             else:
                 advice = "If one id covers several events, ignore the column with --map id="
@@ -247,7 +249,7 @@ def _settle(
     heir = recorded.heirs.get(old.position) if withdrawn else old
     if heir is None or heir.kind != row.kind or heir.facts == row.facts:
         matches.duplicates.add(row.row)
-        matches.retracted += withdrawn
+        matches.retracted += row.weight * withdrawn
     else:
         matches.take(row, heir, revise(row, heir, recorded.versions(heir), matching), withdrawn)
 

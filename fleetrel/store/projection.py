@@ -1,15 +1,26 @@
-"""Lives as rows of the `lives` and `marks` tables."""
+"""Lives as rows of the `lives` and `marks` tables, and writing those with their blocks."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from itertools import starmap
+from operator import add, itemgetter
+from typing import Any
 
 from sqlalchemy import Connection, delete
 
 from fleetrel.domain.events import METER, REMOVAL, SERVICE
 from fleetrel.domain.lives import Life, Rules
 from fleetrel.domain.readings import TICKS
+from fleetrel.store import blocks
 from fleetrel.store.bulk import chunks, insert_rows
 from fleetrel.store.names import tag_set
 from fleetrel.store.schema import EXACT, REMOVED, RUNNING, SERVICED, lives, marks
+
+Row = tuple[Any, ...]
+
+LIFE_COLUMNS = lives.c.keys()[1:-1]
+"""Of a row from the projector, which has no fleet and no block."""
+packed_part = itemgetter(*map(LIFE_COLUMNS.index, blocks.PACKED))
 
 _EXACT_INTEGERS = 2**53
 """285 years in microseconds. Past it an age is rounded here, the same for every database."""
@@ -18,16 +29,15 @@ _UNFAILED = {REMOVAL: REMOVED, SERVICE: SERVICED}
 
 
 class Projector:
-    """Gathers the rows for some units' lives, and writes them."""
+    """Gathers the rows for some units' lives."""
 
     def __init__(self, rules: Rules, mode_ids: dict[str, int]) -> None:
-        self.fleet = rules.fleet
         self.metered = rules.clock == METER
         self.mode_ids = mode_ids
-        self.lives: list[tuple[object, ...]] = []
-        self.marks: list[tuple[object, ...]] = []
+        self.lives: list[Row] = []
+        self.marks: list[Row] = []
 
-    def add(self, unit: str, unit_lives: Iterable[Life]) -> None:
+    def add(self, unit: str, unit_lives: Iterable[Life], copies: int = 1) -> None:
         metered = self.metered
         entry: float
         age: float
@@ -53,7 +63,7 @@ class Projector:
             number, repeat, tags = life.number, life.repeat, tag_set(life.tags)
             base = life.base and life.base / (TICKS if metered else 1)
             row = (unit, number, repeat, tags, began_at, last_at, entry, age, after, outcome)
-            self.lives.append((*row, marked, life.traits, base))
+            self.lives.append((*row, marked, life.traits, base, copies))
             if marked:
                 self._mark(unit, life)
 
@@ -65,18 +75,51 @@ class Projector:
             self.marks.append((unit, life.number, step, kind, at, age / scale, gain))
             previous = age
 
-    def drain(self) -> tuple[list[tuple[object, ...]], list[tuple[object, ...]]]:
+    def drain(self) -> tuple[list[Row], list[Row]]:
         rows, self.lives, self.marks = (self.lives, self.marks), [], []
         return rows
 
-    def write(self, connection: Connection, replacing: Iterable[str] = ()) -> None:
-        for units in chunks(replacing):
+
+class Projection:
+    """A fleet's stored lives, while they are written."""
+
+    def __init__(self, connection: Connection, fleet_id: int) -> None:
+        self._connection, self._fleet_id = connection, fleet_id
+        self.blocks = blocks.Changes(connection, fleet_id)
+
+    def write(self, projector: Projector, replacing: Iterable[str] = ()) -> None:
+        """Drain the projector's rows, in place of those that these units have."""
+        connection, fixed = self._connection, {"fleet_id": self._fleet_id}
+        homes = self._remove(replacing)
+        own, points = projector.drain()
+        if own:
+            places = iter(self.blocks.places(sum(row[0] not in homes for row in own)))
+            size = blocks.BLOCK_LIVES
+            numbers = [homes[row[0]] if row[0] in homes else next(places) // size for row in own]
+            insert_rows(connection, lives, fixed, lives.c.keys()[1:], map(add, own, zip(numbers)))
+            self.blocks.add(numbers, starmap(blocks.RECORD.pack, map(packed_part, own)))
+        if points:
+            insert_rows(connection, marks, fixed, marks.c.keys()[1:], points)
+        if self.blocks.size > 100_000:
+            self.blocks.write()
+
+    def _remove(self, units: Iterable[str]) -> dict[str, int]:
+        """Gives the block that each had."""
+        homes = {}
+        for chunk in chunks(units):
             for table in (lives, marks):
-                connection.execute(
-                    delete(table).where(table.c.fleet_id == self.fleet.id, table.c.unit.in_(units))
-                )
-        for table, rows in zip((lives, marks), self.drain(), strict=True):
-            if rows:
-                insert_rows(
-                    connection, table, {"fleet_id": self.fleet.id}, table.c.keys()[1:], rows
-                )
+                theirs = (table.c.fleet_id == self._fleet_id, table.c.unit.in_(chunk))
+                if table is lives:
+                    for unit, block, record in blocks.records_of(self._connection, *theirs):
+                        homes[unit] = block
+                        self.blocks.remove(block, record)
+                self._connection.execute(delete(table).where(*theirs))
+        return homes
+
+
+@contextmanager
+def projecting(connection: Connection, fleet_id: int) -> Iterator[Projection]:
+    """The blocks agree with the rows once this ends."""
+    projection = Projection(connection, fleet_id)
+    yield projection
+    projection.blocks.write()

@@ -6,12 +6,14 @@ keeps the old name, by which a retraction of the rename puts it back.
 
 from collections import Counter
 from collections.abc import Iterator
-from operator import attrgetter
+from functools import cache
+from operator import attrgetter, itemgetter
 
 from sqlalchemy import select
 
-from fleetrel.domain.events import FLEET_WIDE, RENAME, RETRACTION, Event
-from fleetrel.domain.history import in_force
+from fleetrel.domain.columns import mapped, rows_where, tally
+from fleetrel.domain.events import FLEET_WIDE, RENAME, Event
+from fleetrel.domain.history import in_force, retracted_by
 from fleetrel.domain.modes import Spelling
 from fleetrel.domain.table import EventTable
 from fleetrel.domain.text import fold
@@ -56,7 +58,11 @@ def repeated_renames(log: Log, table: EventTable) -> set[int]:
 
 def spelling_after(log: Log, modes: list[str], table: EventTable, left_out: set[int]) -> Spelling:
     """Once the table is recorded. A new mode takes its commonest spelling there."""
-    counts = Counter(filter(None, table.columns.get("mode", ())))
+    counts = tally(table.columns.get("mode", ()))
+    if "copies" in table.columns:
+        for run in table.take(rows_where(table.columns["copies"], bool)):
+            counts[run.mode] += run.weight - 1
+    del counts[None]
     names = [*modes, *sorted(counts, key=lambda name: (-counts[name], name))]
     incoming = [event for event in _fleet_wide(table) if event.row not in left_out]
     return Spelling(names, in_force([*_logged(log), *incoming]))
@@ -67,18 +73,15 @@ def respell(table: EventTable, spelling: Spelling) -> None:
     if (modes := table.columns.get("mode")) is None:
         return
     untouched = _fleet_wide(table)
-    given = table.columns.get("renamed_from")
-    keys = modes if given is None else list(zip(modes, given, strict=True))
-    pairs = {key: spelling.pair(*((key, None) if given is None else key)) for key in set(keys)}
-    if given is not None or any(old for _, old in pairs.values()):
-        table.columns["renamed_from"] = [pairs[key][1] for key in keys]
-    modes[:] = [pairs[key][0] for key in keys]
+    pair, given = cache(spelling.pair), table.columns.get("renamed_from")
+    pairs = mapped(lambda m: pair(m, None), modes) if given is None else mapped(pair, modes, given)
+    table.columns["mode"], old = (mapped(itemgetter(i), pairs) for i in (0, 1))
+    if given is not None or any(tally(old)):
+        table.columns["renamed_from"] = old
     for event in untouched:
         if event.kind == RENAME:
-            modes[event.row], table.columns["renamed_from"][event.row] = (
-                event.mode,
-                event.renamed_from,
-            )
+            table.listed("mode")[event.row] = event.mode
+            table.listed("renamed_from")[event.row] = event.renamed_from
 
 
 def outdated(log: Log, position: int, spelling: Spelling) -> Iterator[Event]:
@@ -88,7 +91,16 @@ def outdated(log: Log, position: int, spelling: Spelling) -> Iterator[Event]:
     for mode, given in sorted(log.connection.execute(query).all(), key=str):
         if spelling.name(given or mode) != mode:
             found = log.where(*standing, events.c.mode == mode, events.c.renamed_from == given)
-            yield from sorted(found, key=attrgetter("position"))
+            yield from _standing(log, sorted(found, key=attrgetter("position")))
+
+
+def _standing(log: Log, rows: list[Event]) -> list[Event]:
+    """Without the parts of runs that are retracted."""
+    if not log.runs:
+        return rows
+    parts = log.in_lots(rows)
+    gone = retracted_by(log.having("retracts", [part.position for part in parts]))
+    return [part for part in parts if part.position not in gone]
 
 
 def with_replacements(log: Log, position: int, modes: list[str], table: EventTable) -> EventTable:
@@ -104,7 +116,7 @@ def with_replacements(log: Log, position: int, modes: list[str], table: EventTab
         for old in outdated(log, position, spelling):
             if old.position not in gone:
                 mode, given = spelling.pair(old.renamed_from or old.mode, None)
-                yield Event(old.unit, RETRACTION, reason=RENAMED, retracts=old.position)
+                yield old.retraction(RENAMED)
                 yield old._replace(mode=mode, renamed_from=given, line=None)
 
     whole = EventTable.streamed(replacements())

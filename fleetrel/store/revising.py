@@ -43,8 +43,9 @@ def revise(
     merged = _merged(row, old, versions, matching, fields)
     filled = _filled(old, merged)
     taken = merged if matching.update else filled
+    place: dict[str, Any] = {"line": row.line, "row": row.row, "copies": row.copies}
     return Revision(
-        None if taken.content == old.content else taken._replace(line=row.line, row=row.row),
+        None if taken.content == old.content else taken._replace(**place),
         merged.content != filled.content,
         bool(versions) and _merged(row, old, [], matching, fields) != merged,
     )

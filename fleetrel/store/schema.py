@@ -2,15 +2,25 @@
 
 from typing import Any
 
-from sqlalchemy import BigInteger, Boolean, Column, Double, Integer, MetaData, Table, Text
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Column,
+    Double,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+)
 
 from fleetrel.domain.events import FIELDS, Holds
 
-REVISIONS = ("0001", "0002", "0003", "0004")
+REVISIONS = ("0001", "0002", "0003", "0004", "0005")
 """Every migration, oldest first. Listed here so that opening a store need not load Alembic."""
 
-LIVES_CHANGED = "0003"
-"""The last one that changed how lives are derived. An upgrade past it rebuilds the projection."""
+LIVES_CHANGED = "0005"
+"""The last to change how lives are derived or held. An upgrade past it rebuilds them."""
 
 RUNNING, REMOVED, SERVICED = 0, -1, -2
 """`lives.outcome`, unless the life failed: then it is the id of the mode."""
@@ -32,7 +42,7 @@ def _table(name: str, keys: int, /, **columns: Any) -> Table:
         Column(column, kind, primary_key=i < keys, autoincrement=False)
         for i, (column, kind) in enumerate(columns.items())
     ]
-    return Table(name, metadata, *made, sqlite_with_rowid=False)
+    return Table(name, metadata, *made, sqlite_with_rowid=name == "blocks")
 
 
 fleets = _table(
@@ -89,6 +99,7 @@ tags = _table(
 # A row holds a life's first and last known points. Ages are microseconds or meter units.
 # While a calendar life runs, `age` is its age less `last_at`: adding a time gives its age then.
 # A life with points in between is `marked`, and all of its points are in `marks`.
+# A lot of counted units has the rows of its first, with their number as `copies`.
 lives = _table(
     "lives",
     3,
@@ -106,7 +117,11 @@ lives = _table(
     marked=Integer,
     traits=Integer,
     base=Double,
+    copies=Integer,
+    block=Integer,
 )
+
+blocks = _table("blocks", 2, fleet_id=Integer, block=Integer, records=LargeBinary)
 
 marks = _table(
     "marks",
@@ -122,4 +137,4 @@ marks = _table(
 )
 
 GUARDED = (fleets, batches, events)
-PROJECTION = (modes, tags, lives, marks)
+PROJECTION = (modes, tags, lives, marks, blocks)

@@ -1,6 +1,6 @@
 """Undoing an import."""
 
-from collections.abc import Container
+from collections.abc import Container, Iterable
 from dataclasses import dataclass, field
 from operator import attrgetter
 from typing import NamedTuple
@@ -30,21 +30,24 @@ def undo(database: Database, fleet: FleetSpec, number: int, reason: str, by: str
     with writer(database, fleet) as out:
         log, batch = out.log, _import(out, number)
         undos = {each.source: each for each in log.batches(batches.c.action == "undo")}
-        ended = fates(log, log.retractions_in(batch))
+        retractions = log.in_lots(log.retractions_in(batch))
+        ended = fates(log, retractions)
         follower = _Follower(log, undos, {fate.heir for fate in ended.values()})
         table, undone = EventTable.of([]), set[int | None]([None])
-        for page in log.between(batch.first_position, batch.last_position):
+        for page in map(log.in_lots, log.between(batch.first_position, batch.last_position)):
             standing = follower.standing(page)
-            table.extend(EventTable.of(retraction_of(e, reason) for e in standing.values()))
+            gone = _for_lots(standing.values(), page)
+            table.extend(EventTable.of(retraction_of(event, reason) for event in gone))
             undone.update(standing)
-        retracted = len(table)
+        retracted = table.weight()
         restored = _again(log, [old for old, fate in ended.items() if fate.heir in undone])
         if f"batch {number}" in undos or not (retracted or restored):
             raise DataError(f"Nothing of batch {number} is left to undo.")
-        table.extend(EventTable.of(restored))
+        table.extend(EventTable.of(_for_lots(restored, retractions)))
+        put_back = table.weight() - retracted
         opening = f"Batch {number} cannot be undone while other events rest on it. "
         receipt = record(out, table, "undo", by, opening, source=f"batch {number}")
-        return Undone(receipt.position, retracted, len(restored), sorted(follower.by_hand))
+        return Undone(receipt.position, retracted, put_back, sorted(follower.by_hand))
 
 
 def _import(out: Writer, number: int) -> Batch:
@@ -77,7 +80,7 @@ class _Follower:
         """By its first position, the event in force for each of these."""
         standing: dict[int, Event] = {}
         events = {event.position: event for event in page if event.kind != RETRACTION}
-        later = self.log.retracting(page[0].position, page[-1].position)
+        later = self.log.in_lots(self.log.retracting(page[0].position, page[-1].position))
         while events:
             known, reasons = fates(self.log, later), {e.retracts: e.reason for e in later}
             ended = {first: event for first, event in events.items() if event.position in known}
@@ -109,6 +112,12 @@ class _Follower:
         heir = next((each for each in history if each.position == fate.heir), None)
         filled_in = heir and heir.identity == event.identity and first not in self.replacements
         return heir if renamed or filled_in else None
+
+
+def _for_lots(events: Iterable[Event], parts: list[Event]) -> Iterable[Event]:
+    """Events that were looked up for a lot's first unit, as the runs for all of it."""
+    copies = {part.unit: part.copies for part in parts if part.copies}
+    return (e._replace(copies=copies.get(e.unit)) for e in events) if copies else events
 
 
 def _given(event: Event) -> Event:

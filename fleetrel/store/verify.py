@@ -1,22 +1,27 @@
 """Checking a store against its own log, and making the projection again from it."""
 
+from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any
+from itertools import chain
+from operator import itemgetter
 
 from sqlalchemy import ColumnElement, Connection, Table, delete, func, insert, select
 
 from fleetrel.domain.events import RETRACTION, FleetSpec
-from fleetrel.domain.history import replay
-from fleetrel.domain.lives import Rules, derive
-from fleetrel.errors import DataError, StoreError, counted, listing
+from fleetrel.domain.lives import Rules
+from fleetrel.errors import StoreError, counted, listing
 from fleetrel.store import names
-from fleetrel.store.bulk import fetch, indexed_afterwards, make_room, without_collection
+from fleetrel.store.blocks import RECORD, each_record, read_blocks
+from fleetrel.store.bulk import fetch, make_room, without_collection
 from fleetrel.store.database import Database
 from fleetrel.store.fleets import Head, all_fleets, lock_head, stored_head, write_head
 from fleetrel.store.guards import missing_guards
-from fleetrel.store.log import Log, unit_range
-from fleetrel.store.projection import Projector
+from fleetrel.store.log import LAST_POSITION, WEIGHT, Log, unit_range
+from fleetrel.store.projection import LIFE_COLUMNS, Projector, Row, packed_part, projecting
+from fleetrel.store.replaying import project_all
 from fleetrel.store.schema import PROJECTION, events, heads, lives, marks, tags
+
+_copies = itemgetter(LIFE_COLUMNS.index("copies"))
 
 
 def verify(database: Database) -> tuple[dict[str, int], list[str]]:
@@ -30,6 +35,7 @@ def verify(database: Database) -> tuple[dict[str, int], list[str]]:
         for fleet in all_fleets(connection):
             log = Log(connection, fleet)
             head = _true_head(log)
+            make_room(connection, head.position)
             positions[fleet.name] = head.position
             found = [*_log_faults(log), *_projection_faults(log, head)]
             faults += [f"fleet {fleet.name}: {fault}" for fault in found]
@@ -64,19 +70,20 @@ def rebuild_fleet(connection: Connection, fleet: FleetSpec) -> int:
     names.add_modes(connection, fleet, [(ids[mode], mode, at) for mode, at in firsts.items()])
     names.add_tags(connection, fleet, names.first_positions(connection, fleet, "tags"))
     projector, total = Projector(Rules.of(fleet), ids), 0
-    with indexed_afterwards(connection, "lives_by_age", head.position):
-        for low, high in log.unit_ranges():
-            if impossible := _project(log, projector, low, high):
+    with projecting(connection, fleet.id) as projection:
+        for _, impossible in project_all(log, projector, head.position):
+            if impossible:
                 raise StoreError(f"Fleet {fleet.name} holds an impossible history: {impossible[0]}")
-            total += len(projector.lives)
-            projector.write(connection)
+            total += sum(map(_copies, projector.lives))
+            projection.write(projector)
     if head != stored:
         write_head(connection, fleet, head)
     return total
 
 
 def _true_head(log: Log) -> Head:
-    position = log.connection.scalar(select(func.max(events.c.position)).where(log.mine)) or 0
+    newest = select(LAST_POSITION).where(log.mine).order_by(events.c.position.desc()).limit(1)
+    position = log.connection.scalar(newest) or 0
     last = log.batches()[-1:]
     if not last:
         return Head(position)
@@ -84,8 +91,8 @@ def _true_head(log: Log) -> Head:
 
 
 def _log_faults(log: Log) -> Iterator[str]:
-    position = events.c.position
-    query = select(events.c.batch, func.min(position), func.max(position), func.count())
+    ends = (func.min(events.c.position), func.max(LAST_POSITION))
+    query = select(events.c.batch, *ends, func.sum(WEIGHT))
     rows = log.connection.execute(query.where(log.mine).group_by(events.c.batch))
     held = {batch: (first, last, count) for batch, first, last, count in rows}
     reached = 0
@@ -93,8 +100,7 @@ def _log_faults(log: Log) -> Iterator[str]:
         if first != reached + 1:
             yield f"positions jump from {reached} to {first} at batch {number}"
         if held.pop(number, None) != (first, last, last - first + 1):
-            present = {e.position for page in log.between(first, last) for e in page}
-            lost = listing((p for p in range(first, last + 1) if p not in present), 5)
+            lost = listing(_missing(log, first, last), 5)
             yield f"batch {number} should hold positions {first} to {last}; missing: {lost}"
         reached = last
     for first, last, _ in held.values():
@@ -102,8 +108,15 @@ def _log_faults(log: Log) -> Iterator[str]:
     yield from _retraction_faults(log)
 
 
+def _missing(log: Log, first: int, last: int) -> Iterator[int]:
+    for row in chain.from_iterable(log.between(first, last)):
+        yield from range(first, row.position)
+        first = row.position + row.weight
+    yield from range(first, last + 1)
+
+
 def _retraction_faults(log: Log) -> Iterator[str]:
-    retractions = log.where(events.c.kind == RETRACTION)
+    retractions = log.in_lots(log.where(events.c.kind == RETRACTION))
     targets = {e.position: e for e in log.having("position", {e.retracts for e in retractions})}
     for event in retractions:
         target = targets.pop(event.retracts or 0, None)
@@ -122,32 +135,39 @@ def _projection_faults(log: Log, head: Head) -> Iterator[str]:
     if names.mode_positions(connection, fleet) != firsts:
         yield f"the modes table ({listing(ids)}) differs from the log ({listing(firsts)}) {mend}"
     expected = names.tag_rows(names.first_positions(connection, fleet, "tags"))
-    if _rows(log, tags) != set(expected):
+    if set(_rows(log, tags)) != set(expected):
         yield f"the tags table differs from the log {mend}"
     projector = Projector(Rules.of(fleet), dict.fromkeys(firsts, -9) | ids)
     differing: set[str] = set()
-    for low, high in log.unit_ranges():
-        for story in _project(log, projector, low, high):
-            yield f"impossible history: {story}"
-        for table, rows in zip((lives, marks), projector.drain(), strict=True):
-            held = _rows(log, table, *unit_range(table.c.unit, low, high))
-            differing.update(str(unit) for unit, *_ in held ^ set(rows))
+    digests: dict[int, int] = defaultdict(int)
+    for ends, impossible in project_all(log, projector, head.position):
+        yield from (f"impossible history: {story}" for story in impossible)
+        derived, points = projector.drain()
+        held = _rows(log, lives, *unit_range(lives.c.unit, *ends))
+        differing |= _differing([row[:-1] for row in held], derived)
+        differing |= _differing(_rows(log, marks, *unit_range(marks.c.unit, *ends)), points)
+        for row in () if differing else held:
+            digests[row[-1]] += hash(RECORD.pack(*packed_part(row)))
     if differing:
         units = listing(sorted(differing), 5)
         yield f"the lives of {counted(len(differing), 'unit')} differ from the log: {units} {mend}"
+    elif _block_digests(log) != digests:
+        yield f"the blocks table differs from the log {mend}"
 
 
-def _project(log: Log, projector: Projector, low: str, high: str | None) -> list[str]:
-    """Project a range of units. Gives the histories that are impossible."""
-    impossible, rules = [], Rules.of(log.fleet)
-    for unit, history in log.histories(low, high):
-        try:
-            projector.add(unit, derive(replay(history, log.fleet), rules))
-        except DataError as error:
-            impossible.append(error.message)
-    return impossible
+def _differing(held: list[Row], derived: list[Row]) -> set[str]:
+    return set() if held == derived else {str(unit) for unit, *_ in set(held) ^ set(derived)}
 
 
-def _rows(log: Log, table: Table, *conditions: ColumnElement[bool]) -> set[tuple[Any, ...]]:
+def _block_digests(log: Log) -> dict[int, int | None]:
+    """Sums, as a block's records are in no order."""
+    return {
+        number: None if len(block) % RECORD.size else sum(map(hash, each_record(block)))
+        for rows in read_blocks(log.connection, log.fleet.id)
+        for number, block in rows
+    }
+
+
+def _rows(log: Log, table: Table, *conditions: ColumnElement[bool]) -> list[Row]:
     query = select(*list(table.c)[1:]).where(table.c.fleet_id == log.fleet.id, *conditions)
-    return {row for rows in fetch(log.connection, query) for row in rows}
+    return list(chain.from_iterable(fetch(log.connection, query)))

@@ -6,17 +6,19 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache
-from itertools import count
+from itertools import accumulate, count
 from typing import Any
 
 from sqlalchemy import Connection, insert
 
 from fleetrel.domain import recorded
+from fleetrel.domain.columns import gathered
 from fleetrel.domain.events import READINGS, FleetSpec
 from fleetrel.domain.lives import Rules, derive
 from fleetrel.domain.readings import format_reading
 from fleetrel.domain.table import EventTable
 from fleetrel.domain.text import clean_text
+from fleetrel.errors import DataError
 from fleetrel.store import names
 from fleetrel.store.bulk import (
     indexed_afterwards,
@@ -28,9 +30,10 @@ from fleetrel.store.checking import Checker, Decision
 from fleetrel.store.database import Database
 from fleetrel.store.fleets import Head, lock_head, read_head, write_head
 from fleetrel.store.log import Log
-from fleetrel.store.projection import Projector
+from fleetrel.store.projection import Projector, projecting
+from fleetrel.store.replaying import project
 from fleetrel.store.revising import Matching
-from fleetrel.store.schema import batches, events, lives, marks
+from fleetrel.store.schema import batches, blocks, events, lives, marks
 
 Progress = Callable[[str, int, int], None]
 """Told the stage of a long job, how much of it is done, and how much there is."""
@@ -83,25 +86,35 @@ class Writer:
         unused = count(max(self._mode_ids.values(), default=0) + 1)
         new_modes = sorted(checker.modes - self._mode_ids.keys())
         self._mode_ids.update(zip(new_modes, unused, strict=False))
-        most_rows = 0 if self._dry_run else checker.most_rows
-        with indexed_afterwards(self.connection, "lives_by_age", most_rows):
-            while not checker.stands:
-                may_undo = matching is not None and not self._dry_run
-                savepoint = self.connection.begin_nested() if may_undo else None
-                self._project(checker, len(table))
-                if savepoint:
-                    (savepoint.commit if checker.stands else savepoint.rollback)()
+        while not checker.stands:
+            may_undo = matching is not None and not self._dry_run
+            savepoint = self.connection.begin_nested() if may_undo else None
+            self._project(checker)
+            if savepoint:
+                (savepoint.commit if checker.stands else savepoint.rollback)()
         return checker.decision()
 
-    def _project(self, checker: Checker, rows: int) -> None:
+    def _project(self, checker: Checker) -> None:
         rules = Rules.of(self.fleet)
         projector = Projector(rules, self._mode_ids)
-        for accepted in checker.accepted():
-            if not self._dry_run:
-                for unit, ordered in accepted.histories.items():
-                    projector.add(unit, derive(ordered, rules))
-                projector.write(self.connection, replacing=accepted.known_units)
-            self._progress("Checking", accepted.rows_checked, rows)
+        with projecting(self.connection, self.fleet.id) as projection:
+            for accepted in checker.accepted(projector):
+                if self._dry_run:
+                    projector.drain()
+                else:
+                    for unit, ordered in accepted.histories.items():
+                        projector.add(unit, derive(ordered, rules))
+                    projection.write(projector, replacing=accepted.known_units)
+                self._progress("Checking", accepted.rows_checked, checker.rows)
+
+    def _project_lots(self, stems: set[str | None]) -> None:
+        """Lots only ever split, so each that had lives is still among these."""
+        log = Log(self.connection, self.fleet)
+        projector, lots = Projector(Rules.of(self.fleet), self._mode_ids), log.lots(stems)
+        if impossible := project(log, projector, lots):
+            raise DataError(impossible[0])
+        with projecting(self.connection, self.fleet.id) as projection:
+            projection.write(projector, replacing=[unit for unit, _ in lots])
 
     def append(
         self, decision: Decision, action: str, source: str | None = None, by: str | None = None
@@ -111,8 +124,10 @@ class Writer:
         if self._dry_run or not size:
             return Receipt(old.position)
         batch, position = old.batch + 1, old.position + size
-        with indexed_afterwards(connection, "events_by_unit", size):
+        with indexed_afterwards(connection, "events_by_unit", decision.rows):
             latest = self._insert_events(decision, batch)
+        if decision.stems:
+            self._project_lots(decision.stems)
         if decision.retracts_latest:
             latest = self.log.latest_at(position)
         head = Head(position, batch, recorded.next_time(self.log.now(), old.recorded_at), latest)
@@ -129,7 +144,9 @@ class Writer:
             )
         )
         write_head(connection, fleet, head)
-        if connection.dialect.name == "postgresql" and size > max(10_000, old.position // 5):
+        if connection.dialect.name == "postgresql" and decision.rows > max(
+            10_000, old.position // 5
+        ):
             _analyse(connection)
         return Receipt(position, batch, recorded.clock_notes(head.recorded_at, old.recorded_at))
 
@@ -137,9 +154,12 @@ class Writer:
         """Insert the events, with their modes and tags. Gives the latest time in the fleet."""
         first_modes: dict[str, int] = {}
         first_tags: dict[str, int] = {}
-        position, latest = self.head.position, self.head.latest_at
+        position, latest, size = self.head.position, self.head.latest_at, decision.size
         for page in _pages(decision):
-            positions = range(position + 1, position + 1 + len(page["unit"]))
+            positions: Sequence[int] = range(position + 1, position + 2 + len(page["unit"]))
+            if "copies" in page:
+                positions = [*accumulate((n or 1 for n in page["copies"]), initial=position + 1)]
+            position, positions = positions[-1] - 1, positions[:-1]
             _note_firsts(first_modes, page.get("mode"), positions)
             _note_firsts(first_tags, page.get("tags"), positions)
             dates: set[Any] = {latest, *page.get("at", ())}
@@ -150,8 +170,7 @@ class Writer:
             rows = zip(positions, *page.values(), strict=True)
             fixed = {"fleet_id": self.fleet.id, "batch": batch}
             insert_rows(self.connection, events, fixed, ["position", *page], rows)
-            position += len(positions)
-            self._progress("Writing", position - self.head.position, decision.size)
+            self._progress("Writing", position - self.head.position, size)
         ids = self._mode_ids
         fresh = [(ids[m], m, at) for m, at in first_modes.items() if m not in self.known_modes]
         names.add_modes(self.connection, self.fleet, fresh)
@@ -166,10 +185,12 @@ def _pages(decision: Decision) -> Iterator[dict[str, Sequence[Any]]]:
         if decision.left_out.isdisjoint(rows):
             yield {name: column[rows.start : rows.stop] for name, column in columns.items()}
         elif kept := [row for row in rows if row not in decision.left_out]:
-            yield {name: [column[row] for row in kept] for name, column in columns.items()}
+            yield {name: gathered(column, kept) for name, column in columns.items()}
 
 
-def _note_firsts(firsts: dict[str, int], values: Sequence[str] | None, positions: range) -> None:
+def _note_firsts(
+    firsts: dict[str, int], values: Sequence[str] | None, positions: Sequence[int]
+) -> None:
     """Keep the position at which each value first appears."""
     if values is not None:
         # Reversed, so that the earliest position is the one left.
@@ -180,7 +201,7 @@ def _note_firsts(firsts: dict[str, int], values: Sequence[str] | None, positions
 
 def _analyse(connection: Connection) -> None:
     """After a large write the planner's statistics are stale until autovacuum comes by."""
-    tables = ", ".join(table.name for table in (events, lives, marks))
+    tables = ", ".join(table.name for table in (events, lives, marks, blocks))
     connection.exec_driver_sql(f"ANALYZE (SKIP_LOCKED) {tables}")
 
 

@@ -138,7 +138,11 @@ def test_the_same_two_lives_told_many_ways(cli, text, settings, options):
         ("foo,bar\n1,2", "", "Cannot tell the layout"),
         ("", "", "is empty"),
         (f"hours,status,count\n5,F,{limits.COUNT + 1}", METER, "limit"),
-        ("hours,status,count\n" + f"5,F,{limits.COUNT}\n" * 3, METER, "limit"),
+        (
+            f"unit,hours,status,count\na,5,F,{limits.COUNT}\n" + "b,5,F,9999999\n" * 2,
+            f"{METER} --repairable",
+            "limit",
+        ),
         ("unit,installed\n" + "a" * (limits.NAME + 1) + ",2020-01-01", "", "limit"),
         ("unit,installed,note\na,2020-01-01," + "n" * (limits.CELL + 1), "", "limit"),
         ("unit,installed\n" + "a," * limits.LINE_BYTES, "", "limit"),

@@ -28,6 +28,7 @@ def move_to_server(path, url, distributed):
     with pytest.MonkeyPatch.context() as patch, connect(url) as server:
         for module in (migrate, database):
             patch.setattr(module, "REVISIONS", ("0001", "0002"))
+        patch.setattr(citus, "TABLES", [name for name in citus.TABLES if name != "blocks"])
         db.init(url)
         for table in ("fleets", "batches", "events", "heads", "modes", "tags", "lives", "marks"):
             with server.cursor().copy(f"COPY {table} FROM STDIN") as copy:

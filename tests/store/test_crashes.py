@@ -102,7 +102,7 @@ def test_an_interrupted_upgrade_on_sqlite(number):
         released_store(cli.db, "0001")
         return "db upgrade", [(REVISIONS[-1], 1)]
 
-    index = "SELECT count(*) FROM sqlite_master WHERE name = 'lives_by_age'"
+    index = "SELECT count(*) FROM sqlite_master WHERE name = 'events_counted'"
     interrupt(
         cli,
         number,
@@ -115,7 +115,7 @@ def test_an_interrupted_upgrade_on_sqlite(number):
 def test_an_interrupted_upgrade_on_postgresql(bare_postgres, number):
     def prepare(turn):
         sql(bare_postgres, "DROP SCHEMA public CASCADE", "CREATE SCHEMA public")
-        return "db upgrade", [(9,)]
+        return "db upgrade", [(10,)]
 
     tables = "SELECT count(*) FROM pg_tables WHERE schemaname = 'public'"
     interrupt(Cli(bare_postgres), number, prepare, partial(sql, bare_postgres, tables))

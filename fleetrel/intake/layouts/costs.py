@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from fleetrel.domain.amending import downtime_until
@@ -38,10 +38,11 @@ def _is_figure(text: str) -> bool:
     return bool(_FIGURE.fullmatch(CURRENCY.sub("", unicodedata.normalize("NFKC", text))))
 
 
-def downtimes(fields: FieldReader, stopped: Iterable[int | None]) -> list[Any]:
+def downtimes(fields: FieldReader, stopped: Iterable[int | None]) -> Sequence[Any]:
     """In ticks of an hour: as given, or else from when each row `stopped` until it was restored."""
-    hours = fields.durations("downtime")
-    restored = fields.dates("restored") if fields.plan.has("restored") else []
+    if not fields.plan.has("restored"):
+        return fields.durations("downtime")
+    hours, restored = list(fields.durations("downtime")), fields.dates("restored")
     for row, (back, at) in enumerate(zip(restored, stopped, strict=False)):
         if back is not None and hours[row] is None and at is not None:
             try:
@@ -52,7 +53,7 @@ def downtimes(fields: FieldReader, stopped: Iterable[int | None]) -> list[Any]:
     return hours
 
 
-def costs(fields: FieldReader) -> list[Any]:
+def costs(fields: FieldReader) -> Sequence[Any]:
     texts = map(text_of, set(fields.raw("cost"))) if fields.plan.has("cost") else ()
     if len(signs := {sign for text in texts for sign in CURRENCY.findall(text)}) > 1:
         raise DataError(

@@ -56,7 +56,7 @@ def read_counts(file: str | os.PathLike[str], decimal: str | None) -> Counts:
         failures,
         censored,
         entered,
-        at_risk=counts["at_risk"] if plan.has("at_risk") else None,
+        at_risk=list(counts["at_risk"]) if plan.has("at_risk") else None,
         notes=[*asides(fields), *spreadsheet_errors(fields)],
     )
 
@@ -86,7 +86,7 @@ def _require_no_other_counts(grid: Grid, plan: Plan) -> None:
             )
 
 
-def _edges(fields: FieldReader, starts: list[int | None], ends: list[int]) -> list[int]:
+def _edges(fields: FieldReader, starts: Sequence[int | None], ends: Sequence[int]) -> list[int]:
     """Raises for any row that is refused."""
     source = fields.grid.source
     edges = [next(iter(starts), None) or 0, *ends]
@@ -102,7 +102,7 @@ def _edges(fields: FieldReader, starts: list[int | None], ends: list[int]) -> li
 
 
 def _refuse_gaps(
-    fields: FieldReader, starts: list[int | None], edges: Sequence[int | None]
+    fields: FieldReader, starts: Sequence[int | None], edges: Sequence[int | None]
 ) -> None:
     for row, start in enumerate(starts):
         previous, end = edges[row] or 0, edges[row + 1]

@@ -2,9 +2,11 @@
 
 import re
 from collections import Counter
-from itertools import compress
+from collections.abc import Sequence
 from typing import Any
 
+from fleetrel.domain.columns import mapped, rows_where, tally
+from fleetrel.domain.counts import NUMBERED_UNITS, stem_of
 from fleetrel.domain.events import (
     CALENDAR,
     FAILURE,
@@ -32,6 +34,9 @@ from fleetrel.intake.values import words
 from fleetrel.intake.values.cells import text_of
 from fleetrel.intake.values.words import HEADERS, SKIP, WEAK_HEADERS, key
 
+Columns = dict[str, Sequence[Any]]
+Kinds = Sequence[str | None]
+
 _DATED = {"install": "installed", "failure": "failed", "removal": "removed"}
 """Where every row is of one kind, a column such as `failed` holds its date."""
 
@@ -39,13 +44,14 @@ _DATED = {"install": "installed", "failure": "failed", "removal": "removed"}
 def _field_names() -> list[str]:
     names = [field.public for field in FILE_FIELDS]
     names.insert(names.index("at") + 1, "time")  # of day, in a column of its own
-    return [*names, "restored"]
+    return [*names, "restored", NUMBERED_UNITS]
 
 
 def _recognise(grid: Grid, fleet: FleetSpec, plan: Plan) -> None:
     strong, weak = usual_headers(EVENTS.fields, fleet)
     for field in FILE_FIELDS:
         strong[field.public] = strong[field.public] or frozenset([key(field.public)])
+    strong[NUMBERED_UNITS] = frozenset([key(NUMBERED_UNITS)])
     kind = words.EVENT_WORDS.get(key(plan.constants.get("event", "")), "")
     if kind in _DATED:
         strong["at"] |= HEADERS[_DATED[kind]]
@@ -71,10 +77,11 @@ def _required(fleet: FleetSpec, options: Options) -> list[str]:
 def _read(fields: FieldReader, _: Destination) -> EventTable:
     """Worked a column at a time, as this is the layout of the largest files."""
     kinds = fields.field(GIVEN["event"])  # first, as a row that is no event has no other fault
-    columns = {"kind": kinds, "mode": [None] * len(kinds)}
-    renames = [row for row, kind in enumerate(kinds) if kind == RENAME] if RENAME in kinds else []
-    for row in renames if "unit" in fields.plan.columns else ():  # or a blank one is refused
-        fields.cells[fields.plan.columns["unit"]][row] = RENAME
+    columns: Columns = {"kind": kinds, "mode": fields.filled(None)}
+    renames = rows_where(kinds, lambda kind: kind == RENAME) if RENAME in kinds else ()
+    if renames and (named := fields.plan.columns.get("unit")) is not None:
+        # Or its blank unit would be refused.
+        fields.cells[named] = _replaced(fields.cells[named], renames, RENAME)
     for field in FILE_FIELDS:
         if (
             field.holds is not Holds.KIND
@@ -87,7 +94,9 @@ def _read(fields: FieldReader, _: Destination) -> EventTable:
         stopped = (at if kind in GIVEN["downtime"].kinds else None for at, kind in dates)
         columns |= {"downtime": downtimes(fields, stopped), "cost": costs(fields)}
     _as_renames(fields, renames, columns)
-    fields.failing = list(map({FAILURE: True, INSTALL: False}.get, kinds))
+    if fields.plan.has(NUMBERED_UNITS):
+        columns["copies"] = _copies(fields, columns)
+    fields.failing = mapped({FAILURE: True, INSTALL: False}.get, kinds)
     if fields.plan.tags:
         columns["tags"] = fields.tags()
         if fields.options.assume_install is not None:
@@ -100,16 +109,34 @@ def _read(fields: FieldReader, _: Destination) -> EventTable:
     return table.without(_left_out(fields, kinds))
 
 
-def _as_renames(fields: FieldReader, rows: list[int], columns: dict[str, list[Any]]) -> None:
+def _replaced(column: Sequence[Any], rows: Sequence[int], value: object) -> list[Any]:
+    values = list(column)
+    for row in rows:
+        values[row] = value
+    return values
+
+
+def _as_renames(fields: FieldReader, rows: Sequence[int], columns: Columns) -> None:
     for row in rows:
         if not all(name in columns and columns[name][row] for name in ("mode", "renamed_from")):
             fields.refuse(row, "rename with no mode", "A rename needs mode and renamed_from.")
-        for name in columns.keys() & {"at", "meter", "ref"}:
-            columns[name][row] = None
-        columns["unit"][row] = FLEET_WIDE
+    for name in columns.keys() & {"unit", "at", "meter", "ref"} if rows else ():
+        columns[name] = _replaced(columns[name], rows, FLEET_WIDE if name == "unit" else None)
 
 
-def _column(fields: FieldReader, field: Field) -> list[Any]:
+def _copies(fields: FieldReader, columns: Columns) -> list[int | None]:
+    copies = list(fields.numbers(NUMBERED_UNITS, whole=True))
+    for row in rows_where(copies, lambda number: number not in (None, 1)):
+        named = "ref" in columns and columns["ref"][row]
+        if not copies[row] or named or stem_of(columns["unit"][row] or "") is None:
+            detail = (
+                "Such a row needs a count above 0, a unit that ends in # and a number, and no id."
+            )
+            fields.refuse(row, f"unusable {NUMBERED_UNITS}", detail)
+    return [None if number == 1 else number for number in copies]
+
+
+def _column(fields: FieldReader, field: Field) -> Sequence[Any]:
     if field.name == "at" and fields.plan.has("time"):
         days = (text_of(day).removesuffix("T00:00:00") for day in fields.raw("at"))
         pairs = zip(days, map(text_of, fields.raw("time")), strict=True)
@@ -117,40 +144,41 @@ def _column(fields: FieldReader, field: Field) -> list[Any]:
     return fields.field(field)
 
 
-def _agreed_tags(units: list[str], tags: list[str | None]) -> dict[str, str | None]:
+def _agreed_tags(units: Sequence[str], tags: Kinds) -> dict[str, str | None]:
     told = {(unit, encoded) for unit, encoded in zip(units, tags, strict=True) if encoded}
     ways = Counter(unit for unit, _ in told)
     return {unit: encoded for unit, encoded in told if ways[unit] == 1}
 
 
-def _where_it_suits(field: Field, kinds: list[str | None], values: list[Any]) -> list[Any]:
+def _where_it_suits(field: Field, kinds: Kinds, values: Sequence[Any]) -> Any:
     """The values on the kinds of event that have the field. A failure always has a mode."""
     defaults = {FAILURE: UNKNOWN_MODE} if field.holds is Holds.MODE else {}
     suited = {kind: defaults.get(kind) for kind in field.kinds}
-    return [
-        (suited[kind] if value is None else value) if kind in suited else None
-        for kind, value in zip(kinds, values, strict=True)
-    ]
+
+    def kept(kind: str | None, value: object) -> object:
+        return (suited[kind] if value is None else value) if kind in suited else None
+
+    return mapped(kept, kinds, values)
 
 
-def _note_strays(
-    fields: FieldReader, field: Field, kinds: list[str | None], values: list[Any]
-) -> None:
+def _note_strays(fields: FieldReader, field: Field, kinds: Kinds, values: Sequence[Any]) -> None:
     if field.holds is Holds.TAGS:
         if INSTALL not in kinds and TAG not in kinds and kinds and not fields.unit_tags:
             fields.notes.append(
                 "Tags are taken from installs and tag events only, and this file has none."
             )
-    elif strays := sum(kind not in field.kinds for kind in compress(kinds, values)):
+    elif strays := tally(
+        mapped(lambda k, value: bool(value) and k not in field.kinds, kinds, values)
+    )[True]:
         fields.notes.append(
             f"The {field.public} on {counted(strays, 'row')} that are no "
             f"{' or '.join(field.kinds[:2])} was ignored."
         )
 
 
-def _left_out(fields: FieldReader, kinds: list[str | None]) -> set[int]:
+def _left_out(fields: FieldReader, kinds: Kinds) -> set[int]:
     if None in kinds:
-        for row in (row for row, kind in enumerate(kinds) if kind is None):
+        for row in rows_where(kinds, lambda kind: kind is None):
             fields.refuse(row, "no event", f"{fields.title('event')} is empty.")
     return fields.refused | (fields.skip(kinds) if SKIP in kinds else set())
 

@@ -1,6 +1,6 @@
 """What a layout must say of itself."""
 
-from collections.abc import Callable, Container, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -31,8 +31,9 @@ class Destination:
 
     fleet: FleetSpec
     assumed_install: Moment | None
-    taken_ids: Callable[[], Container[str]]
-    """For a file of rejects, the units that the other rows of its original file made."""
+    taken_ids: Callable[[], Mapping[str, int]]
+    """For a file of rejects, the units that the other rows of its original file made: the first
+    of each run, with its length."""
     sightings: Sightings
     cohorts: list[Cohort] = field(default_factory=list)
     """The units that the file only counts."""

@@ -1,11 +1,12 @@
-"""The lives layout: a row is a life, or `count` equal ones, each made a unit of a meter fleet."""
+"""The lives layout: a row is a life, or `count` equal ones, each a unit of a meter fleet."""
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from fleetrel import limits
+from fleetrel.domain.counts import Lot
 from fleetrel.domain.events import (
     CHECK,
     FAILURE,
@@ -86,9 +87,7 @@ def _read(fields: FieldReader, destination: Destination) -> EventTable:
     counts = fields.numbers("count", whole=True) if plan.has("count") else [1] * len(fields)
     if not any(plus) and not any(map(plan.has, ("status", "mode", "after"))):
         _require_no_status(fields)
-    namer = Namer(
-        fields, 2 * sum(filter(None, counts)), destination.cohorts, destination.taken_ids()
-    )
+    namer = Namer(fields, destination.cohorts, destination.taken_ids())
     units = fields.texts("unit", limits.NAME - 9)
     if plan.has("unit") and 0 < (unnamed := units.count(None)) < len(units):
         fields.notes.append(
@@ -112,6 +111,11 @@ def _read(fields: FieldReader, destination: Destination) -> EventTable:
         costs(fields),
     )
     fields.failing = list(map(reader.has_failed, map(_Life._make, zip(*columns, strict=True))))
+    repairs = (n for n, *row in zip(counts, units, fields.failing, strict=True) if n and all(row))
+    if destination.fleet.repairable and 2 * sum(repairs) > limits.EVENTS:  # these make no runs
+        raise DataError(
+            f"{fields.grid.source} stands for more than the limit of {limits.EVENTS:,} events."
+        )
     lives = map(_Life._make, zip(*columns, strict=True))
     return EventTable.streamed(fields.expand(lives, statuses, reader.events))
 
@@ -123,7 +127,7 @@ class _Reader:
         fleet: FleetSpec,
         namer: Namer,
         any_plus: bool,
-        units: list[str | None],
+        units: Sequence[str | None],
     ) -> None:
         self.fields, self.fleet, self.namer = fields, fleet, namer
         self.mode_tells = fields.plan.has("mode") and not any_plus
@@ -193,8 +197,7 @@ class _Reader:
         if self.fleet.repairable and life.unit is not None:
             yield from self.repairs(life.unit, life, course, line)
             return
-        for name in self.names(life, course, life.copies):
-            yield from course.events(name, life, line)
+        yield from self.counted(life, course, life.copies, line)
 
     def repairs(self, unit: str, life: _Life, course: _Course, line: int) -> Iterator[Event]:
         """Of a named unit, a count is of its failures at that age. A row with none is its end."""
@@ -202,29 +205,29 @@ class _Reader:
         if course.kind == FAILURE and not copies:
             course = course._replace(after=None, kind=CHECK, mode=None)
         if course.kind == FAILURE or copies < 2:
-            names = [unit] * max(copies, 1)
+            for _ in range(max(copies, 1)):
+                yield from course.events(unit, life, line)
         elif self.rows_of[unit] == 1:
-            names = self.names(life, course, copies)
+            yield from self.counted(life, course, copies, line)
         else:
             advice = "A named unit's count is of its failures at that age. Its end has 0 or 1."
             raise BadRow(
                 "count of an end", f"{unit} has not failed here, yet counts {copies}.", advice
             )
-        for name in names:
-            yield from course.events(name, life, line)
 
-    def names(self, life: _Life, course: _Course, copies: int) -> list[str]:
+    def counted(self, life: _Life, course: _Course, copies: int, line: int) -> list[Event]:
+        events = list(course.events(life.unit or "", life, line))
         if life.unit is None:
             label = (
                 format_reading(course.age) + {FAILURE: "", CHECK: "+", REMOVAL: "r"}[course.kind]
             )
             mode = fold(course.mode) if course.mode and course.mode != UNKNOWN_MODE else None
             details = (course.entry or None, course.after, mode)
-            return self.namer.names(label, details, life.tags, copies)
+            return self.namer.lot(label, details, life.tags, copies).having(*events)
         if not self.fleet.repairable and self.courses.setdefault(life.unit, course) != course:
             advice = "If the column does not name single units, ignore it with --map unit="
             raise BadRow("unit has two lives", f"{life.unit} has another life.", advice)
-        return [life.unit] if copies == 1 else [f"{life.unit}#{n}" for n in range(1, copies + 1)]
+        return events if copies == 1 else Lot(life.unit, range(1, copies + 1)).having(*events)
 
 
 def _require_no_status(fields: FieldReader) -> None:

@@ -1,10 +1,9 @@
 """The Nevada chart: a row for each month's shipments, a column for each month's returns."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 from functools import partial
-from itertools import chain, repeat, starmap
 from typing import NamedTuple
 
 from fleetrel.domain import times
@@ -79,7 +78,7 @@ def _read(fields: FieldReader, destination: Destination) -> EventTable:
         fields.plan.columns[name := _label(when)] = column
         returns[when] = fields.numbers(name, whole=True)
     sizes, modes, tags = fields.numbers("shipped", whole=True), fields.modes(), fields.tags()
-    namer = Namer(fields, 2 * sum(filter(None, sizes)), destination.cohorts)
+    namer = Namer(fields, destination.cohorts)
     shipments = {
         row: _Shipment(month, sizes[row], modes[row], tags[row], _returns_of(row, returns))
         for row, month in enumerate(shipped_in)
@@ -97,7 +96,7 @@ def _months_between(first: int, second: int) -> int:
     return 12 * (other.year - one.year) + other.month - one.month
 
 
-def _end_of_warranty(shipments: dict[int, _Shipment], returns: dict[int, list[int]]) -> int:
+def _end_of_warranty(shipments: dict[int, _Shipment], returns: dict[int, Sequence[int]]) -> int:
     """The months after shipment past which every row is blank, or 0 if blanks are only zeros."""
     filled = [
         (age, counts[row] is not None)
@@ -137,11 +136,11 @@ def _how_read(shipments: dict[int, _Shipment], end: int, fleet: FleetSpec) -> It
         yield "Blanks are taken as zeros. If the warranty ends at some age, give --max-age."
 
 
-def _returns_of(row: int, returns: dict[int, list[int]]) -> list[tuple[int, int]]:
+def _returns_of(row: int, returns: dict[int, Sequence[int]]) -> list[tuple[int, int]]:
     return [(when, counts[row]) for when, counts in returns.items() if counts[row]]
 
 
-def _months(fields: FieldReader) -> tuple[list[int | None], list[int]]:
+def _months(fields: FieldReader) -> tuple[Sequence[int | None], list[int]]:
     """Of each row's shipment, and of each column of returns."""
     grid, reader = fields.grid, DateReader(fields.options.date_format)
     headers = [grid.header[column] for column in fields.plan.returns]
@@ -149,7 +148,7 @@ def _months(fields: FieldReader) -> tuple[list[int | None], list[int]]:
     def month(cell: Cell) -> int:
         return reader.month(text_of(cell))
 
-    def read() -> tuple[list[int | None], list[int]]:
+    def read() -> tuple[Sequence[int | None], list[int]]:
         try:
             returned = list(map(month, headers))
         except DataError as error:
@@ -182,16 +181,18 @@ def _events(
         except BadRow as error:
             fields.refuse(row, *error.args)
             continue
-        units = namer.names(_label(month), (), tags, size)
-        yield from (event(unit, INSTALL, at=month, tags=tags, line=line) for unit in units)
+        shipped = namer.lot(_label(month), (), tags, size)
+        yield from shipped.having(event("", INSTALL, at=month, tags=tags, line=line))
         # Units fail in the order of their numbers, so that a later chart only adds to this one.
-        dates = list(chain.from_iterable(starmap(repeat, shipment.returns)))
-        for unit, when in zip(units, dates, strict=False):
-            yield event(unit, FAILURE, at=when, mode=shipment.mode or UNKNOWN_MODE, line=line)
-        latest = max([latest, month, *dates[-1:]])
-        if len(dates) < size:
-            note = "no returns this month"
-            survivor = Event(units[-1], CHECK, at=last_month, note=note, line=line)
+        returned = 0
+        for when, count in shipment.returns:
+            failure = event("", FAILURE, at=when, mode=shipment.mode or UNKNOWN_MODE, line=line)
+            yield from shipped.part(returned, returned + count).having(failure)
+            returned += count
+        latest = max([latest, month, *(when for when, _ in shipment.returns)])
+        if returned < size:
+            check = Event("", CHECK, at=last_month, note="no returns this month", line=line)
+            (survivor,) = shipped.part(size - 1, size).having(check)
     if survivor and latest < last_month <= times.now():
         yield survivor  # or the quiet months at the end would not count as time in service
 

@@ -1,6 +1,7 @@
 """The snapshots layout: a row says that a unit was in service on a date."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from operator import itemgetter
 
@@ -83,7 +84,7 @@ def _days(fields: FieldReader) -> list[int]:
     return list(map({at: day_of(at) for at in set(dates)}.__getitem__, dates))
 
 
-def _failures(fields: FieldReader, statuses: list[str | None]) -> list[str | None]:
+def _failures(fields: FieldReader, statuses: Sequence[str | None]) -> list[str | None]:
     """The mode of each row that failed. With no status, having one says so."""
     modes = fields.modes()
     if not fields.plan.has("status"):

@@ -1,7 +1,7 @@
 """The readings of a unit's spells: those of one meter, or the use in each spell alone."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import groupby
 
 from fleetrel.domain.readings import format_reading
@@ -14,7 +14,7 @@ Column = list[Moment]
 
 
 def _spells_by_unit(
-    fields: FieldReader, units: list[str], installed: Column
+    fields: FieldReader, units: Sequence[str], installed: Column
 ) -> Iterator[list[int]]:
     """The rows of each unit, in order of install."""
     rows = [row for row in range(len(units)) if row not in fields.refused]
@@ -22,7 +22,9 @@ def _spells_by_unit(
     return (list(own) for _, own in groupby(rows, units.__getitem__))
 
 
-def add_up_usage(fields: FieldReader, units: list[str], installed: Column, last: Column) -> None:
+def add_up_usage(
+    fields: FieldReader, units: Sequence[str], installed: Column, last: Column
+) -> None:
     """Give each spell the readings that one meter would have shown at its ends."""
     if fields.plan.has("meter"):
         raise DataError("A spell has a usage or a meter, and not both. Ignore one: --map meter=")
@@ -39,7 +41,7 @@ def add_up_usage(fields: FieldReader, units: list[str], installed: Column, last:
 
 
 def require_rising(
-    fields: FieldReader, units: list[str], installed: Column, ends: list[Column], last: Column
+    fields: FieldReader, units: Sequence[str], installed: Column, ends: list[Column], last: Column
 ) -> None:
     """A reading with no date is put in order by its value, so one that runs backwards would pass
     for an earlier one. The rows themselves tell which came later."""

@@ -1,0 +1,170 @@
+"""Units that a file only counts, whose ids are a stem and a number: 2024-01#1, 2024-01#2, ...
+
+An event with `copies` is a run. It stands for that many equal events: one for its own unit, and one
+for each unit that is numbered next. They take consecutive positions, and if they are retractions
+they retract consecutive ones. So a run means just what its events would mean one by one.
+
+Once a stem's runs are cut wherever any of its events starts or stops, the units between two cuts
+are a lot. They have equal histories, and the rules need only be applied to the first.
+"""
+
+import re
+from bisect import bisect_left, bisect_right
+from collections import deque
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from fleetrel.domain.events import Event
+
+NUMBERED_UNITS = "numbered_units"
+"""The column that gives a run's length, in files and results."""
+MOST_LISTED = 1_000_000
+"""Up to so many counted events or lives are listed one by one. Past it, each lot has one row."""
+
+_NUMBERED = re.compile(r"(.*)#([1-9][0-9]{0,17})", re.DOTALL)
+
+Cuts = Mapping[str, Sequence[int]]
+"""By stem, the rising numbers at which a lot starts."""
+
+
+def stem_of(unit: str) -> str | None:
+    """None if the id is not a numbered one."""
+    numbered = _NUMBERED.fullmatch(unit) if "#" in unit else None
+    return numbered[1] if numbered else None
+
+
+def number_of(unit: str) -> int:
+    return int(unit.rpartition("#")[2])
+
+
+def numbers_of(event: Event) -> range:
+    first = number_of(event.unit)
+    return range(first, first + event.weight)
+
+
+def part_of(run: Event, start: int, stop: int) -> Event:
+    """Some of its events, counted from 0."""
+    if start <= 0 and stop >= run.weight:
+        return run
+    start = max(start, 0)
+    (part,) = Lot(run.unit.rpartition("#")[0], numbers_of(run)[start:stop]).having(run)
+    return part._replace(
+        position=run.position and run.position + start,
+        retracts=run.retracts and run.retracts + start,
+    )
+
+
+def singly(events: Iterable[Event]) -> Iterator[Event]:
+    return (part_of(event, i, i + 1) for event in events for i in range(event.weight))
+
+
+def up_to(events: Iterable[Event], position: int) -> list[Event]:
+    """What had been recorded by then."""
+    return [part_of(e, 0, position - e.position + 1) for e in events if e.position <= position]
+
+
+def cuts_of(events: Iterable[Event], stems: Container[str | None]) -> dict[str, list[int]]:
+    edges: dict[str, set[int]] = {}
+    for event in events:
+        if (stem := stem_of(event.unit)) is not None and stem in stems:
+            numbers = numbers_of(event)
+            edges.setdefault(stem, set()).update((numbers.start, numbers.stop))
+    return {stem: sorted(own) for stem, own in edges.items()}
+
+
+def cut(events: Iterable[Event], cuts: Cuts) -> Iterator[Event]:
+    """In their order, with each run as a part for each lot."""
+    for event in events:
+        if not event.copies:
+            yield event
+            continue
+        edges, numbers = cuts.get(stem_of(event.unit) or "", ()), numbers_of(event)
+        inside = edges[bisect_right(edges, numbers.start) : bisect_left(edges, numbers.stop)]
+        offsets = [0, *(edge - numbers.start for edge in inside), event.copies]
+        yield from (part_of(event, start, stop) for start, stop in pairwise(offsets))
+
+
+class Runs:
+    """A log's runs, in which single events are looked up."""
+
+    def __init__(self, runs: Iterable[Event]) -> None:
+        self._runs = sorted(runs, key=lambda run: run.position)
+        self._positions = [run.position for run in self._runs]
+        self.by_stem: dict[str | None, list[tuple[range, Event]]] = {}
+        for run in self._runs:
+            self.by_stem.setdefault(stem_of(run.unit), []).append((numbers_of(run), run))
+
+    def __bool__(self) -> bool:
+        return bool(self._runs)
+
+    @property
+    def size(self) -> int:
+        return sum(run.weight for run in self._runs)
+
+    def holding(self, position: int) -> Event | None:
+        place = bisect_right(self._positions, position)
+        run = self._runs[place - 1] if place else None
+        return run if run and position < run.position + run.weight else None
+
+    def at(self, positions: Iterable[int]) -> Iterator[Event]:
+        for position in positions:
+            if run := self.holding(position):
+                yield _one(run, position - run.position)
+
+    def of_units(self, units: Iterable[str]) -> Iterator[Event]:
+        for unit in units:
+            for numbers, run in self.by_stem.get(stem_of(unit), ()):
+                if (number := number_of(unit)) in numbers:
+                    yield _one(run, number - numbers.start)
+
+    def retracting(self, positions: Iterable[int]) -> Iterator[Event]:
+        for position in positions:
+            target = self.holding(position)  # only a run's events are retracted by a run
+            for _, run in self.by_stem[stem_of(target.unit)] if target else ():
+                if run.retracts and 0 <= position - run.retracts < run.weight:
+                    yield _one(run, position - run.retracts)
+
+
+def _one(run: Event, offset: int) -> Event:
+    return part_of(run, offset, offset + 1)
+
+
+class Lot(NamedTuple):
+    """Units with equal histories, and those of their events that the holder cares for."""
+
+    stem: str
+    numbers: range
+    events: Sequence[Event] = ()
+
+    def having(self, *events: Event) -> list[Event]:
+        """These events, as runs for all of its units. There are none if it has no units."""
+        unit, size = f"{self.stem}#{self.numbers.start}", len(self.numbers)
+        return [e._replace(unit=unit, copies=size if size > 1 else None) for e in events if size]
+
+    def part(self, start: int, stop: int) -> "Lot":
+        events = [part_of(event, start, stop) for event in self.events]
+        return Lot(self.stem, self.numbers[start:stop], events)
+
+
+def numbered_lots(histories: Iterable[tuple[str, list[Event]]]) -> list[Lot]:
+    """In order of their numbers. Each history must be that of a lot."""
+    lots = (Lot(unit.rpartition("#")[0], numbers_of(own[0]), own) for unit, own in histories)
+    return sorted(lots, key=lambda lot: (lot.stem, lot.numbers.start))
+
+
+def size_of(lots: Iterable[Lot]) -> int:
+    return sum(len(lot.numbers) for lot in lots)
+
+
+def take(lots: deque[Lot], units: int) -> list[Lot]:
+    """Remove so many units from the front, or all that there are."""
+    taken = []
+    while lots and units > 0:
+        lot = lots.popleft()
+        if len(lot.numbers) > units:
+            lots.appendleft(lot.part(units, len(lot.numbers)))
+            lot = lot.part(0, units)
+        taken.append(lot)
+        units -= len(lot.numbers)
+    return taken
