@@ -19,12 +19,12 @@ from fleetrel.domain.text import UNKNOWN_MODE
 from fleetrel.errors import UsageError, counted, listing
 from fleetrel.estimators import cumulative_incidence, kaplan_meier
 from fleetrel.estimators.arrays import Floats
-from fleetrel.estimators.bounds import Estimate
+from fleetrel.estimators.bounds import Estimate, checked_ages
 from fleetrel.estimators.competing import JointFit
 from fleetrel.estimators.curves import Curve
 from fleetrel.estimators.hazards import FEWEST_FAILURES, fit_modes_together
 from fleetrel.estimators.incidence import Incidence
-from fleetrel.estimators.risk import headline_age
+from fleetrel.estimators.risk import headline_age, step_values
 from fleetrel.estimators.sample import Sample
 from fleetrel.output.charts import Chart, Series
 from fleetrel.output.columns import Columns, by_column
@@ -143,10 +143,7 @@ def _ranking(study: Study, options: Options, lives: Lives) -> Ranking:
         reliability = float(joint.reliability(age))
     else:
         curves, curve = cumulative_incidence(data, confidence=study.confidence), kaplan_meier(every)
-        without = {
-            mode: partial(_read, kaplan_meier(data.select(set(data.mode_names) - {mode})))
-            for mode in modes
-        }
+        without = {mode: _reliability(data.select(set(data.mode_names) - {mode})) for mode in modes}
         reliability = float(curve.at(age).reliability[0])
     if options.ages is not None:  # a mode that has not struck in this selection has incidence 0
         curves |= {m: Incidence.none(m, data.oldest) for m in modes if m not in curves}
@@ -169,8 +166,14 @@ def _ranking(study: Study, options: Options, lives: Lives) -> Ranking:
     return Ranking(data, ranked, age, reliability, every.failures, curve, constant, borne)
 
 
-def _read(curve: Curve, ages: ArrayLike) -> Floats:
-    return curve.at(ages).reliability
+def _reliability(data: Sample) -> Callable[[ArrayLike], Floats]:
+    """It keeps no more of the curve than that, as a large fleet's are large."""
+    curve = kaplan_meier(data)
+    return partial(_read, curve.ages, curve.reliability, curve.oldest)
+
+
+def _read(steps: Floats, values: Floats, oldest: float, ages: ArrayLike) -> Floats:
+    return step_values(steps, values, checked_ages(ages), 1, oldest)
 
 
 def _fitted(joint: JointFit, mode: str, oldest: float, ages: ArrayLike) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -12,6 +13,8 @@ from fleetrel.domain.columns import Packed
 
 Integers = NDArray[np.int64]
 
+WIDEST = 64
+"""Of cells that are held as `Texts`."""
 NO_NUMBER = -(2**63)
 _COUNTED_AT_ONCE = 2**20
 
@@ -28,9 +31,9 @@ class Coded(Packed):
     def of(cls, column: Sequence[Any]) -> "Coded":
         if isinstance(column, Coded):
             return column
-        places = {value: code for code, value in enumerate(dict.fromkeys(column))}
-        kind = np.min_scalar_type(len(places))
-        return cls(np.fromiter(map(places.__getitem__, column), kind, len(column)), list(places))
+        coder = Coder()
+        coder.extend(column)
+        return coder.packed()
 
     @classmethod
     def repeating(cls, value: object, size: int) -> "Coded":
@@ -120,6 +123,8 @@ class Numbers(Packed):
             return cls(np.arange(column.start, column.stop, column.step))
         if isinstance(column, Coded):
             return cls.of(column.values).take(column.codes)
+        with suppress(TypeError):  # for a None
+            return cls(np.array(column, np.int64))
         numbers = (NO_NUMBER if value is None else value for value in column)
         return cls(np.fromiter(numbers, np.int64, len(column)))
 
@@ -192,6 +197,34 @@ class Texts(Packed):
     def grouping(self) -> Grouping:
         """In the order in which Python sorts text, and so do the stores."""
         return grouping(self.letters.T, len(self))
+
+
+class _Codes(dict[Any, int]):
+    def __missing__(self, value: object) -> int:
+        self[value] = code = len(self)
+        return code
+
+
+class Coder:
+    """Builds a `Coded` column, a page at a time."""
+
+    def __init__(self) -> None:
+        self._codes, self._pages = _Codes(), [np.empty(0, np.uint8)]
+
+    def extend(self, page: Sequence[Any]) -> None:
+        if isinstance(page, Texts):
+            order, starts = page.grouping
+            codes = np.empty(len(page), np.uint32)
+            codes[order] = np.repeat(self._coded(page.take(order[starts[:-1]])), np.diff(starts))
+        else:
+            codes = self._coded(page)
+        self._pages.append(codes.astype(np.min_scalar_type(len(self._codes))))
+
+    def _coded(self, values: Sequence[Any]) -> Any:
+        return np.fromiter(map(self._codes.__getitem__, values), np.uint32, len(values))
+
+    def packed(self) -> Coded:
+        return Coded(np.concatenate(self._pages), list(self._codes))
 
 
 def joined(spans: Iterable[Sequence[int]]) -> Numbers:

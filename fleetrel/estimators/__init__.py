@@ -1,5 +1,7 @@
 """Estimators: a `Sample` in, a frozen result out. They need no store. See docs/methods.md."""
 
+from typing import TYPE_CHECKING
+
 from fleetrel.estimators.comparison import gray_test, logrank_test
 from fleetrel.estimators.curves import kaplan_meier, nelson_aalen
 from fleetrel.estimators.fitting import fit
@@ -7,8 +9,10 @@ from fleetrel.estimators.incidence import cumulative_incidence
 from fleetrel.estimators.life_tables import life_table
 from fleetrel.estimators.ranks import product_limit, rank_adjust
 from fleetrel.estimators.rates import constant_rate
-from fleetrel.estimators.regression.fitting import regress
 from fleetrel.estimators.turnbull import turnbull
+
+if TYPE_CHECKING:
+    from fleetrel.estimators.regression.fitting import regress
 
 __all__ = [
     "constant_rate",
@@ -24,3 +28,20 @@ __all__ = [
     "regress",
     "turnbull",
 ]
+
+
+def _load(name: str) -> object:
+    """On first use, as the regression modules take as long to load as all the rest."""
+    if name != "regress":
+        raise AttributeError(f"module 'fleetrel.estimators' has no attribute {name!r}")
+    from fleetrel.estimators.regression.fitting import regress
+
+    return regress
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
+if not TYPE_CHECKING:  # or a type checker would let any misspelt name pass
+    __getattr__ = _load

@@ -1,12 +1,14 @@
 """Tests of whether groups differ."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from fleetrel.errors import EstimationError, quoted
-from fleetrel.estimators.arrays import Floats
+from fleetrel.estimators.arrays import Floats, Integers, sums
+from fleetrel.estimators.gray import gray_terms
+from fleetrel.estimators.ordering import order_of, sort
 from fleetrel.estimators.risk import RiskSet, failing_at_entry, tally
 from fleetrel.estimators.sample import Sample
 from fleetrel.inputs import as_instance, as_list
@@ -23,6 +25,8 @@ class Comparison:
     expected: Floats
 
 
+_CELLS = 30_000
+
 Terms = tuple[Floats, Floats, Floats]
 """By group: the failures observed and expected, and the covariance of their difference."""
 
@@ -31,21 +35,46 @@ def _samples(groups: Iterable[Sample]) -> list[Sample]:
     return [as_instance(Sample, "Each of `groups`", group) for group in as_list(groups)]
 
 
-def _counts(groups: Sequence[Sample], competing: bool) -> tuple[Floats, Floats, Floats]:
-    """By failure age and group: the numbers at risk, failing, and lost to other modes."""
+def _counts(groups: Sequence[Sample], competing: bool) -> Iterator[tuple[Floats, Floats, Floats]]:
+    """By failure age and group: the numbers at risk, failing, and lost to other modes. They come a
+    stretch of ages at a time, as all of a large fleet's would not fit in memory."""
     for group in groups:
         exact = group.select(group.mode_names) if competing else group
         exact.require_exact(
             "A rank test", "fit --by TAG and compare the bounds, or --found midpoint"
         )
-    own = [tally(group, group.failed) for group in groups]
-    other = [tally(group, (group.codes >= 0) & ~group.failed & competing) for group in groups]
-    ages = np.unique(np.concatenate([t.values for t in own + other]))
-    failing, lost = (
-        np.column_stack([t.up_to(ages) - t.below(ages) for t in ts]) for ts in (own, other)
-    )
+    own = [tally(g, g.failed).distinct()[:2] for g in groups]
+    other = [tally(g, (g.codes >= 0) & ~g.failed & competing).distinct()[:2] for g in groups]
+    sort(ages := np.concatenate([each for each, _ in own + other]))
+    ages = ages[np.diff(ages, prepend=-1) > 0]
     at_entry = np.concatenate([failing_at_entry(group) for group in groups])
-    return np.column_stack([RiskSet(group, at_entry).at(ages) for group in groups]), failing, lost
+    size = max(_CELLS // len(groups), 1)
+    moves = _stretches([RiskSet(group, at_entry).changes(ages) for group in groups], ages, size)
+    failing, lost = (
+        _stretches([(np.searchsorted(ages, at), counts) for at, counts in each], ages, size)
+        for each in (own, other)
+    )
+    at_risk = np.zeros((1, len(groups)))
+    for changes, *others in zip(moves, failing, lost, strict=True):
+        changes[0] += at_risk[-1]
+        at_risk = np.cumsum(changes, axis=0)
+        yield at_risk, others[0], others[1]
+
+
+def _stretches(groups: list[tuple[Integers, Floats]], ages: Floats, size: int) -> Iterator[Floats]:
+    """Tables by age and group, of amounts that each group has at rising places among the ages."""
+    width, starts = len(groups), range(0, len(ages), size)
+    cells = np.concatenate([places * width + k for k, (places, _) in enumerate(groups)])
+    amounts = np.concatenate([own for _, own in groups])
+    del groups
+    order = order_of(cells // (size * width))
+    cells, amounts = cells[order], amounts[order]
+    ends = np.searchsorted(cells // (size * width), range(len(starts) + 1))
+    del order
+    for start, first, last in zip(starts, ends, ends[1:], strict=False):
+        room = min(size, len(ages) - start) * width
+        table = sums(cells[first:last] - start * width, amounts[first:last], room)
+        yield table[:room].reshape(-1, width)
 
 
 def _chi_square(observed: Floats, expected: Floats, covariance: Floats) -> Comparison:
@@ -91,12 +120,16 @@ def logrank_test(groups: Iterable[Sample], *, within: str | None = None) -> Comp
 
 
 def _logrank(groups: list[Sample]) -> Terms:
-    at_risk, failures, _ = _counts(groups, competing=False)
-    n, d = at_risk.sum(1), failures.sum(1)
-    shares = at_risk / n[:, None]
-    weights = d * (n - d) / np.maximum(n - 1, 1)
-    covariance = np.diag(weights @ shares) - (shares.T * weights) @ shares
-    return failures.sum(0), d @ shares, covariance
+    observed, expected = np.zeros((2, len(groups)))
+    covariance = np.zeros((len(groups), len(groups)))
+    for at_risk, failures, _ in _counts(groups, competing=False):
+        n, d = at_risk.sum(1), failures.sum(1)
+        shares = at_risk / n[:, None]
+        weights = d * (n - d) / np.maximum(n - 1, 1)
+        observed += failures.sum(0)
+        expected += d @ shares
+        covariance += np.diag(weights @ shares) - (shares.T * weights) @ shares
+    return observed, expected, covariance
 
 
 def gray_test(groups: Iterable[Sample], *, within: str | None = None) -> Comparison:
@@ -118,40 +151,4 @@ def gray_test(groups: Iterable[Sample], *, within: str | None = None) -> Compari
 def _gray(groups: list[Sample]) -> Terms:
     for group in groups:
         group.require_new("Gray's test", "the log-rank test")
-    n, d, lost = _counts(groups, competing=True)
-    live = n > 0
-    safe = np.maximum(n, 1)
-    survival = np.cumprod(1 - (d + lost) / safe, axis=0)
-    before = np.vstack([np.ones(len(groups)), survival])[:-1]
-    steps = before * d / safe
-    uncensored = np.divide(n, before, out=np.zeros_like(n), where=live)
-    risk = uncensored * (1 - np.cumsum(steps, axis=0) + steps)
-    failing, total = d.sum(1), uncensored.sum(1)
-    expected = (failing / risk.sum(1)) @ risk
-
-    # The score's variance adds up each failure's influence, now and through all later ages.
-    pooled_step = failing / total
-    pooled_left = 1 - np.cumsum(pooled_step)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        hazard = np.nan_to_num(pooled_step / (pooled_left + pooled_step), posinf=0, neginf=0)
-    covariance = np.zeros((len(groups), len(groups)))
-    for k in range(len(groups)):
-        direct = -uncensored * (uncensored[:, k] / total)[:, None]
-        direct[:, k] += uncensored[:, k]
-        accrued = np.cumsum(direct * hazard[:, None], axis=0)
-        later = accrued[-1:] - accrued
-        ratio = np.divide(
-            pooled_left, survival[:, k], out=np.zeros(len(n)), where=survival[:, k] > 0
-        )
-        ties = 1 - np.divide(
-            failing - 1,
-            total * before[:, k] - 1,
-            out=np.zeros(len(n)),
-            where=(failing > 1) & live[:, k],
-        )
-        own = direct + (1 - np.where(survival[:, k] > 0, ratio, 0))[:, None] * later
-        covariance += (own.T * (live[:, k] * ties * pooled_step * before[:, k] / safe[:, k])) @ own
-        ties = 1 - (lost[:, k] - 1) / np.maximum(n[:, k] - 1, 1)
-        weights = ties * lost[:, k] * (ratio * before[:, k] / safe[:, k]) ** 2
-        covariance += (later.T * weights) @ later
-    return d.sum(0), expected, covariance
+    return gray_terms(_counts(groups, competing=True), len(groups))

@@ -126,22 +126,26 @@ def life_table(
             "than one interval. Give --edges at the inspection ages, or --found midpoint, or use "
             "survival --method turnbull."
         )
-    exits = np.where(found, sample.after, sample.exits)
-    at_once = np.isin(sample.entries, failing_at_entry(sample))
-    seen = sample.failed | (exits > sample.entries) | (sample.entries == 0) | at_once
-    failed, censored = (tally(sample, seen & f, exits) for f in (sample.failed, ~sample.failed))
-    entries = tally(sample, seen, sample.entries)
+    exits = np.where(found, sample.after, sample.exits) if found.any() else sample.exits
+    if sample.has_late_entry:
+        at_once = np.isin(sample.entries, failing_at_entry(sample))
+        seen = sample.failed | (exits > sample.entries) | (sample.entries == 0) | at_once
+        sample, exits = sample.subset(seen), exits[seen]
+    failed, censored = (tally(sample, own, exits) for own in (sample.failed, ~sample.failed))
+    entries = tally(sample, sample.entries > 0, sample.entries)
     starts = edges[:-1]
     return from_counts(
         edges,
-        entries.up_to(starts) - failed.below(starts) - censored.below(starts),
+        sample.lives
+        - entries.total
+        + entries.up_to(starts)
+        - failed.below(starts)
+        - censored.below(starts),
         entries.below(edges[1:]) - entries.up_to(starts),
         np.diff(failed.below(edges)),
         np.diff(censored.below(edges)),
         confidence,
-        _beyond_halves(sample.subset(seen), edges, method)
-        if sample.has_late_entry or method == "exact"
-        else 0,
+        _beyond_halves(sample, edges, method) if sample.has_late_entry or method == "exact" else 0,
     )
 
 
@@ -155,12 +159,15 @@ def _beyond_halves(sample: Sample, edges: Floats, method: str) -> Floats:
         left = (edges[inside + 1] - ages) / np.diff(edges)[inside]
         return np.where(slot == inside, slot, len(edges) - 1), left
 
-    (first, could), (last, unused) = place(sample.entries), place(sample.exits)
-    if method == "actuarial":
-        unused = np.where(first == last, could, 1) / 2
-    entering = np.bincount(first, sample.counts * (could - 0.5) * (could < 1), len(edges))
-    leaving = np.bincount(last, sample.counts * (0.5 - unused) * ~sample.failed, len(edges))
-    return np.asarray(entering + leaving, float)[:-1]
+    totals, censored = np.zeros(len(edges)), np.flatnonzero(~sample.failed)
+    last, unused = place(sample.exits[censored])
+    if sample.has_late_entry:
+        first, could = place(sample.entries)
+        totals += np.bincount(first, sample.counts * (could - 0.5) * (could < 1), len(edges))
+        if method == "actuarial":
+            unused = np.where(first[censored] == last, could[censored], 1) / 2
+    totals += np.bincount(last, sample.counts[censored] * (0.5 - unused), len(edges))
+    return totals[:-1]
 
 
 def chained(table: LifeTable, fine: LifeTable, oldest: float, confidence: float) -> LifeTable:

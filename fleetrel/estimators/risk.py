@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from fleetrel.estimators.arrays import Flags, Floats, Integers
+from fleetrel.estimators.ordering import order_of, sort
 from fleetrel.estimators.sample import Sample
 
 
@@ -18,12 +19,16 @@ class Tally:
     def __init__(self, values: Any, counts: Floats) -> None:
         self.before: Floats | None = None
         if len(counts) and counts.max() > 1:
-            order = np.argsort(values)
-            self.values = values[order]
-            self.before = np.concatenate([[0.0], np.cumsum(counts[order])])
-        else:
-            values.sort()  # several times faster than an argsort
-            self.values = values
+            if counts.sum() > 1.25 * len(counts):
+                order = order_of(values)
+                self.values = values[order]
+                self.before = np.concatenate([[0.0], np.cumsum(counts[order])])
+                return
+            several = np.flatnonzero(counts > 1)  # repeating so few is quicker than carrying counts
+            more = np.repeat(values[several], counts[several].astype(int) - 1)
+            values = np.concatenate([values, more])
+        sort(values)
+        self.values = values
 
     def _count(self, index: Integers | int) -> Floats:
         counts: Floats = np.asarray(index, float) if self.before is None else self.before[index]
@@ -82,6 +87,20 @@ class RiskSet:
     def at(self, ages: Any) -> Floats:
         return self._less_late(self.exits.total - self.exits.below(_keys(ages)), ages)
 
+    def changes(self, ages: Floats) -> tuple[Integers, Floats]:
+        """The places among these rising ages at which the number at risk changes, in order, and
+        by how much. It starts from 0."""
+        exits, counts, _ = self.exits.distinct()
+        parts = [(np.zeros(1, np.int64), np.array([self.exits.total]))]
+        parts.append((np.searchsorted(ages, (exits >> 1).view(float), "right"), -counts))
+        for late, side in zip(self.late or (), ("right", "left"), strict=False):
+            entries, counts, _ = late.distinct()
+            parts.append((np.searchsorted(ages, entries, side), counts))  # type: ignore[call-overload]
+            parts[0][1][0] -= late.total
+        places, amounts = map(np.concatenate, zip(*parts, strict=True))
+        order = order_of(places)
+        return places[order], amounts[order]
+
     def failures(self) -> tuple[Floats, Floats, Floats]:
         """Each failure age, with the numbers at risk and failing there."""
         places = np.flatnonzero((self.exits.values.astype(np.uint8) & 1) == 0)
@@ -101,7 +120,8 @@ def well_observed(sample: Sample) -> float:
 
     Past it, one failure can move an estimate further than all the others did.
     """
-    order = np.argsort(-sample.exits)
+    oldest = np.argpartition(sample.exits, max(len(sample) - 20, 0))[-20:]
+    order = oldest[np.argsort(-sample.exits[oldest])]
     place = np.searchsorted(np.cumsum(sample.counts[order]), min(20, sample.lives / 10))
     return float(sample.exits[order[place]])
 

@@ -81,7 +81,9 @@ class Sample:
             starts = np.maximum(starts, self.entries)
             self.after = np.where(starts < self.ages, starts, np.nan)
         if counts is not None:
-            _require(self.counts % 1 == 0, "counts", self.counts, "is not a whole number")
+            _require(
+                self.counts == np.floor(self.counts), "counts", self.counts, "is not a whole number"
+            )
             if not self.counts.all():
                 vars(self).update(vars(self.subset(self.counts > 0)))
 
@@ -131,6 +133,8 @@ class Sample:
     @property
     def inexact(self) -> Flags:
         """Whether each row's failure is known only to lie in an interval."""
+        if self.after.strides == (0,):  # one value for all, as when none was given
+            return np.full(len(self), not np.isnan(self.after[:1]).all())
         return np.asarray(~np.isnan(self.after))
 
     @property
@@ -152,7 +156,7 @@ class Sample:
     @property
     def has_late_entry(self) -> bool:
         """Whether any life came under observation already aged."""
-        return bool(self.entries.any())
+        return bool(self.entries[: 1 if self.entries.strides == (0,) else None].any())
 
     @property
     def is_complete(self) -> bool:
@@ -188,6 +192,8 @@ class Sample:
         """
         moving = self.inexact if rows is None else self.inexact & rows
         placed = copy.copy(self)
+        if not moving.any():
+            return placed
         placed.ages = np.where(moving, self.after * (1 - share) + self.ages * share, self.ages)
         placed.after = np.where(moving, np.nan, self.after)
         return placed

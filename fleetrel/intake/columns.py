@@ -11,9 +11,9 @@ from fleetrel import limits
 from fleetrel.domain.columns import Packed, is_long
 from fleetrel.errors import Problem, quoted
 from fleetrel.intake.formats.archives import too_many_rows
-from fleetrel.intake.formats.sheet import PAGE_ROWS
+from fleetrel.intake.formats.sheet import PAGE_ROWS, Columnar
 from fleetrel.intake.grid import Grid
-from fleetrel.intake.header import MAY_BE_A_TOTAL, is_aside
+from fleetrel.intake.header import WORDS_OF_TOTALS, is_aside
 from fleetrel.intake.values.cells import (
     Cell,
     Page,
@@ -25,6 +25,8 @@ from fleetrel.intake.values.cells import (
 
 if TYPE_CHECKING:
     from fleetrel.intake.packing import Packer
+
+Rows = Sequence[list[Cell]]
 
 _SHARED_VALUES = 100_000
 
@@ -52,11 +54,10 @@ def load(
     cells = {column: _Cells(may_pack) for column in wanted}
     result = Columns([], {}, [], 0, 0)
     spans: list[Sequence[int]] = []
-    width = len(grid.header)
     for file, (lines, rows) in _pages(grid, result):
-        if file.sheet.may_hold_errors:
+        if file.sheet.may_hold_errors and _may_hold_lookups(rows):
             _count_failed_lookups((lines, rows), wanted, only, result)
-        firsts = set(map(itemgetter(0), rows)) if set(map(len, rows)) == {width} else {""}
+        firsts = _firsts(grid, rows)
         at_an_end = len(rows) < PAGE_ROWS or not spans
         if at_an_end or grid.header[0] in firsts or _any_blank(firsts) or _any_total(firsts):
             lines, rows = _tidy(grid, (lines, rows), {*wanted, *only}, result)
@@ -64,11 +65,29 @@ def load(
             lines, rows = _filter(grid, (lines, rows), only, result)
         spans.append(lines)
         for column, held in cells.items():
-            held.extend(list(map(itemgetter(column), rows)))
+            held.extend(_column(rows, column))
     result.cells = {column: held.whole() for column, held in cells.items()}
     packed = any(isinstance(column, Packed) for column in result.cells.values())
     result.lines = _joined([span for span in spans if span], packed)
     return result
+
+
+def _may_hold_lookups(rows: Rows) -> bool:
+    return not isinstance(rows, Columnar) or b"#n/a" in rows.text.lower()
+
+
+def _firsts(grid: Grid, rows: Rows) -> set[Cell]:
+    """The first cells that may show a row to be no record. One of another width is blank."""
+    width = len(grid.header)
+    if isinstance(rows, Columnar):
+        return rows.notable(grid.header[0], WORDS_OF_TOTALS) if rows.width == width else {""}
+    return set(map(itemgetter(0), rows)) if set(map(len, rows)) == {width} else {""}
+
+
+def _column(rows: Rows, number: int) -> Sequence[Cell]:
+    return (
+        rows.column(number) if isinstance(rows, Columnar) else list(map(itemgetter(number), rows))
+    )
 
 
 class _Cells:
@@ -80,11 +99,11 @@ class _Cells:
         self._shared: dict[Cell, Cell] = {}
         self._packer: Packer | None = None
 
-    def extend(self, page: list[Cell]) -> None:
+    def extend(self, page: Sequence[Cell]) -> None:
         if self._packer:
             self._packer.extend(page)
             return
-        seen = self._shared
+        seen, page = self._shared, list(page)
         self._listed += map(seen.setdefault, page, page) if len(seen) < _SHARED_VALUES else page
         if self._may_pack and is_long(self._listed):
             from fleetrel.intake import packing
@@ -154,12 +173,13 @@ def _count_failed_lookups(
 
 
 def _any_total(cells: set[Any]) -> bool:
-    return bool(MAY_BE_A_TOTAL.search("\n".join(map(str, cells)).lower()))
+    text = "\n".join(map(str, cells)).lower()
+    return any(word in text for word in WORDS_OF_TOTALS)
 
 
 def _any_blank(cells: set[Any]) -> bool:
     with suppress(TypeError):  # for a number among them
-        if min(map(len, cells)) >= 5 and not any(map(str.isspace, cells)):
+        if min(map(len, cells), default=5) >= 5 and not any(map(str.isspace, cells)):
             return False  # as for most ids, and with no loop in Python
     return any(
         isinstance(cell, str) and (len(cell) < 5 or cell.isspace()) and not text_of(cell)

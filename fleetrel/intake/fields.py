@@ -1,6 +1,7 @@
 """Reading a field's whole column as text, words, dates or numbers."""
 
 import re
+import string
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from decimal import Decimal
 from functools import cache, partial
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from fleetrel.domain.packed import Texts
 
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_PLAIN_LETTERS = f"\n_:/.-{string.ascii_letters}{string.digits}".encode()
 _DATE_FIELDS = ("at", "installed", "failed", "removed", "restored")
 _NUMBER_FIELDS = (
     "meter",
@@ -351,7 +353,8 @@ def _plain_names(cells: list[Any]) -> bool:
     except TypeError:
         return False
     return (
-        not re.search(r"[^\n0-9A-Za-z_:/.-]", joined)
+        joined.isascii()
+        and not joined.encode().translate(None, _PLAIN_LETTERS)
         and joined.count("\n") == len(cells) - 1
         and max(map(len, cells)) <= limits.NAME
         and (min(map(len, cells)) > 4 or not any(cell.lower() in BLANKS for cell in cells))

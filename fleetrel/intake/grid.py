@@ -13,7 +13,7 @@ from fleetrel.errors import (
     quoted,
 )
 from fleetrel.intake.formats.quotes import part_cells
-from fleetrel.intake.formats.sheet import PAGE_ROWS, Sheet
+from fleetrel.intake.formats.sheet import PAGE_ROWS, Columnar, Sheet
 from fleetrel.intake.header import Score
 from fleetrel.intake.values.cells import (
     Cell,
@@ -123,7 +123,8 @@ class Grid:
         """Of its own file."""
         width, delimiter, offset = self.span, self.sheet.delimiter, self.number * LINES_IN_A_FILE
         for lines, rows in self.sheet.pages(PAGE_ROWS):
-            if delimiter and min(map(len, rows)) < width:
+            narrowest = rows.width if isinstance(rows, Columnar) else min(map(len, rows))
+            if delimiter and narrowest < width:
                 rows = [part_cells(r, delimiter, width) if len(r) < width else r for r in rows]
             if lines[0] <= self.header_line:
                 skip = sum(line <= self.header_line for line in lines)

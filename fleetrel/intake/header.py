@@ -23,7 +23,7 @@ _NOTE = re.compile(
 )
 _NUMBER = re.compile(r"[-+]?[$€£]?\d[\d.,:' ]*[%+]?")
 
-MAY_BE_A_TOTAL = re.compile(r"total|\bsum\b|average|\bmean\b")
+WORDS_OF_TOTALS = ("total", "sum", "average", "mean")
 """For a quick search of many cells, in lower case."""
 
 

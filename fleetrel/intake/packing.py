@@ -7,10 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fleetrel.domain.columns import Packed
-from fleetrel.domain.packed import Coded, Texts
+from fleetrel.domain.packed import WIDEST, Coded, Coder, Texts
 from fleetrel.intake.values.cells import Cell
-
-_WIDEST = 64
 
 
 def as_texts(cells: Sequence[Any]) -> Texts | None:
@@ -18,18 +16,12 @@ def as_texts(cells: Sequence[Any]) -> Texts | None:
     if isinstance(cells, Texts):
         return cells
     values = cells.values if isinstance(cells, Coded) else cells
-    if set(map(type, values)) != {str} or max(map(len, values)) > _WIDEST:
+    if set(map(type, values)) != {str} or max(map(len, values)) > WIDEST:
         return None
     try:
         return None if "\0" in "".join(values) else Texts.of(cells)
     except UnicodeError:
         return None
-
-
-class _Codes(dict[Cell, int]):
-    def __missing__(self, cell: Cell) -> int:
-        self[cell] = code = len(self)
-        return code
 
 
 class Packer:
@@ -38,17 +30,16 @@ class Packer:
     def __init__(self, first: list[Cell]) -> None:
         self._as_text = 2 * len(set(first)) > len(first)
         self._bytes, self._width = bytearray(), 1  # unlike an array, it grows without a copy
-        self._codes, self._pages = _Codes(), list[NDArray[Any]]()
+        self._coder = Coder()
         self.extend(first)
 
-    def extend(self, page: list[Cell]) -> None:
+    def extend(self, page: Sequence[Cell]) -> None:
         if self._as_text and page:
             if (texts := as_texts(page)) is not None:
                 self._add_texts(texts.array)
                 return
             page, self._as_text, self._bytes = [*self.packed(), *page], False, bytearray()
-        codes = np.fromiter(map(self._codes.__getitem__, page), np.uint32, len(page))
-        self._pages.append(codes.astype(np.min_scalar_type(len(self._codes))))
+        self._coder.extend(page)
 
     def _add_texts(self, array: NDArray[np.bytes_]) -> None:
         if array.itemsize > self._width:
@@ -62,4 +53,4 @@ class Packer:
     def packed(self) -> Packed:
         if self._as_text:
             return Texts(self._texts())
-        return Coded(np.concatenate(self._pages), list(self._codes))
+        return self._coder.packed()

@@ -29,7 +29,7 @@ from fleetrel.queries.scope import Scope
 from fleetrel.queries.selection import resolve
 from fleetrel.result import Result
 from fleetrel.store import schema
-from fleetrel.store.log import History
+from fleetrel.store.log import IN_ORDER, History
 from fleetrel.store.renaming import renames
 
 _AS_CELL: dict[Holds, Callable[[int], Cell]] = {
@@ -100,7 +100,7 @@ def _write_events(scope: Scope, target: Path | TextIO, kind: str) -> None:
         field
         for field in FILE_FIELDS
         if field.name not in _ONLY_IF_HELD
-        or scope.log.any(schema.events.c[field.name].is_not(None))
+        or scope.log.any(IN_ORDER, schema.events.c[field.name].is_not(None))
     ]
     writers = [(field.name, _AS_CELL.get(field.holds, str)) for field in fields]
     header, in_runs = [field.public for field in fields], scope.log.runs.size > counts.MOST_LISTED

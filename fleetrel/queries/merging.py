@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fleetrel.estimators.arrays import Flags, Integers
+from fleetrel.estimators.ordering import order_of
 from fleetrel.queries.packed import Records
-from fleetrel.queries.rows import column
 
 
 def merged(rows: Records, alike: Sequence[str], count: str = "n") -> Records:
@@ -16,19 +16,24 @@ def merged(rows: Records, alike: Sequence[str], count: str = "n") -> Records:
     and then by each of `alike` from the last."""
     if not len(rows):
         return rows
-    order = np.argsort(rows["age"])
+    order = order_of(np.ascontiguousarray(rows["age"]))
     order = order[np.argsort(_narrow(rows["outcome"])[order], kind="stable")]
-    fresh = np.ones(len(rows), bool)
-    fresh[1:] = _changes(rows["age"][order]) | _changes(rows["outcome"][order])
-    keys = [column(rows, name) for name in alike if name in (rows.dtype.names or ())]
-    _untie(order, fresh, [key for key in keys if key.min() < key.max()])
-    starts = np.flatnonzero(fresh)
+    rows, fresh = rows.take(order), np.ones(len(rows), bool)
+    del order
+    fresh[1:] = _changes(rows["age"]) | _changes(rows["outcome"])
     names = [name for name in rows.dtype.names or () if name != count]
+    _untie(rows, fresh, [name for name in alike if name in names])
+    if count in (rows.dtype.names or ()) and fresh.all():
+        return rows
+    starts = np.flatnonzero(fresh)
     table = np.empty(len(starts), [*((name, rows.dtype[name]) for name in names), (count, "i8")])
-    table[count] = np.add.reduceat(column(rows, count)[order], starts, dtype=np.int64)
-    firsts = order[starts]
+    if count in (rows.dtype.names or ()):
+        table[count] = np.add.reduceat(rows[count], starts, dtype=np.int64)
+    else:
+        table[count] = np.diff(starts, append=len(rows))
+    rows = rows.take(starts)
     for name in names:
-        table[name] = rows[name][firsts]
+        table[name] = rows[name]
     return table
 
 
@@ -41,13 +46,13 @@ def _changes(values: NDArray[Any]) -> Flags:
     return np.asarray(values[1:] != values[:-1])
 
 
-def _untie(order: Integers, fresh: Flags, keys: list[NDArray[Any]]) -> None:
-    """Order the rows that are equal so far by these keys too, in place."""
-    if not keys:
+def _untie(rows: Records, fresh: Flags, names: list[str]) -> None:
+    """Order the rows that are equal so far by these columns too, in place."""
+    tied = np.flatnonzero(~fresh | ~np.append(fresh[1:], True)) if names else ()
+    if not len(tied):
         return
-    tied = np.flatnonzero(~fresh | ~np.append(fresh[1:], True))
-    own = [key[order[tied]] for key in keys]
-    within = np.lexsort([*own, np.cumsum(fresh[tied])])
-    order[tied] = order[tied[within]]
-    for key in own:
+    keys = [key for key in (rows[name][tied] for name in names) if key.min() < key.max()]
+    within = np.lexsort([*keys, np.cumsum(fresh[tied])])
+    rows[tied] = rows.take(np.take(tied, within))
+    for key in keys:
         fresh[tied[1:]] |= _changes(key[within])

@@ -6,6 +6,7 @@ A unit keeps its block, so that a write changes only the blocks of the units tha
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
+from itertools import groupby, islice
 from struct import Struct, iter_unpack
 from typing import Any
 
@@ -103,9 +104,9 @@ class Changes:
     def remove(self, block: int, record: bytes) -> None:
         self._removed[block].append(record)
 
-    def add(self, numbers: Iterable[int], records: Iterable[bytes]) -> None:
-        for block, record in zip(numbers, records, strict=True):
-            self._added[block].append(record)
+    def add(self, numbers: Iterable[int], records: Iterator[bytes]) -> None:
+        for block, same in groupby(numbers):
+            self._added[block] += islice(records, len(list(same)))
 
     @property
     def size(self) -> int:

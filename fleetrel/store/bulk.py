@@ -64,11 +64,13 @@ def fetch(
 
 
 @contextmanager
-def indexed_afterwards(connection: Connection, index: str, rows: int) -> Iterator[None]:
-    """For a write that dwarfs the store, build a SQLite index once, at the end.
+def appending_events(connection: Connection, rows: int) -> Iterator[None]:
+    """For a write that dwarfs a SQLite store, do without the index on units and the guard against
+    INSERT OR REPLACE until the end.
 
-    Sorting is far quicker than millions of inserts at random places. It all happens inside
-    the caller's transaction, so nobody ever sees the store without the index.
+    Sorting once is far quicker than millions of inserts at random places, and the guard takes
+    longer than the inserts do. It all happens inside the caller's transaction, so nobody ever sees
+    the store without them.
     """
     run = connection.exec_driver_sql
     if (
@@ -78,21 +80,26 @@ def indexed_afterwards(connection: Connection, index: str, rows: int) -> Iterato
     ):
         yield
         return
-    definition = run("SELECT sql FROM sqlite_master WHERE name = ?", (index,)).scalar_one()
-    statistics = run("SELECT tbl, idx, stat FROM sqlite_stat1 WHERE idx = ?", (index,)).all()
-    run(f"DROP INDEX {index}")
+    named = "name IN ('events_by_unit', 'events_no_replace')"
+    parts = run(f"SELECT type, name, sql FROM sqlite_master WHERE {named}").all()
+    statistics = run("SELECT tbl, idx, stat FROM sqlite_stat1 WHERE idx = 'events_by_unit'").all()
+    for kind, name, _ in parts:
+        run(f"DROP {kind} {name}")
     yield
     run("PRAGMA threads = 2")
-    run(definition)
+    for _, _, definition in parts:
+        run(definition)
     for row in statistics:
         run("INSERT INTO sqlite_stat1 VALUES (?, ?, ?)", tuple(row))
     run("ANALYZE sqlite_master")  # reloads them
 
 
 def make_room(connection: Connection, rows: int) -> None:
-    """Let SQLite keep more of the pages that a large write touches."""
+    """Let SQLite keep the pages that a large write or check touches, up to 200 MB."""
     if connection.dialect.name == "sqlite":
-        connection.exec_driver_sql(f"PRAGMA cache_size = -{min(max(2_000, rows), 64_000)}")
+        connection.exec_driver_sql(
+            f"PRAGMA cache_size = -{min(max(2_000, int(rows) // 8), 200_000)}"
+        )
 
 
 @contextmanager

@@ -17,11 +17,9 @@ from fleetrel.domain.events import FIELDS, KINDS, READINGS, TAG, Holds, Role
 from fleetrel.domain.packed import Coded, Numbers, Texts
 from fleetrel.domain.readings import format_reading
 from fleetrel.domain.table import EventTable
-from fleetrel.store.bulk import fetch
 from fleetrel.store.log import Log
 from fleetrel.store.schema import events
 
-_PAGE = 50_000
 _COMPARED = [name for name in FIELDS if name != "line"]
 _ODD = 0x9E3779B97F4A7C15
 
@@ -93,15 +91,9 @@ def _digests(columns: Iterable[NDArray[Any]]) -> NDArray[np.uint64]:
 
 def _recorded(log: Log, names: list[str], position: int) -> Iterator[dict[str, Sequence[Any]]]:
     """These fields, of the events that have no others."""
-    query = select(*events.c[tuple(names)]).where(
-        log.mine,
-        events.c.kind.in_([kind for kind in KINDS if kind != TAG]),
-        *(events.c[name].is_(None) for name in _COMPARED if name not in names),
-    )
-    for start in range(0, position, _PAGE):
-        page = query.where(events.c.position > start, events.c.position <= start + _PAGE)
-        for rows in fetch(log.connection, page, _PAGE):
-            yield dict(zip(names, zip(*rows, strict=True), strict=True))
+    plain = events.c.kind.in_([kind for kind in KINDS if kind != TAG])
+    others = (events.c[name].is_(None) for name in _COMPARED if name not in names)
+    return log.by_field(names, position, plain, *others)
 
 
 def _retracted_units(log: Log) -> list[str]:

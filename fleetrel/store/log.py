@@ -4,7 +4,7 @@ A row may be a run of counted events. Each method says if it gives rows as they 
 events, or runs that are cut into lots.
 """
 
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import groupby
 from operator import attrgetter
@@ -38,6 +38,8 @@ _FEW_STEMS = 100
 _COLUMNS = (*events.c[tuple(FIELDS)], events.c.position, literal_column("0", Integer).label("row"))
 IS_SERVICE = events.c.kind == literal_column(f"'{SERVICE}'")
 """Spelt out, or the planner could not tell that the index of services suits."""
+IN_ORDER = events.c.position > 0
+"""For a query that reads a whole log, or SQLite would go slowly through the index on units."""
 WEIGHT = func.coalesce(events.c.copies, 1)
 LAST_POSITION = events.c.position + WEIGHT - 1
 _readings = attrgetter(*READINGS)
@@ -167,14 +169,24 @@ class Log:
             first = page[-1].position + page[-1].weight
             yield [*page[:-1], *counts.up_to(page[-1:], last)]
 
-    def unit_ranges(self, size: int = 5 * CHUNK) -> Iterator[tuple[str, str | None]]:
-        """Ranges (low, high] of unit ids that cover every unit, with about so many rows to each.
+    def by_field(
+        self, names: Sequence[str], last: int, *conditions: ColumnElement[bool]
+    ) -> Iterator[dict[str, Sequence[Any]]]:
+        """Pages of rows up to a position, as columns of what is stored."""
+        query = select(*events.c[tuple(names)]).where(self.mine, *conditions)
+        for start in range(0, last, _PAGE):
+            page = query.where(events.c.position > start, events.c.position <= start + _PAGE)
+            for rows in fetch(self.connection, page, 5_000):
+                yield dict(zip(names, zip(*rows, strict=True), strict=True))
+
+    def unit_ranges(self) -> Iterator[tuple[str, str | None]]:
+        """Ranges (low, high] of unit ids that cover every unit, a few thousand rows to each.
         None parts the units of a stem that has runs."""
         openings = {str(stem).partition("#")[0] for stem in self.runs.by_stem}
         low: str | None = ""
         while low is not None:
             later = select(events.c.unit).where(self.mine, events.c.unit > low)
-            high = self.connection.scalar(later.order_by(events.c.unit).offset(size).limit(1))
+            high = self.connection.scalar(later.order_by(events.c.unit).offset(5 * CHUNK).limit(1))
             if high and "#" in high and (opening := high.partition("#")[0]) in openings:
                 high = f"{opening}$"
             yield low, high

@@ -9,7 +9,7 @@ from sqlalchemy import Connection, exists, func, select
 from fleetrel.domain.events import FLEET_WIDE, RENAME, FleetSpec
 from fleetrel.domain.text import decode_tags
 from fleetrel.store.bulk import chunks, insert_rows
-from fleetrel.store.log import Log
+from fleetrel.store.log import IN_ORDER, Log
 from fleetrel.store.schema import UNTAGGED, events, lives, modes, tags
 
 
@@ -52,7 +52,8 @@ def first_positions(connection: Connection, fleet: FleetSpec, column: str) -> di
     """Where in the log each mode, or each set of tags, first appears."""
     field = events.c[column]
     query = select(field, func.min(events.c.position).label("first")).group_by(field)
-    rows = connection.execute(query.where(events.c.fleet_id == fleet.id, field.is_not(None)))
+    query = query.where(events.c.fleet_id == fleet.id, IN_ORDER, field.is_not(None))
+    rows = connection.execute(query)
     return {value: position for value, position in sorted(rows, key=attrgetter("first"))}
 
 

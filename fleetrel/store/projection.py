@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from itertools import starmap
-from operator import add, itemgetter
+from itertools import repeat, starmap
+from operator import add, floordiv, itemgetter
 from typing import Any
 
 from sqlalchemy import Connection, delete
@@ -20,6 +20,7 @@ Row = tuple[Any, ...]
 
 LIFE_COLUMNS = lives.c.keys()[1:-1]
 """Of a row from the projector, which has no fleet and no block."""
+_unit = itemgetter(0)
 packed_part = itemgetter(*map(LIFE_COLUMNS.index, blocks.PACKED))
 
 _EXACT_INTEGERS = 2**53
@@ -93,9 +94,9 @@ class Projection:
         homes = self._remove(replacing)
         own, points = projector.drain()
         if own:
-            places = iter(self.blocks.places(sum(row[0] not in homes for row in own)))
-            size = blocks.BLOCK_LIVES
-            numbers = [homes[row[0]] if row[0] in homes else next(places) // size for row in own]
+            places = self.blocks.places(len(own) - sum(map(homes.__contains__, map(_unit, own))))
+            fresh = map(floordiv, places, repeat(blocks.BLOCK_LIVES))
+            numbers = [homes[u] if u in homes else next(fresh) for u in map(_unit, own)]
             insert_rows(connection, lives, fixed, lives.c.keys()[1:], map(add, own, zip(numbers)))
             self.blocks.add(numbers, starmap(blocks.RECORD.pack, map(packed_part, own)))
         if points:

@@ -1,20 +1,23 @@
 """A fleet's lives, derived afresh from its whole log."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import compress
+from typing import Any
 
-from sqlalchemy import select
+from sqlalchemy import func, select
 
 from fleetrel.domain import columns
-from fleetrel.domain.counts import stem_of
 from fleetrel.domain.events import READINGS
 from fleetrel.domain.history import replay
 from fleetrel.domain.lives import Rules, derive
 from fleetrel.domain.readings import parse_reading
 from fleetrel.errors import DataError
-from fleetrel.store.bulk import fetch
-from fleetrel.store.log import History, Log, unit_range
+from fleetrel.store.log import IN_ORDER, History, Log
 from fleetrel.store.projection import Projector
 from fleetrel.store.schema import events
+
+Ends = tuple[str, str | None]
+"""As `Log.unit_ranges` gives."""
 
 
 def project(log: Log, projector: Projector, histories: Iterable[History]) -> list[str]:
@@ -28,36 +31,43 @@ def project(log: Log, projector: Projector, histories: Iterable[History]) -> lis
     return impossible
 
 
-def project_all(
-    log: Log, projector: Projector, position: int
-) -> Iterator[tuple[tuple[str, str | None], list[str]]]:
+def project_all(log: Log, projector: Projector, position: int) -> Iterator[tuple[Ends, list[str]]]:
     """A range of units at a time, each with its impossible histories. Drain the projector between
     them. `position` is the log's last."""
-    for ends in log.unit_ranges(50_000):
-        if position - log.runs.size < columns.LONG:
+    if position < columns.LONG or log.runs:
+        for ends in log.unit_ranges():
             yield ends, project(log, projector, log.histories(*ends))
-        else:
-            yield ends, project(log, projector, _common_shapes(log, projector, *ends))
-
-
-def _common_shapes(log: Log, projector: Projector, low: str, high: str | None) -> list[History]:
-    """Project the units that have them, and give the histories of the others."""
-    from fleetrel.domain.packed import Coded
+        return
     from fleetrel.store import shapes
 
-    names = ("unit", *shapes.DECISIVE)
-    query = select(*events.c[names]).where(log.mine, *unit_range(events.c.unit, low, high))
-    rows = [row for page in fetch(log.connection, query) for row in page]
-    given = zip(names, zip(*rows, strict=True), strict=False)
-    fields = {name: own for name, own in given if own.count(None) < len(own)}
-    if not rows or (log.runs and any(stem_of(u) in log.runs.by_stem for u in fields["unit"])):
-        return log.histories(low, high)
+    fields, low = _whole_log(log, ("unit", *shapes.DECISIVE), position), ""
+    for page in shapes.pages(fields):
+        left = columns.gathered(fields["unit"], page.project(Rules.of(log.fleet), projector))
+        histories = log.by_unit(filter(None, left)).items()
+        yield (low, page.units[-1]), project(log, projector, histories)
+        low = page.units[-1]
+    yield (low, None), []
+
+
+def _whole_log(log: Log, names: tuple[str, ...], position: int) -> dict[str, Sequence[Any]]:
+    """Those of the fields that are in use. Reading in the order of units would be far slower."""
+    import numpy as np
+
+    from fleetrel.domain.packed import Coder, Numbers, Texts, joined
+
+    query = select(*map(func.count, events.c[names])).where(log.mine, IN_ORDER)
+    used = list(compress(names, log.connection.execute(query).one()))
+    coders = {name: Coder() for name in used if name not in ("unit", "at")}
+    units, dates = [], []
+    for page in log.by_field(used, position):
+        units.append(Texts.of(page["unit"]).array)
+        if "at" in page:
+            dates.append(Numbers.of(page["at"]))
+        for name, coder in coders.items():
+            coder.extend(page[name])
+    fields: dict[str, Sequence[Any]] = {name: coder.packed() for name, coder in coders.items()}
     for name in fields.keys() & READINGS:
-        fields[name] = columns.mapped(lambda t: t and parse_reading(t), Coded.of(fields[name]))
-    left = [
-        row for page in shapes.pages(fields) for row in page.project(Rules.of(log.fleet), projector)
-    ]
-    if 2 * len(left) > len(rows):
-        units = set(columns.gathered(fields["unit"], left))
-        return [history for history in log.histories(low, high) if history[0] in units]
-    return list(log.by_unit(columns.gathered(fields["unit"], left)).items())
+        fields[name] = columns.mapped(lambda text: text and parse_reading(text), fields[name])
+    return (
+        fields | {"unit": Texts(np.concatenate(units))} | ({"at": joined(dates)} if dates else {})
+    )

@@ -16,7 +16,7 @@ from fleetrel.store.bulk import fetch, make_room, without_collection
 from fleetrel.store.database import Database
 from fleetrel.store.fleets import Head, all_fleets, lock_head, stored_head, write_head
 from fleetrel.store.guards import missing_guards
-from fleetrel.store.log import LAST_POSITION, WEIGHT, Log, unit_range
+from fleetrel.store.log import IN_ORDER, LAST_POSITION, WEIGHT, Log, unit_range
 from fleetrel.store.projection import LIFE_COLUMNS, Projector, Row, packed_part, projecting
 from fleetrel.store.replaying import project_all
 from fleetrel.store.schema import PROJECTION, events, heads, lives, marks, tags
@@ -27,6 +27,7 @@ _copies = itemgetter(LIFE_COLUMNS.index("copies"))
 def verify(database: Database) -> tuple[dict[str, int], list[str]]:
     """Each fleet's position, and everything that is wrong."""
     with database.reading() as connection, without_collection():
+        make_room(connection, connection.scalar(select(func.sum(heads.c.position))) or 0)
         database.require_intact(connection, "integrity_check")
         faults = [
             f"the append-only guard {name} is missing or off" for name in missing_guards(connection)
@@ -35,7 +36,6 @@ def verify(database: Database) -> tuple[dict[str, int], list[str]]:
         for fleet in all_fleets(connection):
             log = Log(connection, fleet)
             head = _true_head(log)
-            make_room(connection, head.position)
             positions[fleet.name] = head.position
             found = [*_log_faults(log), *_projection_faults(log, head)]
             faults += [f"fleet {fleet.name}: {fault}" for fault in found]
@@ -93,7 +93,7 @@ def _true_head(log: Log) -> Head:
 def _log_faults(log: Log) -> Iterator[str]:
     ends = (func.min(events.c.position), func.max(LAST_POSITION))
     query = select(events.c.batch, *ends, func.sum(WEIGHT))
-    rows = log.connection.execute(query.where(log.mine).group_by(events.c.batch))
+    rows = log.connection.execute(query.where(log.mine, IN_ORDER).group_by(events.c.batch))
     held = {batch: (first, last, count) for batch, first, last, count in rows}
     reached = 0
     for number, first, last, *_ in log.batches():
@@ -116,7 +116,7 @@ def _missing(log: Log, first: int, last: int) -> Iterator[int]:
 
 
 def _retraction_faults(log: Log) -> Iterator[str]:
-    retractions = log.in_lots(log.where(events.c.kind == RETRACTION))
+    retractions = log.in_lots(log.where(IN_ORDER, events.c.kind == RETRACTION))
     targets = {e.position: e for e in log.having("position", {e.retracts for e in retractions})}
     for event in retractions:
         target = targets.pop(event.retracts or 0, None)

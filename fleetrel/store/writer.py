@@ -21,7 +21,7 @@ from fleetrel.domain.text import clean_text
 from fleetrel.errors import DataError
 from fleetrel.store import names
 from fleetrel.store.bulk import (
-    indexed_afterwards,
+    appending_events,
     insert_rows,
     make_room,
     without_collection,
@@ -124,7 +124,7 @@ class Writer:
         if self._dry_run or not size:
             return Receipt(old.position)
         batch, position = old.batch + 1, old.position + size
-        with indexed_afterwards(connection, "events_by_unit", decision.rows):
+        with appending_events(connection, decision.rows):
             latest = self._insert_events(decision, batch)
         if decision.stems:
             self._project_lots(decision.stems)

@@ -82,7 +82,11 @@ def exposure_in(stints: Stints, edges: Floats, bands: Floats, kinds: Integers, s
 
 
 def period_of(edges: Floats, times: Floats) -> Integers:
-    return np.searchsorted(edges[1:-1], times, "right")
+    inner = edges[1:-1]
+    if len(times) > 50 * len(inner) and (times[1:] >= times[:-1]).all():
+        starts = np.searchsorted(times, inner)
+        return np.repeat(np.arange(len(inner) + 1), np.diff(starts, prepend=0, append=len(times)))
+    return np.searchsorted(inner, times, "right")
 
 
 class _Moves(NamedTuple):
@@ -90,8 +94,10 @@ class _Moves(NamedTuple):
 
     time: Floats
     flow: Floats
-    band: Integers
+    band: Integers | int
     profile: Integers
+    crossing: bool = False
+    """The flow also leaves the band before."""
 
 
 def _moves(
@@ -117,17 +123,25 @@ def _moves(
             births += sign * sums(track[own], flow[own] * born[own], len(one))
         live = np.flatnonzero(flows > 1e-6 * speed)
         times = births[live] / flows[live] + bands[band] / speed[live]
-        for sign, into in ((-1, band), (1, band + 1)):
-            yield _Moves(times, sign * flows[live], np.full(len(live), into), profile[live])
+        yield _Moves(times, flows[live], band + 1, profile[live], crossing=True)
 
 
 def _exposure(moves: Iterable[_Moves], edges: Floats, bands: int, profiles: int) -> Floats:
     flows, exposure = np.zeros((2, len(edges) - 1, bands, profiles))
-    for time, flow, band, profile in moves:
+    for time, flow, band, profile, crossing in moves:
         period = period_of(edges, time)
-        cells = (period * bands + band) * profiles + profile
-        np.add.at(flows.ravel(), cells, flow)
-        np.add.at(exposure.ravel(), cells, flow * (edges[period + 1] - time))
+        cells = (
+            period * profiles + profile
+            if crossing
+            else (period * bands + band) * profiles + profile
+        )
+        for table, amounts in ((flows, flow), (exposure, flow * (edges[period + 1] - time))):
+            if crossing:
+                moved = sums(cells, amounts, len(table) * profiles).reshape(-1, profiles)
+                table[:, band] += moved
+                table[:, band - 1] -= moved
+            else:
+                np.add.at(table.ravel(), cells, amounts)
     so_far = np.zeros((bands, profiles))
     for k, days in enumerate(np.diff(edges)):
         exposure[k] += so_far * days

@@ -8,8 +8,10 @@ from itertools import islice
 from typing import Any
 
 from fleetrel import limits
+from fleetrel.domain import columns
 from fleetrel.errors import DataError
 from fleetrel.intake.formats import quotes
+from fleetrel.intake.formats.sheet import Columnar
 from fleetrel.intake.values.cells import DITTO, Page
 
 _TOO_LONG = f"a cell is past the limit of {limits.CELL:,} characters, or a quote is not closed"
@@ -39,10 +41,10 @@ class _Reader:
     def page(self, size: int) -> Page:
         self.ahead.extend(islice(self.text, max(size - len(self.ahead), 0)))
         first = self.line
-        if rows := self._one_to_a_line(self.ahead):
-            self._passed(len(rows))
-            return range(first, self.line), rows
-        starts = []
+        if plain := self._as_columns() or self._one_to_a_line(self.ahead):
+            self._passed(len(plain))
+            return range(first, self.line), plain
+        starts, rows = [], list[Any]()
         while self.ahead and len(rows) < size:
             starts.append(self.line)
             row, lines = self._next_row()
@@ -54,6 +56,15 @@ class _Reader:
 
     def _parsed(self, lines: Any) -> Any:
         return csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True, strict=True)
+
+    def _as_columns(self) -> Columnar | None:
+        """Once the file has proved long."""
+        if self.line < columns.LONG or not self.ahead:
+            return None
+        from fleetrel.intake.formats.plain_rows import plain_rows
+
+        lines = list(self.ahead)
+        return plain_rows(lines, self.delimiter, lambda: list(self._parsed(lines)))
 
     def _one_to_a_line(self, lines: deque[str]) -> list[Any]:
         """All of the rows at once, as nearly every page allows. Otherwise none."""

@@ -1,11 +1,27 @@
 """What every format gives: rows of cells, each with its line number."""
 
-from collections.abc import Callable, Iterator
+from abc import abstractmethod
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
-from fleetrel.intake.values.cells import Page
+from fleetrel.intake.values.cells import Cell, Page
 
 PAGE_ROWS = 5_000
+
+
+class Columnar(Sequence[list[Cell]]):
+    """A page's rows, all of one width, whose columns can be had without making the rows."""
+
+    width: int
+    text: bytes
+
+    @abstractmethod
+    def column(self, number: int) -> Sequence[Cell]: ...
+
+    @abstractmethod
+    def notable(self, header: str, words: Sequence[str]) -> set[Cell]:
+        """Of the first column: at least the cells that are short, start with no plain letter, equal
+        the header, or hold one of the words."""
 
 
 @dataclass(frozen=True)

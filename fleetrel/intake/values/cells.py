@@ -38,7 +38,7 @@ class Unclear(str):
     """Stands for something that no cell can hold, such as a list. It refuses a row that uses it."""
 
 
-Page = tuple[Sequence[int], list[list[Cell]]]
+Page = tuple[Sequence[int], Sequence[list[Cell]]]
 """Some rows, and the line on which each starts."""
 
 
