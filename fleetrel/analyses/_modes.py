@@ -21,10 +21,9 @@ from fleetrel.estimators import cumulative_incidence, kaplan_meier
 from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.bounds import Estimate, checked_ages
 from fleetrel.estimators.competing import JointFit
-from fleetrel.estimators.curves import Curve
 from fleetrel.estimators.hazards import FEWEST_FAILURES, fit_modes_together
 from fleetrel.estimators.incidence import Incidence
-from fleetrel.estimators.risk import headline_age, step_values
+from fleetrel.estimators.risk import RiskSet, headline_age, step_values
 from fleetrel.estimators.sample import Sample
 from fleetrel.output.charts import Chart, Series
 from fleetrel.output.columns import Columns, by_column
@@ -70,8 +69,8 @@ class Ranking:
     """At that age, with every mode."""
     failures: int
     """Of every mode, selected or not."""
-    curve: Curve | None
-    """Of every mode, unless the figures are from a fit."""
+    is_fitted: bool
+    """The figures are from a Weibull for each mode."""
     constant: Collection[str]
     """The modes that such a fit gives a constant rate."""
     burdens: Mapping[Measure, Burden]
@@ -130,9 +129,9 @@ def _ranking(study: Study, options: Options, lives: Lives) -> Ranking:
     data, every = lives.sample, lives.sample.select(lives.sample.mode_names)
     age = headline_age(data, options.ages)
     without: dict[str, Callable[[ArrayLike], Floats]]
-    curve, constant = None, dict[str, str]()
+    constant: dict[str, str] = {}
     enough = max(every.mode_counts().values(), default=0) >= FEWEST_FAILURES
-    if every.inexact.any() and enough:
+    if is_fitted := bool(every.inexact.any() and enough):
         joint, constant = fit_modes_together(data, {}, study.confidence)
         ages = np.union1d(np.linspace(0, data.oldest, 41)[1:], [age])
         if options.ages is not None:
@@ -142,9 +141,9 @@ def _ranking(study: Study, options: Options, lives: Lives) -> Ranking:
         without = {mode: partial(_fitted, joint, mode, data.oldest) for mode in modes}
         reliability = float(joint.reliability(age))
     else:
-        curves, curve = cumulative_incidence(data, confidence=study.confidence), kaplan_meier(every)
+        curves = cumulative_incidence(data, confidence=study.confidence)
         without = {mode: _reliability(data.select(set(data.mode_names) - {mode})) for mode in modes}
-        reliability = float(curve.at(age).reliability[0])
+        reliability = float(_reliability(every)(age)[0])
     if options.ages is not None:  # a mode that has not struck in this selection has incidence 0
         curves |= {m: Incidence.none(m, data.oldest) for m in modes if m not in curves}
     order = sorted(curves, key=lambda m: (m in options.pooled, -curves[m].at(age).incidence[0], m))
@@ -163,16 +162,16 @@ def _ranking(study: Study, options: Options, lives: Lives) -> Ranking:
                 options.pooled.get(mode, [mode]),
             )
         )
-    return Ranking(data, ranked, age, reliability, every.failures, curve, constant, borne)
+    return Ranking(data, ranked, age, reliability, every.failures, is_fitted, constant, borne)
 
 
 def _reliability(data: Sample) -> Callable[[ArrayLike], Floats]:
-    """It keeps no more of the curve than that, as a large fleet's are large."""
-    curve = kaplan_meier(data)
-    return partial(_read, curve.ages, curve.reliability, curve.oldest)
+    """Kaplan-Meier's alone, as a large fleet's bounds take time and memory."""
+    ages, at_risk, failures = RiskSet(data).failures()
+    return partial(_read, ages, np.cumprod((at_risk - failures) / at_risk), data.oldest)
 
 
-def _read(steps: Floats, values: Floats, oldest: float, ages: ArrayLike) -> Floats:
+def _read(steps: Floats, values: ArrayLike, oldest: float, ages: ArrayLike) -> Floats:
     return step_values(steps, values, checked_ages(ages), 1, oldest)
 
 
@@ -193,7 +192,8 @@ def _tell(study: Study, options: Options, ranking: Ranking) -> Presentation:
     ]
     every = ranking.sample.select(ranking.sample.mode_names)
     notes = list(risk_set_notes(study, every, options.ages))
-    if ranking.curve is None:
+    late = every.has_late_entry and not ranking.is_fitted
+    if ranking.is_fitted:
         notes.append(
             "Failures were found at checks, so these figures come from a Weibull for each mode, "
             "fitted together."
@@ -225,7 +225,7 @@ def _tell(study: Study, options: Options, ranking: Ranking) -> Presentation:
             View(by_age, shorten=options.ages is None),
         ],
         partial(_series, ranking),
-        doubts=thin_risk_doubts(study, every, ranking.curve, ranking.age) if ranking.curve else [],
+        doubts=thin_risk_doubts(study, every, kaplan_meier(every), ranking.age) if late else [],
     )
 
 

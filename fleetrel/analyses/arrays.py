@@ -1,6 +1,9 @@
 """Small reshapings that several analyses need."""
 
 from collections.abc import Iterable, Sequence
+from functools import reduce
+from operator import iadd
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,11 +21,13 @@ def stack(tables: Sequence[Columns], names: Iterable[str] = ()) -> Columns:
     """Tables end to end. A column that one lacks is empty there."""
     joined: Columns = {}
     for name in dict.fromkeys([*names, *(name for table in tables for name in table)]):
-        pieces = [table.get(name, [None] * length(table)) for table in tables]
+        pieces: list[Any] = [
+            table[name] if name in table else [None] * length(table) for table in tables
+        ]
         if pieces and all(isinstance(piece, np.ndarray) for piece in pieces):
             joined[name] = np.concatenate(pieces)
         else:
-            joined[name] = [value for piece in pieces for value in piece]
+            joined[name] = reduce(iadd, (p if isinstance(p, list) else list(p) for p in pieces), [])
     return joined
 
 

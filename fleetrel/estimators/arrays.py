@@ -77,6 +77,11 @@ def distinct(keys: Sequence[NDArray[Any]]) -> tuple[Integers, Integers]:
         if size * (span := int(np.ptp(key)) + 1) >= 2**62:
             code, size = np.unique(code, return_inverse=True)[1], len(code)
         code, size = code * span + (key - key.min()).astype(np.int64), size * span
+    if size <= 2 * len(code):  # then a table of every code is quicker than a sort
+        table = np.full(size, len(code))
+        np.minimum.at(table, code, np.arange(len(code)))
+        present = table < len(code)
+        return table[present], (np.cumsum(present) - 1)[code]
     _, firsts, places = np.unique(code, return_index=True, return_inverse=True)
     return firsts, places
 

@@ -64,7 +64,7 @@ class Fit(FittedModel, Distribution):
             return WeibullDraws(np.full(size, 1 / sigma), mus)
         reach = min(5.5 * self.covariance[1, 1] ** 0.5, 3)
         grid = np.unique(np.clip(log(sigma) + reach * np.linspace(-1, 1, 81), *S_RANGE))
-        mu, value, _, _, information = np.array([likelihood.profile(s) for s in grid.tolist()]).T
+        mu, value, _, _, information = likelihood.profiles(grid)
         weights = np.nan_to_num(np.exp(value - np.nanmax(value)))
         chosen = random.choice(len(grid), size, p=weights / weights.sum())
         sigmas = np.exp(grid[chosen])

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.competing import hardly_matter
 from fleetrel.estimators.life_models import LifeModel
 from fleetrel.estimators.risk import tally
@@ -15,6 +16,13 @@ class Misfit(NamedTuple):
     end: float
     observed: float
     expected: float
+
+
+def _accrued(life: LifeModel, ages: Floats, counts: Floats, tops: Floats) -> Floats:
+    """The hazard from 0 to these ages, summed with each capped at each top."""
+    hazards = life.cumulative_hazard(ages)
+    capped = np.empty_like(hazards)
+    return np.array([np.minimum(hazards, top, out=capped) @ counts for top in tops])
 
 
 def worst_misfit(life: LifeModel, sample: Sample) -> Misfit | None:
@@ -34,11 +42,10 @@ def worst_misfit(life: LifeModel, sample: Sample) -> Misfit | None:
     last = last[last < len(ages) - 1]
     # Edges fall between failure ages, so that heaped ages lie inside a band.
     edges = np.unique([0, *(ages[last] + ages[last + 1]) / 2, sample.oldest])
-    entered, left = (life.cumulative_hazard(ends) for ends in (sample.entries, sample.ages))
-    accrued = [
-        (np.minimum(left, top) - np.minimum(entered, top)) @ sample.counts
-        for top in life.cumulative_hazard(edges)
-    ]
+    late = np.flatnonzero(sample.entries)
+    tops = life.cumulative_hazard(edges)
+    accrued = _accrued(life, sample.ages, sample.counts, tops)
+    accrued -= _accrued(life, sample.entries[late], sample.counts[late], tops)
     observed, expected = np.diff(failures.up_to(edges)), np.diff(accrued)
     scores = 2 * np.abs(np.sqrt(observed) - np.sqrt(np.maximum(expected, 0)))
     scores[np.abs(observed - expected) < expected / 4] = 0

@@ -213,6 +213,20 @@ class Likelihood:
         bend = point.mu_s**2 / point.mu_mu if point.mu_mu < 0 else 0.0
         return Profile(mu, point.value, point.s, point.s_s - bend, -point.mu_mu)
 
+    def profiles(self, grid: Floats) -> Floats:
+        """By field of `Profile` and by point of a rising grid.
+
+        Tens of thousands of failures leave s so narrow a range that a polynomial through a few
+        points follows each field to its last digits.
+        """
+        middle, reach = (grid[-1] + grid[0]) / 2, (grid[-1] - grid[0]) / 2
+        if not 0 < reach < 0.03:
+            return np.array([self.profile(s) for s in grid.tolist()]).T
+        nodes = np.cos(np.linspace(0, np.pi, 9))
+        known = np.array([self.profile(s) for s in (middle + reach * nodes).tolist()])
+        coefs = np.linalg.solve(np.vander(nodes), known)
+        return np.asarray(np.vander((grid - middle) / reach, len(nodes)) @ coefs).T
+
     def _weibull_profile(self, s: float) -> Profile:
         """With exact ages scale^β = Σ t^β / d, which leaves one equation in the shape β."""
         ages, counts = self._pooled

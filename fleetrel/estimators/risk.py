@@ -145,5 +145,6 @@ def gaps(sample: Sample) -> list[tuple[float, float]]:
 
 def step_values(ages: Floats, values: Any, at: Floats, start: float, oldest: float) -> Floats:
     """Read a right-continuous step function, which is unknown past the oldest age."""
-    read = np.concatenate([[start], values])[np.searchsorted(ages, at, "right")]
+    places = np.searchsorted(ages, at, "right")
+    read = np.where(places > 0, values[places - 1], start) if len(ages) else start
     return np.where(at <= oldest, read, np.nan)

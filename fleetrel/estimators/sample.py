@@ -122,7 +122,7 @@ class Sample:
         """The number of failures by the selected modes."""
         if self.further is not None:
             return sum(self.mode_counts().values())
-        return int(self.counts[self.failed].sum())
+        return int(self.counts[np.flatnonzero(self.failed)].sum())
 
     @property
     def modes(self) -> NDArray[np.object_]:
@@ -167,7 +167,8 @@ class Sample:
         """Failures of each selected mode that occurs."""
         totals: Any
         if self.further is None:
-            totals = np.bincount(self.codes[self.failed], self.counts[self.failed])
+            rows = np.flatnonzero(self.failed)
+            totals = np.bincount(self.codes[rows], self.counts[rows])
         else:
             totals = self.counts[self.failed] @ self.by_mode()[self.failed]
             totals = totals if self._selected is None else totals * self._selected[:-1]
@@ -341,8 +342,9 @@ def _modes(modes: object, failed: Flags | None, size: int) -> _Modes:
     if values.dtype.kind not in "iub":
         return _named_modes(values.tolist(), failed)
     failed = values != 0 if failed is None else failed
-    labels = np.unique(values[failed])
-    codes = np.where(failed, np.searchsorted(labels, values), -1)
+    rows, codes = np.flatnonzero(failed), np.full(size, -1, np.int32)
+    labels = np.unique(own := values[rows])
+    codes[rows] = np.searchsorted(labels, own)
     return _Modes(failed, codes, tuple(labels.tolist()))
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import accumulate, groupby, pairwise
 from typing import Any, NamedTuple
 
 from fleetrel.output.columns import Columns, length, plain
@@ -70,7 +70,8 @@ def _spread(view: View, data: Columns) -> Sequence[int]:
     """A few rows from along each curve: a mode's, or a group's."""
     leading = [data[name] for name in view.headings if name != "unit"][:2]
     labels = [c for c in leading if isinstance(c, list) and isinstance(c[0], str | None)]
-    runs = [len(list(run)) for _, run in groupby(zip(*labels, strict=True))] or [length(data)]
+    ends = {end for own in labels for end in accumulate(len([*run]) for _, run in groupby(own))}
+    runs = [last - first for first, last in pairwise(sorted({0, *ends, length(data)}))]
     each, start, rows = max(_SHOWN // len(runs), 3), 0, []
     for run in runs[:100]:
         rows += sorted({start + round(i * (run - 1) / (each - 1)) for i in range(each)})

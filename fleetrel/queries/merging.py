@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fleetrel.estimators.arrays import Flags, Integers
-from fleetrel.estimators.ordering import order_of
+from fleetrel.estimators.ordering import order_of, sort
 from fleetrel.queries.packed import Records
+
+_FEW_OUTCOMES = 20
 
 
 def merged(rows: Records, alike: Sequence[str], count: str = "n") -> Records:
@@ -16,6 +18,8 @@ def merged(rows: Records, alike: Sequence[str], count: str = "n") -> Records:
     and then by each of `alike` from the last."""
     if not len(rows):
         return rows
+    if rows.dtype.names == ("outcome", "age") and rows["outcome"].max() < _FEW_OUTCOMES:
+        return _counted_ages(rows)
     order = order_of(np.ascontiguousarray(rows["age"]))
     order = order[np.argsort(_narrow(rows["outcome"])[order], kind="stable")]
     rows, fresh = rows.take(order), np.ones(len(rows), bool)
@@ -34,6 +38,22 @@ def merged(rows: Records, alike: Sequence[str], count: str = "n") -> Records:
     rows = rows.take(starts)
     for name in names:
         table[name] = rows[name]
+    return table
+
+
+def _counted_ages(rows: Records) -> Records:
+    """The same for the commonest rows, which need only their ages sorted."""
+    outcomes, parts = rows["outcome"].astype(np.int8), {}
+    for outcome in range(outcomes.min(), outcomes.max() + 1):
+        if len(ages := rows["age"][np.flatnonzero(outcomes == outcome)]):
+            sort(ages)
+            starts = np.flatnonzero(np.append(True, _changes(ages)))
+            parts[outcome] = ages[starts], np.diff(starts, append=len(ages))
+    sizes = [len(ages) for ages, _ in parts.values()]
+    table = np.empty(sum(sizes), [("outcome", "i1"), ("age", "f8"), ("n", "i4")])
+    table["outcome"] = np.repeat(list(parts), sizes)
+    for name, own in zip(("age", "n"), zip(*parts.values(), strict=True), strict=True):
+        np.concatenate(own, out=table[name])
     return table
 
 

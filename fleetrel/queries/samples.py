@@ -181,7 +181,7 @@ def lives_of(scope: Scope, rows: Records, group: str | None, visits: Integers | 
     found = after != EXACT
     sample = Sample.coded(
         scope.scale(rows["age"]),
-        np.maximum(rows["outcome"], 0) - 1,
+        np.maximum(rows["outcome"], 0).astype(np.int32) - 1,
         sorted(scope.known_modes),
         entries=scope.scale(entries) if entries.any() else None,
         counts=column(rows, "n"),

@@ -1,6 +1,7 @@
 """The scratch databases that one analysis replays lives into."""
 
 from collections.abc import Hashable
+from typing import Any
 
 from sqlalchemy import Connection, Table, create_engine
 
@@ -19,6 +20,8 @@ class Scratches:
         self.tag_sets: dict[int, dict[str, str]] = {}
         """Those that reinstalls have made by merging, which no one event holds."""
         self.stored_traits: int | None = None
+        self.spans: dict[Hashable, Any] = {}
+        """The last that `stints` read in bulk, which a report needs twice."""
 
     def get(self, key: Hashable) -> tuple[Connection, int] | None:
         """A database, and the traits that occur in it."""
@@ -32,6 +35,7 @@ class Scratches:
             discard(self._kept.pop(next(iter(self._kept)))[0])
 
     def close(self) -> None:
+        self.spans = {}
         while self._kept:
             discard(self._kept.popitem()[1][0])
 

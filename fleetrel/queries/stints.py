@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 from math import ceil
 
 import numpy as np
@@ -15,17 +16,18 @@ from fleetrel.estimators.arrays import Floats, Integers, Objects
 from fleetrel.queries.charts import MONTH, charted_rows, month_of, start_of
 from fleetrel.queries.lots import apart
 from fleetrel.queries.merging import merged
-from fleetrel.queries.packed import RECORD, stored_lives
+from fleetrel.queries.packed import RECORD, stacked, stored_lives
 from fleetrel.queries.samples import numbered, split, values_of_tag
 from fleetrel.queries.scope import Scope
 from fleetrel.queries.selection import require_dates
-from fleetrel.queries.sources import Source, sources, stored_traits
+from fleetrel.queries.sources import Source, rules_for, sources, stored_traits
 from fleetrel.queries.spans import Spans, in_window, read_spans
 from fleetrel.queries.usage import measure_use
 from fleetrel.store.schema import RUNNING
 
 _WEEKS_FROM, _MONTHS_FROM = 90, 730
 _MOST_PERIODS = 360
+_OF_A_SPAN = ("outcome", "age", "entry", "after", "tag_set", "began_at", "copies")
 
 
 def datable(scope: Scope) -> Scope:
@@ -95,7 +97,10 @@ def _parts(scope: Scope, found: list[Source], named: bool) -> Iterator[tuple[Sti
     if scope.months:
         yield _charted(scope, found, named)
     if scope.clock == CALENDAR and not (named or scope.fleet.repairable or scope.serviced):
-        yield _from_spans(scope, *_packed(scope, found)), np.empty(0, object)
+        key = (rules_for(scope), repr(scope.where), scope.as_of, scope.position)
+        if key not in scope.scratches.spans:
+            scope.scratches.spans = {key: _packed(scope, found)}
+        yield _from_spans(scope, *scope.scratches.spans[key]), np.empty(0, object)
         spans, names = read_spans(scope, found, only_marked=True)
     else:
         spans, names = read_spans(scope, found)
@@ -112,7 +117,10 @@ def _packed(scope: Scope, found: list[Source]) -> tuple[Spans, Floats]:
     pages = (page for source in found for page in stored_lives(source.having(CHARTED, False)))
     limit = scope.as_of.limit
     plain = (page.compress((page["marked"] == 0) & (page["began_at"] < limit)) for page in pages)
-    table = np.concatenate([np.empty(0, RECORD), *plain])
+    columns = (
+        {name: page[name] for name in _OF_A_SPAN} for page in chain([np.empty(0, RECORD)], plain)
+    )
+    table = stacked(columns, {})
     table = merged(table, ("began_at", "tag_set", "after", "entry"), "copies")
     outcome, age, entry, tags = (table[name] for name in ("outcome", "age", "entry", "tag_set"))
     start, counts, outcome = table["began_at"], 1.0 * table["copies"], outcome.astype(np.int64)

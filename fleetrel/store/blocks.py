@@ -24,7 +24,7 @@ PACKED = {
 RECORD = Struct("<" + "".join(PACKED.values()))
 
 BLOCK_LIVES = 500
-_AT_ONCE = 100
+_AT_ONCE = 32
 """Blocks in one statement."""
 
 Records = dict[int, list[bytes]]
