@@ -47,11 +47,6 @@ class ParsedFile:
         """Whether equal rows of different files cannot be told apart."""
         return not self.fields.plan.has("unit")
 
-    def forget_file(self) -> None:
-        """Free its bytes, once no row of it need be read again."""
-        grid = self.fields.grid
-        grid.sheet = replace(grid.sheet, pages=lambda _: iter(()))
-
     def account(self) -> dict[str, Any]:
         grid, plan = self.fields.grid, self.fields.plan
         columns = {
@@ -88,8 +83,10 @@ def read_files(
     options: Options,
     units_of: Callable[[Origin], Mapping[str, int]],
     progress: Callable[[int, int], None],
+    for_rejects: bool,
 ) -> ParsedFile:
-    """`units_of` gives the units of the import that wrote a file of rejects."""
+    """`units_of` gives the units of the import that wrote a file of rejects. Only `for_rejects` can
+    the file's rows be read again."""
     assumed, found = _assumed(options.assume_install, fleet), inputs(files, options)
     source, grid = "\n".join(each.name for each in found), open_grid(found, options)
     plan, origin = make_plan(grid, fleet, options), origin_of(grid)
@@ -102,7 +99,7 @@ def read_files(
     elif sum(each.size for each in found) > limits.FILE_BYTES:
         raise too_large(files_named(source))
     else:
-        fields, table = _read(grid, plan, options, destination)
+        fields, table = _read(grid, plan, options, destination, keep=for_rejects)
         rows = len(fields)
     if plan.only and fields.filtered > len(fields.asides) and not rows:
         column = next(iter(plan.only))
@@ -117,9 +114,11 @@ def read_files(
 
 
 def _read(
-    grid: Grid, plan: Plan, options: Options, destination: Destination
+    grid: Grid, plan: Plan, options: Options, destination: Destination, keep: bool = True
 ) -> tuple[FieldReader, EventTable]:
     fields = FieldReader(grid, plan, options, destination.fleet)
+    if not keep:  # its bytes take as much memory as all that is made of them
+        grid.sheet = replace(grid.sheet, pages=lambda _: iter(()))
     before = len(fields.notes)
     table = LAYOUTS[plan.layout].read(fields, destination)
     add_further_modes(fields, table)

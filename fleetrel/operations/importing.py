@@ -137,13 +137,13 @@ def import_file(
     progress("Reading", 0, 0)
     with without_collection():
         units_of = partial(_units_of, fleet)
-        parsed = read_files(files, fleet._spec, options, units_of, partial(progress, "Files"))
+        parsed = read_files(
+            files, fleet._spec, options, units_of, partial(progress, "Files"), rejects is not None
+        )
     asked = Asked(
         update, dry_run, *(None if p is None else os.fspath(p) for p in (rejects, save_recipe))
     )
     _protect(files, parsed, asked, recipe)
-    if rejects is None:
-        parsed.forget_file()
     imported = _record(fleet, parsed, asked, by, progress)
     names = parsed.source.split("\n")
     query = {"fleet": fleet.name, "position": imported.receipt.position, "file": names[0]}

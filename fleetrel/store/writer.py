@@ -2,27 +2,22 @@
 
 import getpass
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cache
-from itertools import accumulate, count
-from typing import Any
+from itertools import count
 
 from sqlalchemy import Connection, insert
 
 from fleetrel.domain import recorded
-from fleetrel.domain.columns import gathered
-from fleetrel.domain.events import READINGS, FleetSpec
+from fleetrel.domain.events import FleetSpec
 from fleetrel.domain.lives import Rules, derive
-from fleetrel.domain.readings import format_reading
 from fleetrel.domain.table import EventTable
 from fleetrel.domain.text import clean_text
 from fleetrel.errors import DataError
 from fleetrel.store import names
+from fleetrel.store.appending import append_events
 from fleetrel.store.bulk import (
-    appending_events,
-    insert_rows,
     make_room,
     without_collection,
 )
@@ -37,8 +32,6 @@ from fleetrel.store.schema import batches, blocks, events, lives, marks
 
 Progress = Callable[[str, int, int], None]
 """Told the stage of a long job, how much of it is done, and how much there is."""
-
-_STRIDE = 50_000
 
 
 def no_progress(stage: str, done: int, total: int) -> None:
@@ -124,8 +117,7 @@ class Writer:
         if self._dry_run or not size:
             return Receipt(old.position)
         batch, position = old.batch + 1, old.position + size
-        with appending_events(connection, decision.rows):
-            latest = self._insert_events(decision, batch)
+        latest = self._insert_events(decision, batch)
         if decision.stems:
             self._project_lots(decision.stems)
         if decision.retracts_latest:
@@ -152,51 +144,21 @@ class Writer:
 
     def _insert_events(self, decision: Decision, batch: int) -> int | None:
         """Insert the events, with their modes and tags. Gives the latest time in the fleet."""
-        first_modes: dict[str, int] = {}
-        first_tags: dict[str, int] = {}
-        position, latest, size = self.head.position, self.head.latest_at, decision.size
-        for page in _pages(decision):
-            positions: Sequence[int] = range(position + 1, position + 2 + len(page["unit"]))
-            if "copies" in page:
-                positions = [*accumulate((n or 1 for n in page["copies"]), initial=position + 1)]
-            position, positions = positions[-1] - 1, positions[:-1]
-            _note_firsts(first_modes, page.get("mode"), positions)
-            _note_firsts(first_tags, page.get("tags"), positions)
-            dates: set[Any] = {latest, *page.get("at", ())}
-            latest = max(dates - {None}, default=None)
-            for name in page.keys() & READINGS:
-                text = cache(lambda ticks: None if ticks is None else format_reading(ticks))
-                page[name] = list(map(text, page[name]))
-            rows = zip(positions, *page.values(), strict=True)
-            fixed = {"fleet_id": self.fleet.id, "batch": batch}
-            insert_rows(self.connection, events, fixed, ["position", *page], rows)
-            self._progress("Writing", position - self.head.position, size)
+        fixed, rows = {"fleet_id": self.fleet.id, "batch": batch}, decision.rows
+        latest, modes, tags = append_events(
+            self.connection,
+            fixed,
+            decision,
+            self.head.position,
+            lambda done: self._progress("Writing", done, rows),
+        )
         ids = self._mode_ids
-        fresh = [(ids[m], m, at) for m, at in first_modes.items() if m not in self.known_modes]
+        fresh = [
+            (ids[mode], mode, at) for mode, at in modes.items() if mode not in self.known_modes
+        ]
         names.add_modes(self.connection, self.fleet, fresh)
-        names.add_tags(self.connection, self.fleet, first_tags)
-        return latest
-
-
-def _pages(decision: Decision) -> Iterator[dict[str, Sequence[Any]]]:
-    columns, size = decision.table.columns, len(decision.table)
-    for start in range(0, size, _STRIDE):
-        rows = range(start, min(start + _STRIDE, size))
-        if decision.left_out.isdisjoint(rows):
-            yield {name: column[rows.start : rows.stop] for name, column in columns.items()}
-        elif kept := [row for row in rows if row not in decision.left_out]:
-            yield {name: gathered(column, kept) for name, column in columns.items()}
-
-
-def _note_firsts(
-    firsts: dict[str, int], values: Sequence[str] | None, positions: Sequence[int]
-) -> None:
-    """Keep the position at which each value first appears."""
-    if values is not None:
-        # Reversed, so that the earliest position is the one left.
-        earliest = dict(zip(reversed(values), reversed(positions), strict=True))
-        for value in earliest.keys() - {None}:
-            firsts.setdefault(value, earliest[value])
+        names.add_tags(self.connection, self.fleet, tags)
+        return max((at for at in (latest, self.head.latest_at) if at is not None), default=None)
 
 
 def _analyse(connection: Connection) -> None:
