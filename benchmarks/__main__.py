@@ -1,6 +1,6 @@
 """python -m benchmarks [PART]... [--large] [--units N] [--runs N]
 
-The parts are memory, regression, sqlite, postgres and snapshots.
+The parts are memory, sqlite, postgres, regression and snapshots.
 """
 
 import argparse
@@ -9,21 +9,28 @@ import os
 import platform
 import sqlite3
 import tempfile
-from contextlib import ExitStack
-from itertools import count
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 
 import fleetrel
 from benchmarks import in_memory, regression, snapshots
-from benchmarks.commands import Bench
+from benchmarks.commands import Bench, Stores
 from benchmarks.fleet import write_events
 from tests.servers import Server, scratch_database
+
+
+@contextmanager
+def scratch_file() -> Iterator[str]:
+    with tempfile.TemporaryDirectory() as folder:
+        yield os.path.join(folder, "store.db")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument(
-        "parts", nargs="*", default=["memory", "regression", "sqlite", "postgres", "snapshots"]
+        "parts", nargs="*", default=["memory", "sqlite", "postgres", "regression", "snapshots"]
     )
     parser.add_argument("--large", action="store_true", help="also run ten times the units")
     parser.add_argument("--units", type=int, default=1_000_000)
@@ -36,27 +43,25 @@ def main() -> None:
     )
     if "memory" in given.parts:
         in_memory.run(given.units, given.runs)
-    if "regression" in given.parts:
-        regression.run(given.units)
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        if "snapshots" in given.parts:
-            snapshots.run(folder)
-        events = write_events(small := folder / "events.csv", given.units)
         if given.large:
             write_events(folder / "large.csv", 10 * given.units)
-        stores, numbers = {}, count()
-        if "sqlite" in given.parts:
-            stores["SQLite"] = lambda: str(folder / f"{next(numbers)}.db")
+        kinds: dict[str, Stores] = {"SQLite": scratch_file} if "sqlite" in given.parts else {}
         if "postgres" in given.parts:
             server = stack.enter_context(Server())
             server.create()
-            stores["PostgreSQL"] = lambda: stack.enter_context(scratch_database(server.url))
-        for name, new_store in stores.items():
-            bench = Bench(folder, small, new_store, given.runs)
-            bench.run(f"{name}, {given.units:,} units, {events:,} events", targets=name == "SQLite")
-            if given.large:
-                bench.grow(f"{name}, {10 * given.units:,} units", folder / "large.csv")
+            kinds["PostgreSQL"] = partial(scratch_database, server.url)
+        for name, stores in kinds.items():
+            for timed in (True, False):
+                with Bench(folder, stores, given.units, timed, given.runs) as bench:
+                    bench.run(name)
+                    if given.large and timed:
+                        bench.grow(name, folder / "large.csv")
+        if "snapshots" in given.parts:
+            snapshots.run(folder)
+    if "regression" in given.parts:
+        regression.run(given.units)
 
 
 main()

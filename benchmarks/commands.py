@@ -5,94 +5,145 @@ import shlex
 import subprocess
 import sys
 from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack
 from functools import partial
 from itertools import count
 from pathlib import Path
+from statistics import mean
 
-from benchmarks.fleet import write_events
+from benchmarks.fleet import write_chart, write_counts, write_events
 from benchmarks.timing import Cost, heading, medians, process, row
 
 PEERS = Path(__file__).with_name("peers.py")
 QUERIES = ("survival f --mode wear", "life-table f", "modes f", "fit f --mode wear")
-FORECAST = "forecast f --horizon 12months"
+IMPORT = "import f --tag batch"
 VARIANTS = ("--as-of 2017-01-01", "--since 2017-01-01", "--where batch=a", "--by batch")
+
+Stores = Callable[[], AbstractContextManager[str]]
+"""Gives the address of an empty database, which lasts until its block ends."""
 
 
 def fleetrel(db: str, line: str, *more: object) -> Cost:
     return process("-m", "fleetrel", "--db", db, *shlex.split(line), *more)
 
 
-class Bench:
-    """`new_store` gives the address of an empty database each time that it is called."""
+class Bench(ExitStack):
+    """One fleet in one kind of store. The targets of time are set for SQLite and times of day."""
 
-    def __init__(self, folder: Path, events: Path, new_store: Callable[[], str], runs: int) -> None:
-        self.folder, self.events, self.new_store, self.runs = folder, events, new_store, runs
-        self.db = ""
+    def __init__(self, folder: Path, stores: Stores, units: int, timed: bool, runs: int) -> None:
+        super().__init__()
+        self.folder, self.stores, self.units, self.timed = folder, stores, units, timed
+        self.runs, self.few_runs = runs, min(runs, 3)
+        self.events = folder / "events.csv"
+        self.size = write_events(self.events, units, timed=timed)
+        self.db, self.targets = "", False
 
-    def empty(self) -> str:
-        fleetrel(db := self.new_store(), "fleet create f")
-        return db
+    def run(self, name: str) -> None:
+        self.targets = name == "SQLite" and self.timed
+        kind = "times of day" if self.timed else "bare dates"
+        heading(f"{name}, {self.units:,} units, {self.size:,} events with {kind}")
+        self.writes()
+        self.analyses()
+        if self.targets:
+            heading(f"{name}, with a selection, and small writes")
+            self.selections()
+            self.small_writes()
 
-    def load(self) -> Cost:
-        if self.db and "://" not in self.db:
-            Path(self.db).unlink()
-        self.db = self.empty()
-        return fleetrel(self.db, "import f --tag batch", self.events)
+    def row(self, work: str, ours: Cost, peer: str, theirs: Cost, **target: float) -> None:
+        row(work, ours, peer, theirs, **(target if self.targets else {}))
 
     def raw_insert(self) -> Cost:
         (raw := self.folder / "raw.db").unlink(missing_ok=True)
         return process(PEERS, "insert", self.events, raw)
 
-    def run(self, title: str, targets: bool) -> None:
-        heading(title)
-        costs = medians({"import": self.load, "raw": self.raw_insert}, min(self.runs, 3))
-        row(
-            "`import`",
-            costs["import"],
-            "`executemany`",
-            costs["raw"],
-            within=4 * targets,
-            megabytes=600 * targets,
-        )
-        jobs = {query: partial(fleetrel, self.db, query) for query in QUERIES}
-        costs |= medians(
-            jobs | {"peer": partial(process, PEERS, "lifelines", self.events)}, self.runs
-        )
-        self.check_agreement()
-        for query in QUERIES:
-            goal = {"faster": 4, "megabytes": 200} if targets else {}
-            row(_shown(query), costs[query], "pandas and lifelines", costs["peer"], **goal)
-        for query in QUERIES:
-            self.variants(query, VARIANTS)
-        self.writes(targets)
-        self.variants(QUERIES[0], [f"--known-at {self.position() - 1000}"], within=0)
-        others = {"rate f --per month": (), "report f --output": (self.folder / "report.html",)}
-        lines = {QUERIES[0]: (), FORECAST: (), **others}
-        costs = medians({k: partial(fleetrel, self.db, k, *v) for k, v in lines.items()}, self.runs)
-        row("`forecast`", costs[FORECAST], "`survival`", costs[QUERIES[0]], within=4 * targets)
-        for line in others:
-            row(_shown(line), costs[line], "`survival`", costs[QUERIES[0]])
+    def load(self, file: Path, settings: str = "", line: str = "import f") -> Cost:
+        """Into a new store, which takes the place of the last."""
+        self.close()
+        self.db = self.enter_context(self.stores())
+        fleetrel(self.db, f"fleet create f {settings}")
+        return fleetrel(self.db, line, file)
 
-    def variants(self, query: str, options: list[str] | tuple[str, ...], within: float = 2) -> None:
+    def writes(self) -> None:
+        """It leaves the whole fleet in the store."""
+        write_events(
+            earlier := self.folder / "earlier.csv", self.units, timed=self.timed, share=0.99
+        )
+
+        def again() -> Cost:
+            self.load(earlier, line=IMPORT)
+            return fleetrel(self.db, IMPORT, self.events)
+
         jobs = {
-            option: partial(fleetrel, self.db, f"{query} {option}") for option in ("", *options)
+            **(self.counts() if self.timed else {}),
+            "`import`": (partial(self.load, self.events, line=IMPORT), 4),
+            "`import` again, 99% known": (again, 3),
+            "`db verify`": (lambda: fleetrel(self.db, "db verify"), 4),
         }
-        costs = medians(jobs, self.runs)
-        for option in options:
-            row(
-                f"`{query.split()[0]} {option.split()[0]}`",
-                costs[option],
-                "plain",
-                costs[""],
-                within=within,
-            )
+        runs = self.few_runs if self.targets else 1
+        costs = medians({"raw": self.raw_insert} | {k: job for k, (job, _) in jobs.items()}, runs)
+        for work, (_, within) in jobs.items():
+            self.row(work, costs[work], "bare SQLite", costs["raw"], within=within)
 
-    def writes(self, targets: bool) -> None:
-        empty, batches = self.empty(), count()
+    def counts(self) -> dict[str, tuple[Callable[[], Cost], float]]:
+        jobs: dict[str, tuple[Callable[[], Cost], float]] = {}
+        for size in (500_000, 9_000_000):
+            write_counts(file := self.folder / f"{size}.csv", size)
+            jobs[f"`import` of a count of {size:,}"] = (
+                partial(self.load, file, "--clock meter"),
+                0.5,
+            )
+        write_chart(chart := self.folder / "chart.csv", 36, 500_000)
+        return jobs | {
+            "`import` of a chart, 36 months of 500,000": (partial(self.load, chart), 0),
+            "Its `report`": (lambda: fleetrel(self.db, "report f --output", self.page), 0),
+        }
+
+    @property
+    def page(self) -> Path:
+        return self.folder / "report.html"
+
+    def analyses(self) -> None:
+        peer = (PEERS, "polars", self.events, "%Y-%m-%d" + "T%H:%M:%S" * self.timed)
+        theirs = float(subprocess.check_output([sys.executable, *peer]))
+        ours = self.ask(f"{QUERIES[0]} --ages 3000")["rows"][0]["reliability"]
+        assert abs(ours - theirs) < 1e-9, f"the answers differ: {ours} and {theirs}"
+        quick = dict.fromkeys(QUERIES, (0.8, 200))
+        slow = {
+            "compare f --by batch": (2.5, 300),
+            f"report f --output {shlex.quote(str(self.page))}": (8, 0),
+            **dict.fromkeys(["forecast f --horizon 12months", "watch f", "regress f"], (0, 0)),
+        }
+        rounds = (2 * self.runs - 1, self.few_runs) if self.targets else (self.few_runs, 1)
+        for lines, runs in zip((quick, slow), rounds, strict=True):
+            jobs = {line: partial(fleetrel, self.db, line) for line in lines}
+            costs = medians(jobs | {"peer": partial(process, *peer)}, runs)
+            for line, (within, most) in lines.items():
+                self.row(
+                    _shown(line),
+                    costs[line],
+                    "Polars",
+                    costs["peer"],
+                    within=within,
+                    megabytes=most,
+                )
+
+    def selections(self) -> None:
+        position = self.ask("fleet list")["rows"][0]["position"]
+        for query in QUERIES:
+            options = [*VARIANTS, *[f"--known-at {position - 1000}"] * (query == QUERIES[0])]
+            jobs = {each: partial(fleetrel, self.db, f"{query} {each}") for each in ("", *options)}
+            costs = medians(jobs, self.few_runs)
+            for option in options:
+                work, within = f"`{query.split()[0]} {option.split()[0]}`", 2 * (option in VARIANTS)
+                row(work, costs[option], "plain", costs[""], within=within)
+
+    def small_writes(self) -> None:
+        empty, batches = self.enter_context(self.stores()), count()
+        fleetrel(empty, "fleet create f")
 
         def add(db: str) -> Cost:
             write_events(more := self.folder / "more.csv", 670, f"U0{next(batches)}N")
-            return fleetrel(db, "import f --tag batch", more)
+            return fleetrel(db, IMPORT, more)
 
         def fail(db: str) -> Cost:
             unit = f"U005N{next(batches)}"
@@ -104,54 +155,31 @@ class Bench:
             "python": partial(process, "-c", "import sqlalchemy, click"),
             "help": partial(fleetrel, empty, "--help"),
         }
-        costs = medians(jobs, 3 * self.runs)
-        row(
-            "`log failure`",
-            costs["full"],
-            "`import sqlalchemy, click`",
-            costs["python"],
-            within=1.5 * targets,
-        )
+        costs, floor = medians(jobs, 3 * self.runs), "`import sqlalchemy, click`"
+        row("`log failure`", costs["full"], floor, costs["python"], within=1.5)
         row("`log failure`", costs["full"], "on an empty store", costs["empty"])
-        if targets:
-            row("`--help`", costs["help"], "`import sqlalchemy, click`", costs["python"], faster=1)
+        row("`--help`", costs["help"], floor, costs["python"], faster=1)
         costs = medians({"full": partial(add, self.db), "empty": partial(add, empty)}, self.runs)
         row("`import` of 1,000 more", costs["full"], "into an empty store", costs["empty"])
 
     def ask(self, line: str) -> dict:
-        command = [
-            sys.executable,
-            "-m",
-            "fleetrel",
-            "--db",
-            self.db,
-            *line.split(),
-            "--format",
-            "json",
-        ]
-        return json.loads(subprocess.check_output(command))
+        command = [sys.executable, "-m", "fleetrel", "--db", self.db, *line.split()]
+        return json.loads(subprocess.check_output([*command, "--format", "json"]))
 
-    def position(self) -> int:
-        return self.ask("fleet list")["rows"][0]["position"]
-
-    def check_agreement(self) -> None:
-        theirs = float(subprocess.check_output([sys.executable, PEERS, "lifelines", self.events]))
-        ours = self.ask(f"{QUERIES[0]} --ages 3000")["rows"][0]["reliability"]
-        assert abs(ours - theirs) < 1e-9, f"the answers differ: {ours} and {theirs}"
-
-    def grow(self, title: str, events: Path) -> None:
-        """The same work on a larger fleet, beside the smaller one run again in turn."""
-        heading(title)
-        large = Bench(self.folder, events, self.new_store, self.runs)
-        first, cost, second = self.load(), large.load(), self.load()
-        small = Cost((first.seconds + second.seconds) / 2, first.megabytes)
-        row("`import`", cost, "a tenth", small, within=12, megabytes=4000)
-        for query in QUERIES:
-            costs = medians(
-                {db: partial(fleetrel, db, query) for db in (large.db, self.db)}, self.runs
-            )
-            row(_shown(query), costs[large.db], "a tenth", costs[self.db], within=12)
+    def grow(self, name: str, large: Path) -> None:
+        """Ten times the units, between two more imports of these."""
+        heading(f"{name}, {10 * self.units:,} units")
+        costs = []
+        for file in (self.events, large, self.events):
+            loading = self.load(file, line=IMPORT)
+            costs.append([loading, *(fleetrel(self.db, query) for query in QUERIES)])
+        for work, (first, cost, second) in zip(
+            [IMPORT, *QUERIES], zip(*costs, strict=True), strict=True
+        ):
+            tenth = Cost(mean([first.seconds, second.seconds]), first.megabytes)
+            row(_shown(work), cost, "a tenth", tenth, within=12, megabytes=1500 * (work == IMPORT))
 
 
 def _shown(line: str) -> str:
-    return f"`{line.replace(' f', '').removesuffix(' --output').removesuffix(' wear')}`"
+    command, _, *options = line.split()
+    return f"`{' '.join([command, *(each for each in options if each in ('--mode', '--by'))])}`"

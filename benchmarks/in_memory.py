@@ -30,7 +30,7 @@ def run(units: int, runs: int) -> None:
         return [fitted.estimate(name).estimate for name in ("shape", "scale", "b10")]
 
     contests = {
-        ("Kaplan-Meier with bounds", 1.2): {
+        ("Kaplan-Meier with bounds", 2): {
             "fleetrel": lambda: kaplan_meier(Sample(ages, failed=failed)),
             "statsmodels": lambda: SurvfuncRight(ages, failed),
             "SciPy": lambda: stats.ecdf(
@@ -39,7 +39,7 @@ def run(units: int, runs: int) -> None:
             "lifelines": lambda: lifelines.KaplanMeierFitter().fit(ages, failed),
             "SurPyval": lambda: surpyval.KaplanMeier.fit(ages, c=(~failed).astype(int)),
         },
-        ("Incidence with errors", 1.2): {
+        ("Incidence with errors", 2): {
             "fleetrel": lambda: cumulative_incidence(Sample(ages, modes=codes)),
             "statsmodels": lambda: CumIncidenceRight(ages, codes),
         },

@@ -40,7 +40,7 @@ class Packed(Sequence[Any]):
         return any(map(is_not, self, repeat(None)))
 
     def rows_holding(self, letter: str) -> Sequence[int]:
-        return self.rows_where(lambda text: letter in text)
+        return self.rows_where(lambda text: text and letter in text)
 
     def mapped(self, function: Callable[..., Any], *others: Sequence[Any]) -> Sequence[Any]:
         return list(map(function, self, *others))

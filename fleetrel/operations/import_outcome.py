@@ -70,13 +70,14 @@ def present(imported: Imported, query: dict[str, object]) -> Result:
     verb = "Would add" if asked.dry_run else "Added"
     batch = f" This is batch {receipt.batch}." if receipt.batch else ""
     row = {**counts, "batch": receipt.batch, "retracted": decision.withdrawn}
+    by_line = sorted(imported.problems, key=lambda problem: problem.line or 0)
     warnings = [("rejects", text) for text in _biases(imported)]
     warnings += [("partial-snapshot", text) for text in imported.changes.warnings]
     return Result(
         query,
         {
             **row,
-            "rejected_by_cause": dict(Counter(problem.cause for problem in imported.problems)),
+            "rejected_by_cause": dict(Counter(problem.cause for problem in by_line)),
             **parsed.account(),
             "rejects": None if asked.dry_run else imported.written(asked.rejects),
         },

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Connection
 
-from fleetrel.domain.columns import gathered, is_long
+from fleetrel.domain.columns import gathered
 from fleetrel.domain.events import READINGS
 from fleetrel.domain.readings import format_reading
 from fleetrel.store.bulk import appending_events, insert_rows
@@ -15,8 +15,8 @@ from fleetrel.store.checking import Decision
 from fleetrel.store.schema import events
 
 _STRIDE = 50_000
-_SLAB = 1_500_000
-"""Rows whose part of the primary key fits a server's default cache."""
+SLAB = 2_500_000
+"""Rows whose part of the index on units fits a server's default cache."""
 
 Page = tuple[Sequence[int], dict[str, Sequence[Any]]]
 """Positions, and the columns of the rows that take them."""
@@ -38,7 +38,7 @@ def append_events(
 ) -> Appended:
     """From the position `after` on. `progress` is told how many rows are in."""
     on_server = connection.dialect.name != "sqlite"
-    by_unit = on_server and is_long(range(decision.rows)) and "copies" not in decision.table.columns
+    by_unit = on_server and decision.rows > SLAB and "copies" not in decision.table.columns
     modes, tags, latest, done = dict[str, int](), dict[str, int](), list[int](), 0
     with appending_events(connection, decision.rows):
         for positions, page in (_by_unit if by_unit else _in_order)(decision, after):
@@ -73,10 +73,10 @@ def _in_order(decision: Decision, after: int) -> Iterator[Page]:
 
 
 def _by_unit(decision: Decision, after: int) -> Iterator[Page]:
-    """A slab of positions at a time, each in order of unit.
+    """A slab of units at a time, each in order of position.
 
-    A server keeps its index on units as rows arrive. In order of time they would reach it at
-    random, and once it outgrew the cache each would cost a page. So each slab passes over it once.
+    A server keeps its index on units as rows arrive, and they reach it at random. Once it outgrew
+    the cache, each row would cost a page. This way only one slab's part of it is in use at a time.
     """
     import numpy as np
 
@@ -84,12 +84,12 @@ def _by_unit(decision: Decision, after: int) -> Iterator[Page]:
 
     columns, is_kept = decision.table.columns, np.ones(len(decision.table), bool)
     is_kept[[*decision.left_out]] = False
-    kept, units = np.flatnonzero(is_kept), Texts.of(columns["unit"])
-    for start in range(0, len(kept), _SLAB):
-        order = start + units.take(kept[start : start + _SLAB]).grouping.order
-        for first in range(0, len(order), _STRIDE):
-            places = np.sort(order[first : first + _STRIDE])
-            rows = Numbers(kept[places])
+    kept = np.flatnonzero(is_kept)
+    order = Texts.of(columns["unit"]).take(kept).grouping.order
+    for slab in np.array_split(order, -(-len(order) // SLAB)):
+        slab.sort()
+        for first in range(0, len(slab), _STRIDE):
+            rows = Numbers(kept[places := slab[first : first + _STRIDE]])
             page = {name: gathered(column, rows) for name, column in columns.items()}
             yield (places + after + 1).tolist(), page
 

@@ -68,7 +68,7 @@ class Page:
         self._alone = self._any(fields["kind"].passes(lambda kind: kind not in _PLAIN_KINDS))
         if "#" in "".join(units):
             self.hold_back_units(may_be_charted)
-        installs = np.bincount(self._owners, fields["kind"].passes(INSTALL.__eq__))
+        installs = np.bincount(self._owners, fields["kind"].passes(lambda kind: kind == INSTALL))
         self._installed_once = (installs == 1)[self._owners]
 
     def _any(self, rows: NDArray[np.bool_]) -> NDArray[np.bool_]:
