@@ -3,6 +3,7 @@ import os
 import shutil
 
 import pytest
+from sqlalchemy import Engine, event
 
 import fleetrel
 from fleetrel.operations import db as db_commands
@@ -12,6 +13,25 @@ from tests.servers import Server, scratch_cluster, scratch_database
 
 def pytest_configure():
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the workers already fill the cores
+
+
+class SharedStatements(dict):
+    """Each command makes an engine, which would compile the same SQL afresh. That took an eighth of
+    the suite's time. A key starts with the engine's own dialect, and its name is as good."""
+
+    def get(self, key, default=None):
+        return super().get((key[0].name, *key[1:]), default)
+
+    def __setitem__(self, key, compiled):
+        super().__setitem__((key[0].name, *key[1:]), compiled)
+
+
+STATEMENTS = SharedStatements()
+
+
+@event.listens_for(Engine, "engine_connect")
+def share_statements(connection):
+    connection.execution_options(compiled_cache=STATEMENTS)
 
 
 def pytest_collection_finish():

@@ -29,6 +29,13 @@ SERVERS_WHEN_THOROUGH = pytest.mark.parametrize(
 """For a long test whose SQL shorter ones already run on every database."""
 
 
+def quickly(count, cases):
+    """The cases of a test, of which all but so many run only when thorough."""
+    return [
+        pytest.param(c, marks=[pytest.mark.thorough] * (i >= count)) for i, c in enumerate(cases)
+    ]
+
+
 def _no_constant(name):
     raise AssertionError(f"{name} in JSON")
 

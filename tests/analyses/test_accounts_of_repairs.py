@@ -6,7 +6,18 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tests.helpers import DATA, column, estimates, needs_data, notes, one, position, said, warned
+from tests.helpers import (
+    DATA,
+    SERVERS_WHEN_THOROUGH,
+    column,
+    estimates,
+    needs_data,
+    notes,
+    one,
+    position,
+    said,
+    warned,
+)
 from validation import fleets
 from validation.fleets import HEADER, YEAR, Simulated, line
 
@@ -120,6 +131,7 @@ def test_a_service_renews_only_its_part(cli, options, ages):
     assert column(cli(f"sample x {options}"), "age") == ages
 
 
+@SERVERS_WHEN_THOROUGH
 def test_services_are_logged_together_once_and_can_be_retracted(each_cli):
     cli = each_cli
     cli.load("x", "unit,installed\na,2020-01-01")

@@ -8,7 +8,7 @@ import pytest
 
 import fleetrel
 from fleetrel import analyses
-from tests.helpers import SERVERS_WHEN_THOROUGH, column, notes, one, warned
+from tests.helpers import SERVERS_WHEN_THOROUGH, column, notes, one, quickly, warned
 from validation import fleets
 from validation.fleets import END, YEAR, line
 
@@ -191,7 +191,7 @@ def test_new_units_and_a_warranty_give_the_closed_forms(cli, model):
     assert "and 6,000 new ones" in sales["findings"][0]
 
 
-@pytest.mark.parametrize("kind", ["batches", "repaired", "metered"])
+@pytest.mark.parametrize("kind", quickly(1, ["repaired", "batches", "metered"]))
 def test_deleting_all_later_events_changes_nothing(cli, kind):
     text, settings = {
         "batches": lambda: (batches()[0], ""),

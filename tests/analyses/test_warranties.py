@@ -3,7 +3,16 @@
 import numpy as np
 import pytest
 
-from tests.helpers import Cli, column, notes, one, released_store, said, warned
+from tests.helpers import (
+    SERVERS_WHEN_THOROUGH,
+    Cli,
+    column,
+    notes,
+    one,
+    released_store,
+    said,
+    warned,
+)
 
 MONTHS = "--time-unit months"
 
@@ -36,6 +45,7 @@ def test_a_steady_chart_is_steady(cli, review, delay):
     assert "Expect 457 failures" in report
 
 
+@SERVERS_WHEN_THOROUGH
 @pytest.mark.parametrize("stated", [True, False], ids=["imported now", "by the first release"])
 def test_nothing_is_known_past_the_age_where_a_chart_turns_blank(each_cli, stated):
     cli = each_cli

@@ -83,6 +83,7 @@ def test_csv_and_json_are_utf_8_whatever_the_code_page(cli):
     assert "né,failure,2020-02-01,,Износ".encode() in printed("export x")
 
 
+@pytest.mark.thorough
 def test_the_tests_load_without_posix_modules():
     script = """
 import os, sys, subprocess, multiprocessing.connection, pytest

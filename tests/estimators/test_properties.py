@@ -7,7 +7,7 @@ from scipy import optimize, stats
 from fleetrel import Sample, estimators
 from fleetrel.estimators.families import FAMILIES
 from fleetrel.estimators.goodness import worst_misfit
-from tests.helpers import lives, shown
+from tests.helpers import lives, quickly, shown
 
 SEEDS = range(8)
 
@@ -61,7 +61,7 @@ def banded(sample, scale):
         yield value, lower, upper
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", quickly(3, SEEDS))
 @pytest.mark.parametrize(("late", "found"), [(False, False), (True, False), (True, True)])
 def test_order_unit_and_counts_change_nothing_and_bounds_stay_in_range(seed, late, found):
     sample, scale = random_sample(seed, late, found), 10.0 ** (3 * seed - 9)

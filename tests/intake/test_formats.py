@@ -17,7 +17,7 @@ from fleetrel import limits
 from fleetrel.domain.readings import TICKS
 from fleetrel.intake.values.dates import DateReader
 from fleetrel.intake.values.numbers import read_number, settle_mark
-from tests.helpers import column, one
+from tests.helpers import column, one, quickly
 
 A, B, C = date(2023, 1, 25), date(2023, 3, 4), date(2023, 12, 13)
 TABLES = {
@@ -186,7 +186,7 @@ FORMS = {
 }
 
 
-@pytest.mark.parametrize("layout", TABLES)
+@pytest.mark.parametrize("layout", quickly(2, TABLES))
 def test_every_form_gives_the_clean_sample(cli, layout):
     for i, (form, write) in enumerate(FORMS.items()):
         settings = "--clock meter" * (layout in ("events", "lives"))

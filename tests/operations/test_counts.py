@@ -5,7 +5,7 @@ from random import Random
 import pytest
 
 from fleetrel.domain import counts
-from tests.helpers import SERVERS_WHEN_THOROUGH, column, notes, one, sql
+from tests.helpers import SERVERS_WHEN_THOROUGH, column, notes, one, quickly, sql
 
 MILLIONS = "age,status,count\n150,failed,1200\n1000,censored,9000000"
 
@@ -106,9 +106,7 @@ def answers(cli, name, options):
 
 
 @SERVERS_WHEN_THOROUGH
-@pytest.mark.parametrize(
-    "seed", [*range(4), *(pytest.param(n, marks=pytest.mark.thorough) for n in range(4, 100))]
-)
+@pytest.mark.parametrize("seed", quickly(2, range(100)))
 def test_runs_behave_as_their_single_events_do(each_cli, seed):
     """The fleet y holds an event for each unit, as stores from before runs do. It takes to runs
     itself halfway through."""

@@ -13,7 +13,7 @@ from fleetrel.domain import columns
 from fleetrel.intake import grid
 from fleetrel.intake.formats.plain_rows import plain_rows
 from fleetrel.store import appending, blocks, bulk, checking, shapes
-from tests.helpers import Cli, column, one, sql
+from tests.helpers import Cli, column, one, quickly, sql
 from tests.queries.plain_replay import START, as_csv, random_history
 
 
@@ -128,9 +128,7 @@ def both_ways(cli, seed):
     return len(careful[1][0])
 
 
-@pytest.mark.parametrize(
-    "seed", [*range(8), *(pytest.param(n, marks=pytest.mark.thorough) for n in range(8, 400))]
-)
+@pytest.mark.parametrize("seed", quickly(8, range(400)))
 def test_every_form_of_file_gives_the_same_either_way(cli, seed):
     both_ways(cli, seed)
 

@@ -11,7 +11,7 @@ import pytest
 
 import fleetrel
 from fleetrel import analyses
-from tests.helpers import DATA, column, needs_data, notes, one, position, said, warned
+from tests.helpers import DATA, column, needs_data, notes, one, position, quickly, said, warned
 
 HEADER = "date,serial,site,failure,power on hours"
 START = date(2024, 1, 25)
@@ -67,7 +67,7 @@ def lives(cli, fleet, last, more=""):
     ]
 
 
-@pytest.mark.parametrize("settings", ["", "--clock meter", "--repairable"])
+@pytest.mark.parametrize("settings", quickly(1, ["--clock meter", "", "--repairable"]))
 @pytest.mark.parametrize(
     "seed", [0, *(pytest.param(s, marks=pytest.mark.thorough) for s in range(1, 40))]
 )

@@ -8,7 +8,7 @@ import pytest
 
 import fleetrel
 from fleetrel.domain.modes import near_duplicates
-from tests.helpers import Cli, column, notes, one, position, said
+from tests.helpers import Cli, column, notes, one, position, quickly, said
 
 ORDERS = """unit,event,at,mode,id
 A,install,2020-01-01,,
@@ -46,7 +46,7 @@ def test_a_rename_merges_follows_later_imports_and_can_be_taken_back(each_cli):
     cli("db verify")
 
 
-@pytest.mark.parametrize("ending", ["csv", "xlsx", "jsonl", "parquet"])
+@pytest.mark.parametrize("ending", quickly(1, ["csv", "xlsx", "jsonl", "parquet"]))
 def test_every_new_event_and_field_survives_an_export_and_a_copy(cli, ending):
     cli.load("x", ORDERS, "--repairable")
     cli("fleet rename-mode x sael seel")

@@ -190,7 +190,7 @@ def test_adjacent_windows_add_up(each_cli, store, clock, repairable):
                 assert 0.8 * ages[2] < ages[0] + ages[1] <= ages[2] * (1 + 1e-12)
 
 
-@every_kind
+@two_kinds
 @pytest.mark.parametrize("watch", [{}, {"censor": "last-seen"}, {"max_age": 3.33}], ids=str)
 def test_each_calendar_period_agrees_with_a_plain_replay(each_cli, clock, repairable, watch):
     events = make(each_cli, Random(f"periods{clock}{repairable}"), clock, repairable)

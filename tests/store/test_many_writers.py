@@ -8,7 +8,7 @@ from tests.children import SOAK, context
 from tests.helpers import Cli, column
 
 WRITERS = 8
-EACH = 1250 if SOAK else 50
+EACH = 1250 if SOAK else 20
 
 
 def write(db, folder, name):

@@ -95,6 +95,7 @@ def test_a_retry_with_the_same_id_adds_nothing(pumps):
     assert len(pumps("history pumps")["rows"]) == 3
 
 
+@SERVERS_WHEN_THOROUGH
 def test_a_refused_command_says_why_and_changes_nothing(pumps):
     before = pumps("history pumps")
     for line, message in {
