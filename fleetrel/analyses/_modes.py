@@ -265,11 +265,15 @@ def _finding(study: Study, options: Options, ranking: Ranking) -> str:
     )
 
 
+def _incidence(curve: Incidence, ages: Floats) -> Floats:
+    return step_values(curve.ages, curve.incidence, ages, 0, curve.oldest)
+
+
 def _series(ranking: Ranking) -> list[Series]:
     ends = [0, ranking.sample.oldest]
     x = np.unique(np.concatenate([ends, *(each.curve.ages for each in ranking.modes)]))
     return [
-        Series(each.mode, "step", x, each.curve.at(x).incidence, mode=each.mode)
+        Series(each.mode, "step", x, _incidence(each.curve, x), mode=each.mode)
         for each in ranking.modes
         if each.failures
     ]

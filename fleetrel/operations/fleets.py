@@ -10,7 +10,6 @@ from fleetrel.domain.times import format_instant, format_second, format_time
 from fleetrel.errors import counted, files_named, listing, quoted
 from fleetrel.output.columns import by_column
 from fleetrel.output.views import View
-from fleetrel.queries.inventory import inventory
 from fleetrel.queries.selection import resolve
 from fleetrel.result import Result
 from fleetrel.store import catalogue, edits
@@ -75,6 +74,8 @@ def list_fleets(store: Store) -> Result:
 
 def show(fleet: Fleet) -> Result:
     """The fleet's settings and counts. The rows are its imports and undos, by batch."""
+    from fleetrel.queries.inventory import inventory  # it loads NumPy
+
     with fleet._database.reading() as connection:
         settings = _settings(fleet, read_head(connection, fleet._spec))
         counts = inventory(resolve(connection, fleet._spec, {}, windowed=False))

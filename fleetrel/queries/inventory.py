@@ -1,21 +1,28 @@
 """What a fleet holds now, in counts."""
 
+from collections import Counter
 from itertools import groupby
 from operator import itemgetter
 from typing import Any
 
+import numpy as np
 from sqlalchemy import func, select
 
 from fleetrel.domain.text import decode_tags
+from fleetrel.queries.packed import stored_lives
 from fleetrel.queries.scope import Scope
+from fleetrel.queries.sources import Source
 from fleetrel.store.schema import RUNNING, events, lives, tags
 
 
 def inventory(scope: Scope) -> dict[str, Any]:
     connection, mine = scope.connection, lives.c.fleet_id == scope.fleet.id
+    outcomes: Counter[int] = Counter()
+    for stored in stored_lives(Source(connection, scope.fleet.id, 0)):
+        kinds, places = np.unique(stored["outcome"], return_inverse=True)
+        counts = np.bincount(places, stored["copies"]).astype(int)
+        outcomes.update(dict(zip(kinds.tolist(), counts.tolist(), strict=True)))
     total = func.coalesce(func.sum(lives.c.copies), 0)
-    query = select(lives.c.outcome, total).where(mine).group_by(lives.c.outcome)
-    outcomes = {outcome: count for outcome, count in connection.execute(query)}
     failures = {mode: outcomes.get(scope.mode_ids[mode], 0) for mode in scope.known_modes}
     return {
         "units": connection.scalar(select(total).where(mine, lives.c.life == 0)),

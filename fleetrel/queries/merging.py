@@ -72,7 +72,9 @@ def _untie(rows: Records, fresh: Flags, names: list[str]) -> None:
     if not len(tied):
         return
     keys = [key for key in (rows[name][tied] for name in names) if key.min() < key.max()]
-    within = np.lexsort([*keys, np.cumsum(fresh[tied])])
+    within = np.arange(len(tied))
+    for key in [*keys, np.cumsum(fresh[tied])] if keys else ():
+        within = within[order_of(key[within])]
     rows[tied] = rows.take(np.take(tied, within))
     for key in keys:
         fresh[tied[1:]] |= _changes(key[within])

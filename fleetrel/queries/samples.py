@@ -95,7 +95,12 @@ def grouped(scope: Scope, *, running_at_start: bool = False) -> list[Lives]:
     if scope.covariates:
         alike = ("tags", *alike)
     groups = [
-        (group, merged(_by_covariates(scope, rows[mine]), alike))
+        (
+            group,
+            merged(
+                _by_covariates(scope, rows if isinstance(mine, slice) else rows.take(mine)), alike
+            ),
+        )
         for group, mine in split(scope, column(rows, "tags"))
     ]
     del rows  # a million of them take as much memory as all the rest

@@ -46,14 +46,20 @@ def read_blocks(
 ) -> Iterator[list[tuple[int, bytes]]]:
     """Each block's number and records, some at a time."""
     query = select(blocks.c.block, blocks.c.records).where(blocks.c.fleet_id == fleet_id)
+    query = query.where(*conditions)
     if connection.dialect.name == "sqlite":
-        yield from fetch(connection, query.where(*conditions), _AT_ONCE)
+        yield from fetch(connection, query, _AT_ONCE)
         return
-    # Streamed and in binary, or every block would be held at once, and as hexadecimal text.
-    sql = query.where(*conditions).compile(connection, compile_kwargs={"literal_binds": True})
-    cursor: Any = connection.connection.cursor()
-    with cursor:
-        yield from chunks(cursor.stream(str(sql), binary=True), _AT_ONCE)
+    # A page at a time and in binary, or all would be held at once, and as hexadecimal text.
+    driver: Any = connection.connection.driver_connection
+    page = query = query.order_by(blocks.c.block).limit(size := 4 * _AT_ONCE)
+    while True:
+        sql = page.compile(connection, compile_kwargs={"literal_binds": True})
+        if rows := driver.execute(str(sql), binary=True).fetchall():
+            yield rows
+        if len(rows) < size:
+            return
+        page = query.where(blocks.c.block > rows[-1][0])
 
 
 def each_record(block: bytes) -> list[bytes]:

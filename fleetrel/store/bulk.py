@@ -97,9 +97,8 @@ def appending_events(connection: Connection, rows: int) -> Iterator[None]:
 def make_room(connection: Connection, rows: int) -> None:
     """Let SQLite keep the pages that a large write or check touches, up to 200 MB."""
     if connection.dialect.name == "sqlite":
-        connection.exec_driver_sql(
-            f"PRAGMA cache_size = -{min(max(2_000, int(rows) // 8), 200_000)}"
-        )
+        kilobytes = max(2_000, min(rows, 64_000), min(rows // 8, 200_000))
+        connection.exec_driver_sql(f"PRAGMA cache_size = -{kilobytes}")
 
 
 @contextmanager

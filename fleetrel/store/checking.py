@@ -8,7 +8,7 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from fleetrel.domain import counts
-from fleetrel.domain.columns import gathered, holding, is_long, tally
+from fleetrel.domain.columns import gathered, is_long, tally
 from fleetrel.domain.events import (
     CHECK,
     FLEET_WIDE,
@@ -23,7 +23,7 @@ from fleetrel.domain.lives import Rules
 from fleetrel.domain.snapshots import is_from_a_snapshot
 from fleetrel.domain.table import EventTable
 from fleetrel.errors import Problem, quoted
-from fleetrel.store import renaming
+from fleetrel.store import incoming, renaming
 from fleetrel.store.bulk import CHUNK
 from fleetrel.store.fleets import Head
 from fleetrel.store.lineage import UPDATED, Fate, fates
@@ -99,9 +99,9 @@ class Checker:
         self.modes = set(filter(None, tally(table.columns.get("mode", ()))))
         given = len(table)
         if matching and not matching.siblings:
-            table = _without_known(log, head, table)
+            table = incoming.without_known(log, head, table)
         self._known = given - len(table)
-        table, self._stems = _in_lots(log, table)
+        table, self._stems = incoming.in_lots(log, table)
         self._table = table
         if matching:
             if "copies" in table.columns:  # the rows have other numbers now
@@ -277,32 +277,6 @@ class Checker:
             return []
         lines = self._table.columns.get("line") or [None] * len(self._table)
         return [row for row, line in enumerate(lines) if line in self._problems]
-
-
-def _without_known(log: Log, head: Head, table: EventTable) -> EventTable:
-    """This reads the whole log, so it is for a table that is a fair part of that."""
-    units = table.columns["unit"]
-    if not (is_long(units) and 0 < head.position - log.runs.size < 10 * len(units)):
-        return table
-    if "copies" in table.columns or FLEET_WIDE in units:
-        return table
-    from fleetrel.store.known import known_rows
-
-    known = known_rows(log, table, head.position)
-    return table.where(~known) if known.any() else table
-
-
-def _in_lots(log: Log, table: EventTable) -> tuple[EventTable, set[str | None]]:
-    """With its runs cut so that each is of one lot; and its stems that have runs, here or in the
-    log. A lot is then checked as its first unit."""
-    if "copies" not in table.columns:
-        named = set(map(counts.stem_of, holding(table.columns["unit"], "#")))
-        return table, named & log.runs.by_stem.keys() if named else set()
-    events = list(table)
-    stems = {counts.stem_of(event.unit) for event in events if event.copies}
-    stems |= {counts.stem_of(event.unit) for event in events} & log.runs.by_stem.keys()
-    cuts = counts.cuts_of([*log.of_stems(stems), *events], stems)
-    return EventTable.streamed(counts.cut(events, cuts)), stems
 
 
 def _whole_units(rows: list[int], units: Sequence[str]) -> Iterator[list[int]]:

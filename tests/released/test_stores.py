@@ -57,6 +57,17 @@ def cli(request):
         yield Cli(target)
 
 
+def test_whoever_could_use_the_lives_can_use_their_blocks(bare_postgres):
+    released_store("old.db", "0002")
+    move_to_server("old.db", bare_postgres, distributed=False)
+    sql(bare_postgres, "GRANT SELECT ON lives TO PUBLIC", "GRANT INSERT ON lives TO pg_monitor")
+    Cli(bare_postgres)("db upgrade")
+    rights = "SELECT relacl::text FROM pg_class WHERE relname IN ('lives', 'blocks')"
+    first, other = (set(text.strip("{}").split(",")) for (text,) in sql(bare_postgres, rights))
+    assert first == other
+    assert len(first) == 3
+
+
 def lives(cli, line):
     return [(r["unit"], r["entry"], r["age"], r["mode"]) for r in cli(f"sample {line}")["rows"]]
 

@@ -83,10 +83,14 @@ def exposure_in(stints: Stints, edges: Floats, bands: Floats, kinds: Integers, s
 
 def period_of(edges: Floats, times: Floats) -> Integers:
     inner = edges[1:-1]
-    if len(times) > 50 * len(inner) and (times[1:] >= times[:-1]).all():
-        starts = np.searchsorted(times, inner)
-        return np.repeat(np.arange(len(inner) + 1), np.diff(starts, prepend=0, append=len(times)))
-    return np.searchsorted(inner, times, "right")
+    step = np.diff(inner).min() / 4 if len(inner) > 1 else 0
+    if not step or np.ptp(inner) / step > len(times) / 10:
+        return np.searchsorted(inner, times, "right")
+    # For many times, a table by step is quicker. It is at most one period short.
+    steps = np.arange(np.ptp(inner) // step + 3)
+    table = np.searchsorted(inner, inner[0] + (steps - 1) * step, "right")
+    period = table[np.clip((times - inner[0]) / step, 0, steps[-1]).astype(np.int64)]
+    return np.asarray(period + (times >= np.append(inner, np.inf)[period]))
 
 
 class _Moves(NamedTuple):
