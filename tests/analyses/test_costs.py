@@ -5,7 +5,7 @@ from datetime import timedelta
 import pytest
 
 import fleetrel
-from tests.helpers import SEED, column, notes, one, position, said
+from tests.helpers import SEED, SERVERS_WHEN_THOROUGH, column, notes, one, position, said
 
 # Two units for 100 days each: 4,800 hours.
 ORDERS = """unit,event,at,mode,downtime,cost,tag:site
@@ -135,6 +135,7 @@ def test_from_python(file):
     assert (row["downtime"], row["cost"]) == (1.5, 25)
 
 
+@SERVERS_WHEN_THOROUGH
 def test_units_lists_each_as_it_stood(each_cli):
     cli = each_cli
     cli.load("x", ORDERS, "--repairable")

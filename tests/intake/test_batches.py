@@ -17,7 +17,7 @@ import pytest
 import fleetrel
 from fleetrel import analyses, limits
 from fleetrel.intake.formats import archives
-from tests.helpers import column, notes, one, position
+from tests.helpers import SERVERS_WHEN_THOROUGH, column, notes, one, position
 
 TEXT = b"unit,installed,failed\nA,2020-01-01,2020-01-11\nB,2020-01-01,2020-01-21\n"
 
@@ -73,6 +73,7 @@ def test_a_zip_gives_its_tables_and_says_what_else_it_held(empty):
     assert column(empty("sample x"), "unit") == ["A", "B", "C"]
 
 
+@SERVERS_WHEN_THOROUGH
 def test_files_are_one_batch_and_each_row_keeps_its_own_file_and_line(each_cli):
     cli = each_cli
     cli("fleet create x")

@@ -11,7 +11,18 @@ import pytest
 
 import fleetrel
 from fleetrel import analyses
-from tests.helpers import DATA, column, needs_data, notes, one, position, quickly, said, warned
+from tests.helpers import (
+    DATA,
+    SERVERS_WHEN_THOROUGH,
+    column,
+    needs_data,
+    notes,
+    one,
+    position,
+    quickly,
+    said,
+    warned,
+)
 
 HEADER = "date,serial,site,failure,power on hours"
 START = date(2024, 1, 25)
@@ -93,6 +104,7 @@ def test_whole_by_day_and_shuffled_give_the_lives_of_the_rows(cli, settings, see
     cli("db verify")
 
 
+@SERVERS_WHEN_THOROUGH
 def test_only_changes_are_stored_and_a_unit_that_returns_was_in_service(each_cli):
     cli, both = each_cli, [("A", "x", 0, 240), ("B", "x", 0, 48)]
     files = write([both, both, both[:1], both[:1], both])

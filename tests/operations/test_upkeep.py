@@ -8,7 +8,7 @@ import pytest
 
 import fleetrel
 from fleetrel.domain.modes import near_duplicates
-from tests.helpers import Cli, column, notes, one, position, quickly, said
+from tests.helpers import SERVERS_WHEN_THOROUGH, Cli, column, notes, one, position, quickly, said
 
 ORDERS = """unit,event,at,mode,id
 A,install,2020-01-01,,
@@ -70,6 +70,7 @@ def test_every_new_event_and_field_survives_an_export_and_a_copy(cli, ending):
     cli("db verify")
 
 
+@SERVERS_WHEN_THOROUGH
 def test_renames_in_any_order_agree_with_a_plain_table_of_names(store):
     random, fleet = Random(1), store.create_fleet("x", repairable=True)
     fleet.install("A", at="2020-01-01")
@@ -118,6 +119,7 @@ def test_an_import_can_be_undone_after_a_rename_and_new_tags(cli):
     assert (summary["units"], summary["modes"], summary["tags"]) == (0, {}, {})
 
 
+@SERVERS_WHEN_THOROUGH
 def test_a_mode_that_is_corrected_away_stops_appearing(each_cli):
     cli = each_cli
     cli.load("x", ORDERS, "--repairable")
@@ -148,6 +150,7 @@ def spells(result, tag):
     return [(r[tag], r["unit"], r["entry"], r["age"], r["mode"]) for r in result["rows"]]
 
 
+@SERVERS_WHEN_THOROUGH
 def test_a_tag_holds_from_its_date_or_else_from_the_install(each_cli):
     cli = each_cli
     cli.load("x", "unit,installed,failed,tag:site\nA,2020-01-01,2020-01-31,n\nB,2020-01-01,,n")
@@ -202,6 +205,7 @@ def test_on_a_meter_a_tag_holds_from_its_reading(cli):
 REGISTER = "unit,installed,lot,site\nA,2020-01-01,1,n\nB,2020-01-01,2,n\nC,2020-01-01,3,n\n"
 
 
+@SERVERS_WHEN_THOROUGH
 def test_a_register_imported_again_adds_tags_and_with_update_corrects_them(each_cli):
     cli = each_cli
     cli.load("x", REGISTER, options="--tag lot")
