@@ -45,9 +45,8 @@ def numbers_of(event: Event) -> range:
 
 def part_of(run: Event, start: int, stop: int) -> Event:
     """Some of its events, counted from 0."""
-    if start <= 0 and stop >= run.weight:
+    if start == 0 and stop >= run.weight:
         return run
-    start = max(start, 0)
     (part,) = Lot(run.unit.rpartition("#")[0], numbers_of(run)[start:stop]).having(run)
     return part._replace(
         position=run.position and run.position + start,

@@ -15,6 +15,7 @@ from fleetrel.intake.formats.sheet import PAGE_ROWS, Columnar
 from fleetrel.intake.grid import Grid
 from fleetrel.intake.header import WORDS_OF_TOTALS, is_aside
 from fleetrel.intake.values.cells import (
+    FAILED_LOOKUP,
     Cell,
     Page,
     is_failed_lookup,
@@ -73,7 +74,7 @@ def load(
 
 
 def _may_hold_lookups(rows: Rows) -> bool:
-    return not isinstance(rows, Columnar) or b"#n/a" in rows.text.lower()
+    return not isinstance(rows, Columnar) or FAILED_LOOKUP.encode() in rows.text.upper()
 
 
 def _firsts(grid: Grid, rows: Rows) -> set[Cell]:

@@ -87,10 +87,10 @@ def _keep_true_dates(scope: Scope, rows: Records) -> None:
     undated = _undated_events(scope) if len(dated) else Counter()
     # A unit's first event has none before it.
     undated.subtract(rows["unit"][(rows["life"] == 0) & (rows["began_at"] == DAWN)])
-    units, in_runs = rows["unit"], scope.log.runs.by_stem  # a run is under its first unit's id
+    rules, log = rules_for(scope), scope.log
+    units, in_runs = rows["unit"], log.runs.by_stem  # a run is under its first unit's id
     dated = [i for i in dated if undated[units[i]] > 0 or stem_of(units[i]) in in_runs]
     suspect = {(units[i], rows["life"][i]): i for i in dated}
-    rules, log = rules_for(scope), scope.log
     for chunk in chunks({unit for unit, _ in suspect}):
         for unit, history in log.by_unit(chunk).items():
             for life in replayed_lives(scope, rules, history):

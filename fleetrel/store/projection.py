@@ -6,7 +6,7 @@ from itertools import repeat, starmap
 from operator import add, floordiv, itemgetter
 from typing import Any
 
-from sqlalchemy import Connection, delete
+from sqlalchemy import ColumnElement, Connection, Table, delete
 
 from fleetrel.domain.events import METER, REMOVAL, SERVICE
 from fleetrel.domain.lives import Life, Rules
@@ -108,14 +108,15 @@ class Projection:
         """Gives the block that each had."""
         homes = {}
         for chunk in chunks(units):
+            for unit, block, record in blocks.records_of(self._connection, self._of(lives, chunk)):
+                homes[unit] = block
+                self.blocks.remove(block, record)
             for table in (lives, marks):
-                theirs = (table.c.fleet_id == self._fleet_id, table.c.unit.in_(chunk))
-                if table is lives:
-                    for unit, block, record in blocks.records_of(self._connection, *theirs):
-                        homes[unit] = block
-                        self.blocks.remove(block, record)
-                self._connection.execute(delete(table).where(*theirs))
+                self._connection.execute(delete(table).where(self._of(table, chunk)))
         return homes
+
+    def _of(self, table: Table, units: Iterable[str]) -> ColumnElement[bool]:
+        return (table.c.fleet_id == self._fleet_id) & table.c.unit.in_(units)
 
 
 @contextmanager

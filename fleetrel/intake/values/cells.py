@@ -49,6 +49,7 @@ BLANKS = frozenset(["", "-", "--", "–", "—", "n/a", "#n/a", "n.a.", "null", 
 """Empty in any column. `NA` may be a region or a unit, so it is empty only in typed columns."""
 
 
+FAILED_LOOKUP = "#N/A"
 _SHEET_ERROR = re.compile(
     # The first form covers most languages: #VALUE!, #WERT!, #¡VALOR!, #DIV/0!, #ИМЯ?
     r"#[¡¿]?[^\W\da-z]{3}[^\s\da-z]{0,13}0?[!?]|#(GETTING_DATA|NV|N/[BD]|Н/Д|#{3,})"
@@ -85,7 +86,7 @@ def is_sheet_error(cell: Cell) -> bool:
 
 def is_failed_lookup(cell: Cell) -> bool:
     """The one error that counts as empty: a lookup of the failures gives it for each survivor."""
-    return isinstance(cell, str) and "#" in cell and cell.strip().upper() == "#N/A"
+    return isinstance(cell, str) and "#" in cell and cell.strip().upper() == FAILED_LOOKUP
 
 
 def is_valueless(cell: Cell) -> bool:
