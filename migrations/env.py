@@ -3,8 +3,8 @@
 from alembic import context
 
 from fleetrel.errors import FleetrelError
-from fleetrel.store.database import Database
-from fleetrel.store.migrate import migrating
+from fleetrel.store.admin.migrate import migrating
+from fleetrel.store.backends.database import Database
 from fleetrel.store.schema import metadata
 
 target = context.get_x_argument(as_dictionary=True).get("db")

@@ -16,7 +16,7 @@ import numpy as np
 
 import fleetrel
 from fleetrel import analyses
-from fleetrel.analyses.doubts import Code
+from fleetrel.diagnostics.warnings import Code
 from validation import fleets
 
 ACCOUNTS = ("unit", "mode", "minimal")

@@ -93,7 +93,7 @@ def one_series(path, model, settings, series) -> np.ndarray:
     asked = {"horizon": f"{months}months", "confidence": 0.9, "model": model}
     with fleetrel.open(path) as store, ExitStack() as stack:
         for target, value in settings.items():
-            stack.enter_context(patch(f"fleetrel.estimators.adaptive.{target}", value))
+            stack.enter_context(patch(f"fleetrel.estimators.forecasting.adaptive.{target}", value))
         fleet = store.fleet(name)
         return np.array(
             [marks(analyses.forecast(fleet, backtest=str(e), **asked).summary) for e in ends]

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetrel import FleetrelError, Sample, estimators
-from fleetrel.analyses.forecast_basis import DRAWS
-from fleetrel.estimators import forecasting, hazards
-from fleetrel.estimators.recurrence import mean_cumulative
+from fleetrel.analyses._forecast.basis import DRAWS
+from fleetrel.estimators.forecasting import competing_risks as forecasting
+from fleetrel.estimators.forecasting import hazards
+from fleetrel.estimators.recurrent.recurrence import mean_cumulative
 
 LEVEL = 0.9
 SHAPE, AGE = 2.0, 0.5

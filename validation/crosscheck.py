@@ -8,7 +8,7 @@ import numpy as np
 from scipy import optimize, stats
 
 from fleetrel import FleetrelError, estimators
-from fleetrel.estimators.families import FAMILIES
+from fleetrel.estimators.parametric.families import FAMILIES
 from validation.samples import Case, random_case
 from validation.verdicts import AGREE, WRONG, ask_r, print_verdicts, record, same
 

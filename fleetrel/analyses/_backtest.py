@@ -8,25 +8,25 @@ import numpy as np
 
 from fleetrel import limits
 from fleetrel.analyses._forecast import as_option, calendar_option, checked_model
-from fleetrel.analyses.forecast_basis import Options, basis_of
-from fleetrel.analyses.forecast_choice import Choice, Pasts, as_chosen
-from fleetrel.analyses.forecast_findings import record_sentence
-from fleetrel.analyses.forecast_notes import model_notes, record_notes
+from fleetrel.analyses._forecast.basis import Options, basis_of
+from fleetrel.analyses._forecast.findings import record_sentence
+from fleetrel.analyses._forecast.model_choice import Choice, Pasts, as_chosen
+from fleetrel.analyses._forecast.notes import model_notes, record_notes
+from fleetrel.analyses._forecast.track_record import TrackRecord, track_record
 from fleetrel.analyses.presenting import Presentation, bound_headings, present_each
 from fleetrel.analyses.study import Answers, Length, Study, asking
-from fleetrel.analyses.track_record import TrackRecord, track_record
 from fleetrel.api import Fleet
 from fleetrel.choices import ForecastModel
+from fleetrel.diagnostics.defaults import settled
 from fleetrel.errors import EstimationError, UsageError
-from fleetrel.estimators.adaptive.origins import REPORTED
 from fleetrel.estimators.bounds import level
+from fleetrel.estimators.forecasting.adaptive.origins import REPORTED
 from fleetrel.output.charts import Chart, Series
 from fleetrel.output.columns import by_column
 from fleetrel.output.views import View
 from fleetrel.queries.lengths import read_length
 from fleetrel.queries.samples import Lives
 from fleetrel.queries.selection import Selection, takes_selection
-from fleetrel.queries.settling import settled
 from fleetrel.result import Result
 
 _NAMES = {"weibull": "Weibull", "adaptive": "adaptive"}

@@ -9,7 +9,6 @@ import numpy as np
 
 from fleetrel import limits
 from fleetrel.analyses._survival import steps
-from fleetrel.analyses.doubts import WITHHELD, Doubt, forbid
 from fleetrel.analyses.presenting import (
     Presentation,
     age_label,
@@ -21,11 +20,12 @@ from fleetrel.analyses.presenting import (
 )
 from fleetrel.analyses.study import Checked, Study, studying
 from fleetrel.api import Fleet
+from fleetrel.diagnostics.warnings import WITHHELD, Doubt, forbid
 from fleetrel.domain.text import ALL_MODES, fold
 from fleetrel.errors import EstimationError, UsageError, counted, quoted
 from fleetrel.estimators import gray_test, kaplan_meier, logrank_test
 from fleetrel.estimators.arrays import Floats
-from fleetrel.estimators.comparison import Comparison
+from fleetrel.estimators.nonparametric.comparison import Comparison
 from fleetrel.estimators.sample import Sample
 from fleetrel.output.charts import Chart, Series
 from fleetrel.output.columns import by_column

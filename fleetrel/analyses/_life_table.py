@@ -10,19 +10,20 @@ import numpy as np
 from fleetrel import limits
 from fleetrel.analyses.arrays import whole
 from fleetrel.analyses.checks import frame, risk_set_notes, thin_risk_doubts
-from fleetrel.analyses.doubts import Doubt
 from fleetrel.analyses.presenting import Presentation, age_label, per, present_each
 from fleetrel.analyses.study import Answers, Length, Lengths, Study, studying
 from fleetrel.api import Fleet
 from fleetrel.choices import TableMethod
+from fleetrel.diagnostics.warnings import Doubt
 from fleetrel.domain.lives import CHARTED
 from fleetrel.domain.times import DAY, YEAR
 from fleetrel.errors import UsageError, counted
-from fleetrel.estimators import kaplan_meier, life_tables
+from fleetrel.estimators import kaplan_meier
 from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.bounds import t_bounds, tail
-from fleetrel.estimators.curves import Curve
-from fleetrel.estimators.life_tables import LifeTable
+from fleetrel.estimators.nonparametric import life_tables
+from fleetrel.estimators.nonparametric.curves import Curve
+from fleetrel.estimators.nonparametric.life_tables import LifeTable
 from fleetrel.estimators.sample import Sample
 from fleetrel.output.charts import Chart, Series
 from fleetrel.output.numbers import percent, rounded

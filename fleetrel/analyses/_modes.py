@@ -10,22 +10,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fleetrel import limits
-from fleetrel.analyses.adjusting import pooled
 from fleetrel.analyses.arrays import stack
 from fleetrel.analyses.checks import frame, risk_set_notes, thin_risk_doubts
 from fleetrel.analyses.costs import Burden, burden_findings, burden_notes, burdens
 from fleetrel.analyses.presenting import Presentation, age_label, bound_headings, present_each
 from fleetrel.analyses.study import Answers, Lengths, Study, studying
 from fleetrel.api import Fleet
+from fleetrel.diagnostics.adjustments import pooled
 from fleetrel.domain.text import UNKNOWN_MODE
 from fleetrel.errors import EstimationError, UsageError, counted, listing
 from fleetrel.estimators import cumulative_incidence, kaplan_meier
 from fleetrel.estimators.arrays import Floats, sums
 from fleetrel.estimators.bounds import Estimate
-from fleetrel.estimators.competing import JointFit
-from fleetrel.estimators.hazards import FEWEST_FAILURES, fit_modes_together
-from fleetrel.estimators.incidence import Incidence, WithoutEachMode
-from fleetrel.estimators.risk import headline_age, step_values
+from fleetrel.estimators.forecasting.hazards import FEWEST_FAILURES, fit_modes_together
+from fleetrel.estimators.nonparametric.incidence import Incidence, WithoutEachMode
+from fleetrel.estimators.nonparametric.risk import headline_age, step_values
+from fleetrel.estimators.parametric.competing import JointFit
 from fleetrel.estimators.sample import Sample
 from fleetrel.output.charts import Chart, Series
 from fleetrel.output.columns import Columns, by_column

@@ -31,7 +31,7 @@ from fleetrel.domain.times import DAY, HOUR, TIME_UNITS, YEAR
 from fleetrel.errors import UsageError, choose, counted
 from fleetrel.estimators.arrays import Floats, Integers
 from fleetrel.estimators.bounds import Estimate
-from fleetrel.estimators.rates import Rate, constant_rate, rate_posterior
+from fleetrel.estimators.parametric.rates import Rate, constant_rate, rate_posterior
 from fleetrel.inputs import as_list, as_number
 from fleetrel.output.charts import Chart, Series
 from fleetrel.output.columns import Columns

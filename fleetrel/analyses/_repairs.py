@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from fleetrel import estimators
 from fleetrel.analyses.arrays import padded, stack, whole
 from fleetrel.analyses.checks import risk_set_notes
-from fleetrel.analyses.doubts import WITHHELD, forbid
 from fleetrel.analyses.presenting import (
     Presentation,
     age_label,
@@ -23,12 +22,18 @@ from fleetrel.analyses.presenting import (
 )
 from fleetrel.analyses.study import Answers, Lengths, Study, studying
 from fleetrel.api import Fleet
+from fleetrel.diagnostics.warnings import WITHHELD, forbid
 from fleetrel.domain.text import ALL_MODES
 from fleetrel.domain.times import DAY
 from fleetrel.errors import EstimationError
 from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.bounds import Estimate
-from fleetrel.estimators.recurrence import MeanCumulative, laplace_test, mean_cumulative, windows
+from fleetrel.estimators.recurrent.recurrence import (
+    MeanCumulative,
+    laplace_test,
+    mean_cumulative,
+    windows,
+)
 from fleetrel.estimators.sample import Sample
 from fleetrel.output.charts import Chart, Series
 from fleetrel.output.columns import Columns

@@ -8,6 +8,7 @@ from typing import Literal, Unpack
 import numpy as np
 
 from fleetrel import estimators
+from fleetrel.analyses._fit.answers import pattern_of
 from fleetrel.analyses.checks import (
     does_better,
     few_failures_notes,
@@ -15,20 +16,19 @@ from fleetrel.analyses.checks import (
     is_net,
     misfit_doubts,
 )
-from fleetrel.analyses.doubts import WITHHELD, forbid
-from fleetrel.analyses.fit_answers import pattern_of
 from fleetrel.analyses.presenting import Presentation, entries, per, present_each
 from fleetrel.analyses.replace_costs import Costed, costed, require_costs
 from fleetrel.analyses.study import Answers, Study, studying
 from fleetrel.api import Fleet
+from fleetrel.diagnostics.warnings import WITHHELD, forbid
 from fleetrel.domain.text import ALL_MODES
 from fleetrel.errors import EstimationError
 from fleetrel.estimators.bounds import Estimate
-from fleetrel.estimators.competing import need_joint_fit
-from fleetrel.estimators.fitted import Fit
-from fleetrel.estimators.goodness import Misfit, worst_misfit
-from fleetrel.estimators.hazards import fit_each_mode, fit_mode
-from fleetrel.estimators.replacement import (
+from fleetrel.estimators.forecasting.hazards import fit_each_mode, fit_mode
+from fleetrel.estimators.parametric.competing import need_joint_fit
+from fleetrel.estimators.parametric.fitted import Fit
+from fleetrel.estimators.parametric.goodness import Misfit, worst_misfit
+from fleetrel.estimators.recurrent.replacement import (
     Costs,
     Replacement,
     checked_costs,

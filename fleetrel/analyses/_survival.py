@@ -29,8 +29,8 @@ from fleetrel.choices import CurveMethod, Ranks
 from fleetrel.errors import UsageError, choose
 from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.bounds import Estimate, t_bounds, tail
-from fleetrel.estimators.curves import Curve
-from fleetrel.estimators.risk import headline_age
+from fleetrel.estimators.nonparametric.curves import Curve
+from fleetrel.estimators.nonparametric.risk import headline_age
 from fleetrel.estimators.sample import Sample
 from fleetrel.output.charts import Chart, Series
 from fleetrel.output.numbers import percent, rounded

@@ -9,10 +9,10 @@ import numpy as np
 from fleetrel import limits
 from fleetrel.choices import Stop
 from fleetrel.errors import UsageError, counted
-from fleetrel.estimators import rates
 from fleetrel.estimators.bounds import Estimate, level, tail
-from fleetrel.estimators.ranks import median_rank, rank_quantile
-from fleetrel.estimators.rates import Rate, require
+from fleetrel.estimators.nonparametric.ranks import median_rank, rank_quantile
+from fleetrel.estimators.parametric import rates
+from fleetrel.estimators.parametric.rates import Rate, require
 from fleetrel.output.columns import Columns, by_column
 from fleetrel.output.numbers import percent, rounded
 from fleetrel.output.views import View

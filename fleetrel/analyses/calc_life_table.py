@@ -6,9 +6,9 @@ import numpy as np
 
 from fleetrel.analyses._life_table import Moments, tell_table
 from fleetrel.errors import DataError, counted
-from fleetrel.estimators import life_tables
 from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.bounds import level
+from fleetrel.estimators.nonparametric import life_tables
 from fleetrel.intake.layouts.counts import Counts, read_counts
 from fleetrel.output.numbers import percent
 from fleetrel.result import Result

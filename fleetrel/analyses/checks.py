@@ -5,21 +5,21 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fleetrel.analyses.doubts import Doubt
 from fleetrel.analyses.presenting import sentence
 from fleetrel.analyses.study import Study
+from fleetrel.diagnostics.warnings import Doubt
 from fleetrel.domain.text import ALL_MODES
 from fleetrel.errors import counted, listing
 from fleetrel.estimators.arrays import Floats
-from fleetrel.estimators.curves import Curve
-from fleetrel.estimators.fitted_models import FittedModel
-from fleetrel.estimators.goodness import Misfit
-from fleetrel.estimators.risk import RiskSet, gaps
+from fleetrel.estimators.nonparametric.curves import Curve
+from fleetrel.estimators.nonparametric.risk import RiskSet, gaps
+from fleetrel.estimators.parametric.fitted_models import FittedModel
+from fleetrel.estimators.parametric.goodness import Misfit
 from fleetrel.estimators.sample import Sample
 from fleetrel.output.numbers import percent, rounded
 
 if TYPE_CHECKING:
-    from fleetrel.estimators.richer.fitting import Better
+    from fleetrel.estimators.parametric.weibull_extensions.fitting import Better
 
 FEW_FAILURES = 10
 
@@ -129,7 +129,7 @@ def fit_notes(fitted: FittedModel, sample: Sample) -> Iterator[str]:
 
 def does_better(study: Study, fitted: FittedModel, sample: Sample, mode: str) -> "Better | None":
     """For a fit that misfits."""
-    from fleetrel.estimators.richer.fitting import better_model
+    from fleetrel.estimators.parametric.weibull_extensions.fitting import better_model
 
     return better_model(fitted, sample, not is_as_old(study, mode))
 

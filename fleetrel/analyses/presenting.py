@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from fleetrel.analyses.arrays import stack
-from fleetrel.analyses.doubts import Doubt
 from fleetrel.analyses.study import Answer, Answers, Options, Study
+from fleetrel.diagnostics.warnings import Doubt
 from fleetrel.domain.counts import NUMBERED_UNITS
 from fleetrel.domain.text import ALL_MODES
 from fleetrel.domain.times import DAWN, DAY, SECOND

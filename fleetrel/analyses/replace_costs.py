@@ -7,7 +7,7 @@ import numpy as np
 from fleetrel.analyses.costs import Lacking
 from fleetrel.analyses.study import Study
 from fleetrel.errors import EstimationError, UsageError, counted, listing
-from fleetrel.estimators.replacement import checked_costs
+from fleetrel.estimators.recurrent.replacement import checked_costs
 from fleetrel.output.numbers import rounded
 from fleetrel.queries.samples import Lives
 

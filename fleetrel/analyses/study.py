@@ -9,10 +9,11 @@ from typing import Any, Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from fleetrel.analyses.adjusting import known_ages, placing, record_notes
-from fleetrel.analyses.assumptions import Assumptions, Rests
-from fleetrel.analyses.doubts import Doubt
 from fleetrel.api import Fleet
+from fleetrel.diagnostics.adjustments import known_ages, placing, record_notes
+from fleetrel.diagnostics.defaults import settled
+from fleetrel.diagnostics.records import Assumptions, Rests
+from fleetrel.diagnostics.warnings import Doubt
 from fleetrel.domain.events import CALENDAR
 from fleetrel.domain.lives import Rules
 from fleetrel.domain.times import TIME_UNITS
@@ -25,7 +26,6 @@ from fleetrel.queries.costs import Ledger
 from fleetrel.queries.samples import Lives, grouped
 from fleetrel.queries.scope import Scope
 from fleetrel.queries.selection import Selection, resolve
-from fleetrel.queries.settling import settled
 from fleetrel.queries.sources import rules_for
 
 Length = float | timedelta

@@ -20,8 +20,9 @@ from fleetrel.domain.readings import Number, Reading
 from fleetrel.domain.times import When
 from fleetrel.inputs import as_list, as_whole, checked
 from fleetrel.queries.selection import Selection, resolve, takes_selection
-from fleetrel.store import edits, fleets
-from fleetrel.store.database import Database
+from fleetrel.store.backends.database import Database
+from fleetrel.store.log import fleets
+from fleetrel.store.writing import edits
 
 if TYPE_CHECKING:
     from fleetrel.estimators.sample import Sample
@@ -345,8 +346,8 @@ class Fleet:
         **selection
             The keywords of `fleetrel.Selection`.
         """
+        from fleetrel.diagnostics.defaults import settled
         from fleetrel.queries.samples import grouped
-        from fleetrel.queries.settling import settled
 
         with self._database.reading() as connection:
             scope = resolve(connection, self._spec, selection)

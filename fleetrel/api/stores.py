@@ -17,9 +17,9 @@ from fleetrel.domain.text import clean_name, clean_text
 from fleetrel.domain.times import When
 from fleetrel.errors import DataError, choose
 from fleetrel.inputs import as_flag, checked, is_missing
-from fleetrel.store import fleets
-from fleetrel.store.address import Target
-from fleetrel.store.database import Database
+from fleetrel.store.backends.address import Target
+from fleetrel.store.backends.database import Database
+from fleetrel.store.log import fleets
 
 
 @checked
@@ -44,7 +44,7 @@ def open(target: Target = None, *, create: bool = False) -> "Store":
     database = Database(target, create=create)
     try:
         if create:
-            from fleetrel.store.migrate import initialise
+            from fleetrel.store.admin.migrate import initialise
 
             initialise(database)
         with database.reading():

@@ -2,14 +2,14 @@
 
 from typing import TYPE_CHECKING
 
-from fleetrel.estimators.comparison import gray_test, logrank_test
-from fleetrel.estimators.curves import kaplan_meier, nelson_aalen
-from fleetrel.estimators.fitting import fit
-from fleetrel.estimators.incidence import cumulative_incidence
-from fleetrel.estimators.life_tables import life_table
-from fleetrel.estimators.ranks import product_limit, rank_adjust
-from fleetrel.estimators.rates import constant_rate
-from fleetrel.estimators.turnbull import turnbull
+from fleetrel.estimators.nonparametric.comparison import gray_test, logrank_test
+from fleetrel.estimators.nonparametric.curves import kaplan_meier, nelson_aalen
+from fleetrel.estimators.nonparametric.incidence import cumulative_incidence
+from fleetrel.estimators.nonparametric.life_tables import life_table
+from fleetrel.estimators.nonparametric.ranks import product_limit, rank_adjust
+from fleetrel.estimators.nonparametric.turnbull import turnbull
+from fleetrel.estimators.parametric.fitting import fit
+from fleetrel.estimators.parametric.rates import constant_rate
 
 if TYPE_CHECKING:
     from fleetrel.estimators.regression.fitting import regress

@@ -9,14 +9,14 @@ from fleetrel.errors import StoreError, counted
 from fleetrel.output.columns import by_column
 from fleetrel.output.views import View
 from fleetrel.result import Result, with_findings
-from fleetrel.store import citus, copying, migrate
-from fleetrel.store import verify as verifying
-from fleetrel.store.address import Target, locate
-from fleetrel.store.database import Database
-from fleetrel.store.fleets import all_fleets, read_head
-from fleetrel.store.log import Log
+from fleetrel.store.admin import citus, copying, migrate
+from fleetrel.store.admin import verify as verifying
+from fleetrel.store.backends.address import Target, locate
+from fleetrel.store.backends.database import Database
+from fleetrel.store.log.fleets import all_fleets, read_head
+from fleetrel.store.log.reading import Log
 from fleetrel.store.schema import REVISIONS
-from fleetrel.store.undoing import partly_undone
+from fleetrel.store.writing.undoing import partly_undone
 
 _HEAD = REVISIONS[-1]
 

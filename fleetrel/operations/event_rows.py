@@ -6,7 +6,7 @@ from fleetrel.domain.readings import TICKS
 from fleetrel.domain.text import decode_tags
 from fleetrel.domain.times import format_instant, format_time
 from fleetrel.errors import files_named, located
-from fleetrel.store.log import Batch
+from fleetrel.store.log.reading import Batch
 
 # Columns keep their places. One for a field that is not named here follows them.
 _OF_EVENT = (

@@ -41,7 +41,7 @@ from fleetrel.queries.scope import Scope
 from fleetrel.queries.selection import resolve
 from fleetrel.result import Result
 from fleetrel.store import schema
-from fleetrel.store.log import IN_ORDER, History
+from fleetrel.store.log.reading import IN_ORDER, History
 
 _AS_CELL: dict[Holds, Callable[[int], Cell]] = {
     Holds.TIME: format_time,

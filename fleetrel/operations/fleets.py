@@ -12,10 +12,11 @@ from fleetrel.output.columns import by_column
 from fleetrel.output.views import View
 from fleetrel.queries.selection import resolve
 from fleetrel.result import Result
-from fleetrel.store import catalogue, edits
-from fleetrel.store.fleets import Head, read_head
-from fleetrel.store.log import Batch, Log
+from fleetrel.store.backends import catalogue
+from fleetrel.store.log.fleets import Head, read_head
+from fleetrel.store.log.reading import Batch, Log
 from fleetrel.store.schema import batches
+from fleetrel.store.writing import edits
 
 _MOST_SLIPS = 20
 

@@ -17,7 +17,7 @@ from fleetrel.output.views import View
 from fleetrel.queries.scope import Scope
 from fleetrel.queries.selection import resolve
 from fleetrel.result import Result
-from fleetrel.store.respelling import respelt
+from fleetrel.store.writing.numeric_ids import respelt
 
 _DETAILS = [
     GIVEN[name]

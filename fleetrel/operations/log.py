@@ -9,7 +9,7 @@ from fleetrel.domain.text import decode_tags
 from fleetrel.operations.event_rows import event_row
 from fleetrel.output.columns import by_column
 from fleetrel.result import Result
-from fleetrel.store import edits
+from fleetrel.store.writing import edits
 
 
 def log(fleet: Fleet, kind: str, unit: str, fields: Mapping[str, object], by: str | None) -> Result:

@@ -5,7 +5,7 @@ from fleetrel.errors import counted, listing
 from fleetrel.inputs import checked
 from fleetrel.output.columns import by_column
 from fleetrel.result import Result
-from fleetrel.store import undoing
+from fleetrel.store.writing import undoing
 
 
 @checked

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator
 
-from fleetrel.estimators.families import FAMILIES
+from fleetrel.estimators.parametric.families import FAMILIES
 from fleetrel.output.charts import Chart, Series
 from fleetrel.output.labels import distinct_names
 from fleetrel.output.numbers import percent, rounded

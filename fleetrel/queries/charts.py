@@ -16,7 +16,7 @@ from fleetrel.queries.packed import Records
 from fleetrel.queries.rows import LAPSED, ONE_LIFE
 from fleetrel.queries.scope import Scope
 from fleetrel.queries.sources import Source
-from fleetrel.store.bulk import fetch, without_collection
+from fleetrel.store.backends.bulk import fetch, without_collection
 from fleetrel.store.schema import EXACT, RUNNING, lives
 
 MONTH = TIME_UNITS["months"]

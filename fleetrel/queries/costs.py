@@ -16,8 +16,8 @@ from fleetrel.domain.times import DAWN
 from fleetrel.estimators.arrays import Flags, Floats, Integers, Objects
 from fleetrel.queries.scope import Scope
 from fleetrel.queries.sources import replayed_lives, rules_for
-from fleetrel.store.bulk import chunks, without_collection
-from fleetrel.store.log import IS_SERVICE
+from fleetrel.store.backends.bulk import chunks, without_collection
+from fleetrel.store.log.reading import IS_SERVICE
 from fleetrel.store.schema import events
 
 Measure = Literal["downtime", "cost"]

@@ -25,7 +25,7 @@ from fleetrel.queries.samples import (
 from fleetrel.queries.scope import Scope
 from fleetrel.queries.sources import replayed_lives, rules_for, sources
 from fleetrel.queries.visits import folded
-from fleetrel.store.bulk import chunks
+from fleetrel.store.backends.bulk import chunks
 from fleetrel.store.schema import RUNNING, events
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fleetrel.queries.sources import Source
-from fleetrel.store import blocks
+from fleetrel.store.projection import blocks
 from fleetrel.store.schema import lives
 
 Records = NDArray[np.void]

@@ -23,7 +23,7 @@ from fleetrel.queries.selection import require_dates
 from fleetrel.queries.sources import Source, sources
 from fleetrel.queries.spans import Spans, days_in_service, in_window, read_spans, spread
 from fleetrel.queries.window import OWN_MARKS
-from fleetrel.store.bulk import fetch, without_collection
+from fleetrel.store.backends.bulk import fetch, without_collection
 from fleetrel.store.schema import REMOVED, RUNNING, lives, marks
 
 MONTHS = {"year": 12, "quarter": 3, "month": 1}

@@ -16,7 +16,7 @@ from fleetrel.estimators.arrays import Floats, Integers, Objects
 from fleetrel.queries.listing import listed
 from fleetrel.queries.rows import LAPSED
 from fleetrel.queries.scope import Scope
-from fleetrel.store.bulk import fetch
+from fleetrel.store.backends.bulk import fetch
 from fleetrel.store.schema import REMOVED, RUNNING, events
 
 IN_SERVICE = "in service"

@@ -15,7 +15,7 @@ from fleetrel.queries.packed import Columns, Records, stacked, stored_lives
 from fleetrel.queries.scope import Scope
 from fleetrel.queries.sources import Source
 from fleetrel.queries.window import Window
-from fleetrel.store.bulk import fetch, without_collection
+from fleetrel.store.backends.bulk import fetch, without_collection
 from fleetrel.store.schema import EXACT, RUNNING, lives
 
 LAPSED = -3

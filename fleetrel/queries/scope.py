@@ -12,12 +12,12 @@ from fleetrel.domain.text import clean_name, fold
 from fleetrel.domain.times import Cut
 from fleetrel.errors import DataError, listing, quoted
 from fleetrel.queries.scratch import Scratches
-from fleetrel.store.fleets import Head
-from fleetrel.store.log import Log
+from fleetrel.store.log.fleets import Head
+from fleetrel.store.log.reading import Log
 from fleetrel.store.schema import tags
 
 if TYPE_CHECKING:
-    from fleetrel.queries.accounts import Evidence
+    from fleetrel.diagnostics.repair_models import Evidence
     from fleetrel.queries.charts import Months
     from fleetrel.queries.usage import Use
 

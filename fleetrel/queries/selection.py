@@ -19,9 +19,9 @@ from fleetrel.errors import DataError, UsageError, choose, listing, quoted
 from fleetrel.inputs import P, T, as_list, checked, is_missing, is_several, spellings
 from fleetrel.queries.lengths import read_age
 from fleetrel.queries.scope import Scope
-from fleetrel.store import names
-from fleetrel.store.fleets import read_head
-from fleetrel.store.renaming import renames
+from fleetrel.store.log.fleets import read_head
+from fleetrel.store.log.renames import renames
+from fleetrel.store.projection import names
 from fleetrel.store.schema import batches, events
 
 

@@ -25,10 +25,10 @@ from fleetrel.domain.text import decode_tags
 from fleetrel.errors import DataError
 from fleetrel.queries.scope import Scope
 from fleetrel.queries.scratch import discard, new_scratch
-from fleetrel.store.bulk import chunks, without_collection
-from fleetrel.store.log import not_among
-from fleetrel.store.names import tag_set
-from fleetrel.store.projection import Projector, projecting
+from fleetrel.store.backends.bulk import chunks, without_collection
+from fleetrel.store.log.reading import not_among
+from fleetrel.store.projection.lives import Projector, projecting
+from fleetrel.store.projection.names import tag_set
 from fleetrel.store.schema import lives, tags
 
 Histories = Iterable[tuple[str, list[Event]]]

@@ -16,7 +16,7 @@ from fleetrel.queries.opening import opening
 from fleetrel.queries.scope import Scope
 from fleetrel.queries.sources import Source, sources
 from fleetrel.queries.window import OWN_MARKS
-from fleetrel.store.bulk import fetch, without_collection
+from fleetrel.store.backends.bulk import fetch, without_collection
 from fleetrel.store.schema import REMOVED, RUNNING, SERVICED, lives, marks
 
 _BEGUN = -4

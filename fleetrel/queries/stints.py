@@ -11,8 +11,8 @@ from fleetrel.domain.events import CALENDAR, METER
 from fleetrel.domain.lives import AGE_UNKNOWN, ALONGSIDE, CHARTED, MOVED
 from fleetrel.domain.times import DAWN, DAY, YEAR, Cut
 from fleetrel.errors import DataError
-from fleetrel.estimators.adaptive.stints import IS_RUNNING, Past, Stints
 from fleetrel.estimators.arrays import Floats, Integers, Objects
+from fleetrel.estimators.forecasting.adaptive.stints import IS_RUNNING, Past, Stints
 from fleetrel.queries.charts import MONTH, charted_rows, month_of, start_of
 from fleetrel.queries.lots import apart
 from fleetrel.queries.merging import merged

@@ -9,7 +9,13 @@ from fleetrel.domain.events import METER
 from fleetrel.domain.times import DAWN, DAY, YEAR
 from fleetrel.errors import DataError
 from fleetrel.estimators.arrays import Flags, Floats, Objects, sums
-from fleetrel.estimators.usage import Exposure, Readings, Unread, rates_of_use, same_rates_p_value
+from fleetrel.estimators.forecasting.usage import (
+    Exposure,
+    Readings,
+    Unread,
+    rates_of_use,
+    same_rates_p_value,
+)
 from fleetrel.queries.samples import values_of_tag
 from fleetrel.queries.scope import Scope
 from fleetrel.queries.selection import require_dates

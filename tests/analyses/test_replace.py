@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import integrate, optimize, stats
 
-from fleetrel.estimators.families import Distribution
-from fleetrel.estimators.replacement import best_replacement
+from fleetrel.estimators.parametric.families import Distribution
+from fleetrel.estimators.recurrent.replacement import best_replacement
 from tests.helpers import estimates, one
 
 

@@ -5,8 +5,8 @@ import pytest
 from numpy.polynomial import Polynomial
 from scipy import stats
 
-from fleetrel.estimators.families import Distribution
-from fleetrel.estimators.polynomial import PolynomialHazard
+from fleetrel.estimators.parametric.families import Distribution
+from fleetrel.estimators.parametric.polynomial import PolynomialHazard
 from tests.helpers import SEED, column, estimates, notes, one, shown
 
 

@@ -45,7 +45,7 @@ def test_a_path_may_still_start_at_the_home_folder(cli, monkeypatch, tmp_path):
     ],
 )
 def test_a_windows_path_becomes_a_uri_with_no_host(path, expected):
-    from fleetrel.store.sqlite import uri
+    from fleetrel.store.backends.sqlite import uri
 
     assert uri(PureWindowsPath(path), "mode=rw") == expected
 

@@ -6,7 +6,7 @@ import pytest
 
 from fleetrel.domain.events import FIELDS, Event
 from fleetrel.domain.history import in_force
-from fleetrel.store.log import Log
+from fleetrel.store.log.reading import Log
 
 
 @pytest.mark.parametrize(

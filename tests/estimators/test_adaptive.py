@@ -4,16 +4,16 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fleetrel.estimators.adaptive.blending import Trials, blend_weights
-from fleetrel.estimators.adaptive.calibration import Calibration
-from fleetrel.estimators.adaptive.candidates import remember, weibulls
-from fleetrel.estimators.adaptive.cells import bands_for, tabulate
-from fleetrel.estimators.adaptive.profiles import Profiles, profiles_of
-from fleetrel.estimators.adaptive.projection import Cohort, Effects, Model, project
-from fleetrel.estimators.adaptive.scatter import excess, shrunk
-from fleetrel.estimators.adaptive.seasons import monthly_factors
-from fleetrel.estimators.adaptive.stints import Stints
-from fleetrel.estimators.forecasting import staggered
+from fleetrel.estimators.forecasting.adaptive.blending import Trials, blend_weights
+from fleetrel.estimators.forecasting.adaptive.calibration import Calibration
+from fleetrel.estimators.forecasting.adaptive.candidates import remember, weibulls
+from fleetrel.estimators.forecasting.adaptive.cells import bands_for, tabulate
+from fleetrel.estimators.forecasting.adaptive.profiles import Profiles, profiles_of
+from fleetrel.estimators.forecasting.adaptive.projection import Cohort, Effects, Model, project
+from fleetrel.estimators.forecasting.adaptive.scatter import excess, shrunk
+from fleetrel.estimators.forecasting.adaptive.seasons import monthly_factors
+from fleetrel.estimators.forecasting.adaptive.stints import Stints
+from fleetrel.estimators.forecasting.competing_risks import staggered
 
 ALIKE = Profiles(np.zeros(1, int), {}, 1)
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from fleetrel.estimators.families import Distribution
-from fleetrel.estimators.forecasting import Outlook, expected_failures, simulate
-from fleetrel.estimators.hazards import Hazards
-from fleetrel.estimators.life_models import WeibullDraws
+from fleetrel.estimators.forecasting.competing_risks import Outlook, expected_failures, simulate
+from fleetrel.estimators.forecasting.hazards import Hazards
+from fleetrel.estimators.parametric.families import Distribution
+from fleetrel.estimators.parametric.life_models import WeibullDraws
 from tests.helpers import shown
 from validation.coverage import one_fleet
 

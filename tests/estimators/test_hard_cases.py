@@ -5,7 +5,7 @@ import pytest
 
 from fleetrel import FleetrelError, Sample
 from fleetrel.estimators import cumulative_incidence, fit, kaplan_meier, life_table
-from fleetrel.estimators.families import FAMILIES
+from fleetrel.estimators.parametric.families import FAMILIES
 from tests.helpers import column, estimates, lives, notes, one, shown
 
 

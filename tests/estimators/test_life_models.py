@@ -8,11 +8,16 @@ from scipy import stats
 
 from fleetrel import Sample
 from fleetrel.estimators import fit
-from fleetrel.estimators.families import Distribution
-from fleetrel.estimators.fitted_models import FittedModel
-from fleetrel.estimators.forecasting import Outlook, chance_of_failure, expected_failures, simulate
-from fleetrel.estimators.hazards import Hazards
-from fleetrel.estimators.series import series_estimate
+from fleetrel.estimators.forecasting.competing_risks import (
+    Outlook,
+    chance_of_failure,
+    expected_failures,
+    simulate,
+)
+from fleetrel.estimators.forecasting.hazards import Hazards
+from fleetrel.estimators.parametric.families import Distribution
+from fleetrel.estimators.parametric.fitted_models import FittedModel
+from fleetrel.estimators.parametric.series import series_estimate
 
 COVARIANCE = np.array([[0.04, 0.01, -0.005], [0.01, 0.02, 0.003], [-0.005, 0.003, 0.09]])
 

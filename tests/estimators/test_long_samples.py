@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from fleetrel import Sample
-from fleetrel.estimators import comparison, fit, gray_test, logrank_test, ordering
-from fleetrel.estimators.adaptive.cells import period_of
+from fleetrel.estimators import fit, gray_test, logrank_test, ordering
+from fleetrel.estimators.forecasting.adaptive.cells import period_of
+from fleetrel.estimators.nonparametric import comparison
 
 
 @pytest.mark.parametrize("kind", ["spread", "tied", "strays", "runs", "whole"])

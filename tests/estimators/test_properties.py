@@ -5,8 +5,8 @@ import pytest
 from scipy import optimize, stats
 
 from fleetrel import Sample, estimators
-from fleetrel.estimators.families import FAMILIES
-from fleetrel.estimators.goodness import worst_misfit
+from fleetrel.estimators.parametric.families import FAMILIES
+from fleetrel.estimators.parametric.goodness import worst_misfit
 from tests.helpers import lives, quickly, shown
 
 SEEDS = range(8)

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 from fleetrel import EstimationError, Sample, UsageError
-from fleetrel.estimators import conditional, fit
-from fleetrel.estimators.families import Distribution
-from fleetrel.estimators.remaining import mean_remaining, remaining_life
+from fleetrel.estimators import fit
+from fleetrel.estimators.parametric import conditional
+from fleetrel.estimators.parametric.families import Distribution
+from fleetrel.estimators.parametric.remaining import mean_remaining, remaining_life
 from validation import richer
 
 

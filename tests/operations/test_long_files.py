@@ -12,7 +12,9 @@ import pytest
 from fleetrel.domain import columns
 from fleetrel.intake import grid
 from fleetrel.intake.formats.plain_rows import plain_rows
-from fleetrel.store import appending, blocks, bulk, checking, shapes
+from fleetrel.store.backends import bulk
+from fleetrel.store.projection import blocks, shapes
+from fleetrel.store.writing import appending, checking
 from tests.helpers import Cli, column, one, quickly, sql
 from tests.queries.plain_replay import START, as_csv, random_history
 

@@ -6,7 +6,8 @@ from contextlib import ExitStack, contextmanager
 import pytest
 
 from fleetrel.operations import db
-from fleetrel.store import citus, database, migrate
+from fleetrel.store.admin import citus, migrate
+from fleetrel.store.backends import database
 from fleetrel.store.schema import REVISIONS
 from tests.helpers import Cli, released_store, sql
 from tests.servers import connect, scratch_cluster

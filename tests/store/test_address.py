@@ -9,7 +9,7 @@ from psycopg.conninfo import conninfo_to_dict
 from sqlalchemy import make_url
 
 import fleetrel
-from fleetrel.store.address import locate
+from fleetrel.store.backends.address import locate
 from tests.helpers import Cli, column
 
 

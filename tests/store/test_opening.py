@@ -14,7 +14,9 @@ from alembic.script import ScriptDirectory
 from sqlalchemy import event, inspect
 
 import fleetrel
-from fleetrel.store import bulk, migrate, schema
+from fleetrel.store import schema
+from fleetrel.store.admin import migrate
+from fleetrel.store.backends import bulk
 from tests.helpers import ROOT, SEED, Cli, column, one, released_store, sql
 from tests.servers import Server, in_schema, with_parts
 

@@ -9,7 +9,7 @@ import pytest
 
 import fleetrel
 from fleetrel.estimators import kaplan_meier
-from fleetrel.store.writer import writer
+from fleetrel.store.writing.writer import writer
 from tests.helpers import SERVERS_WHEN_THOROUGH, Cli, column, notes, one, sql
 from tests.servers import scratch_database
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetrel.estimators.goodness import Misfit
+from fleetrel.estimators.parametric.goodness import Misfit
 
 
 class Test(NamedTuple):

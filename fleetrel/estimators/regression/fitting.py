@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from fleetrel import limits
 from fleetrel.choices import RegressionModel
 from fleetrel.errors import DataError, EstimationError, UsageError, choose, listing, quoted
-from fleetrel.estimators import fitting
 from fleetrel.estimators.arrays import Flags, Floats, Integers, as_array, sums
-from fleetrel.estimators.families import Distribution
-from fleetrel.estimators.goodness import Misfit, worst_misfit
+from fleetrel.estimators.parametric import fitting
+from fleetrel.estimators.parametric.families import Distribution
+from fleetrel.estimators.parametric.goodness import Misfit, worst_misfit
 from fleetrel.estimators.regression.answers import Regression, Test
 from fleetrel.estimators.regression.design import Design, Term
 from fleetrel.estimators.regression.effects import Effects

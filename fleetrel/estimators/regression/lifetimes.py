@@ -5,8 +5,8 @@ from math import exp, log
 import numpy as np
 
 from fleetrel.estimators.arrays import Floats, Integers, sums
-from fleetrel.estimators.fitted import Fit
-from fleetrel.estimators.likelihood import NARROW, interval_terms
+from fleetrel.estimators.parametric.fitted import Fit
+from fleetrel.estimators.parametric.likelihood import NARROW, interval_terms
 from fleetrel.estimators.regression.design import Design
 from fleetrel.estimators.regression.newton import Point
 from fleetrel.estimators.sample import Sample

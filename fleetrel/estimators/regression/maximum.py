@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from fleetrel.estimators.arrays import Floats, Integers
-from fleetrel.estimators.likelihood import falling_root
+from fleetrel.estimators.parametric.likelihood import falling_root
 from fleetrel.estimators.regression.answers import Test
 from fleetrel.estimators.regression.design import Design, Term, independent, is_estimable
 from fleetrel.estimators.regression.newton import Point, covariance, maximise

@@ -1,0 +1,1 @@
+"""Forecasts of the failures among running units."""

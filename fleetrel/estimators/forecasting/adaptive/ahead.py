@@ -1,0 +1,57 @@
+"""What each candidate expects after the as-of date."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fleetrel.estimators.arrays import Floats, Integers
+from fleetrel.estimators.forecasting.adaptive.learner import Learner
+from fleetrel.estimators.forecasting.adaptive.origins import binned, units_at
+from fleetrel.estimators.forecasting.adaptive.projection import Cohort, Effects, project
+from fleetrel.estimators.forecasting.competing_risks import Staying, staggered
+
+
+@dataclass(frozen=True)
+class Question:
+    horizon: float
+    by_use: bool
+    """The horizon is the age that each unit gains, and not days."""
+    periods: int = 1
+    installs: int = 0
+    staying: Staying | None = None
+
+
+def running(learner: Learner, question: Question) -> tuple[Cohort, Integers]:
+    """A row for each running stint, and those stints."""
+    return units_at(learner.stints, learner.cells.profiles, 0, question.horizon, question.by_use)
+
+
+def ahead(learner: Learner, question: Question, effects: Effects) -> Floats:
+    """By candidate, mode and period."""
+    units, rows = running(learner, question)
+    cohort, _ = binned(units, 24)
+    steps = question.periods * -(-48 // question.periods)
+    staying = None
+    if question.staying:
+        grid = np.linspace(0, question.horizon, steps + 1)
+        staying = question.staying(np.nan_to_num(cohort.age), grid)
+    model = learner.model(learner.candidates)
+    found = project(model, cohort, effects, steps, staying)
+    count = question.installs * question.periods
+    if question.installs:
+        stints = learner.stints
+        new = _newcomers(units, stints.installed[rows], stints.cover.max(), count)
+        found += staggered(project(model, new, effects, steps))
+    if not question.by_use:
+        found = learner.in_season(found, -1, question.horizon, cohort.counts.sum() + count)
+    return learner.by_mode(found.reshape(*found.shape[:2], question.periods, -1).sum(3), -1)
+
+
+def _newcomers(units: Cohort, installed: Floats, cover: float, count: int) -> Cohort:
+    """Like the tenth of the running units that were installed last."""
+    order = np.argsort(-installed)
+    tenth = np.searchsorted(np.cumsum(units.counts[order]), units.counts.sum() / 10)
+    like = Cohort._make(column[installed >= installed[order[tenth]]] for column in units)
+    left, counts = np.minimum(cover, like.pace), like.counts * count / like.counts.sum()
+    new = Cohort(np.zeros(len(left)), like.pace, left, like.kind, 0 * like.earlier, counts)
+    return binned(new, 8)[0]

@@ -1,0 +1,154 @@
+"""Exposure and failures in cells of period, band of age and profile."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fleetrel.estimators.arrays import Floats, Integers, distinct, sums
+from fleetrel.estimators.forecasting.adaptive.profiles import Profiles
+from fleetrel.estimators.forecasting.adaptive.stints import Stints
+
+_BANDS_IN_A_DOUBLING = 4
+_DOUBLINGS = 11
+
+
+@dataclass(frozen=True)
+class Cells:
+    edges: Floats
+    """Of the periods. The first also holds all that came before it."""
+    bands: Floats
+    """Their edges, from 0. Band 0 is for unknown ages, and band b ends at `bands[b]`."""
+    profiles: Profiles
+    exposure: Floats
+    """By period, band and profile."""
+    by_band: Floats
+    """Failures by period, cause and band."""
+    by_profile: Floats
+    """Failures by period, cause and profile."""
+
+    @property
+    def logs(self) -> Floats:
+        """Of the bands of known ages."""
+        return mean_logs(self.bands)
+
+
+def mean_logs(edges: Floats) -> Floats:
+    """The mean of ln age between each pair of edges."""
+    areas = edges * (np.log(np.maximum(edges, 1e-300)) - 1)
+    return np.asarray(np.diff(areas) / np.diff(edges))
+
+
+def bands_for(oldest: float, reach: float, grain: float) -> Floats:
+    """Edges in a fixed ratio, on whole numbers of `grain`, the step in which ages are known."""
+    top = np.log2(oldest)
+    ends = np.array([np.floor(top) - _DOUBLINGS, min(np.log2(reach), top + 5) + 0.5])
+    edges = 2 ** (np.arange(*np.rint(ends * _BANDS_IN_A_DOUBLING)) / _BANDS_IN_A_DOUBLING)
+    return np.append(0, np.unique(np.ceil(edges / grain) * grain) if grain else edges)
+
+
+def tabulate(
+    stints: Stints, causes: Integers, kinds: int, edges: Floats, bands: Floats, profiles: Profiles
+) -> Cells:
+    """`causes` has each stint's, or -1, and `kinds` is how many there are."""
+    profile = profiles.of(stints.tags, stints.earlier)
+    struck = np.flatnonzero(causes >= 0)
+    _, last = bands_reached(stints.where(struck), bands)
+    slots = period_of(edges, stints.end[struck]) * kinds + causes[struck]
+
+    def failures(levels: Integers, size: int) -> Floats:
+        shape = (len(edges) - 1, kinds, size)
+        found = sums(slots * size + levels, stints.counts[struck], int(np.prod(shape)))
+        return found.reshape(shape)
+
+    exposure = exposure_in(stints, edges, bands, profile, len(profiles))
+    by_band, by_profile = failures(last, len(bands)), failures(profile[struck], len(profiles))
+    return Cells(edges, bands, profiles, exposure, by_band, by_profile)
+
+
+def bands_reached(stints: Stints, bands: Floats) -> tuple[Integers, Integers]:
+    """The band in which each stint starts, and that in which it ends."""
+    known = ~stints.unknown
+    first = np.searchsorted(bands, stints.age, "right").clip(1, len(bands) - 1) * known
+    last = np.searchsorted(bands * (1 + 1e-9), stints.age + stints.gain).clip(1, len(bands) - 1)
+    return first, np.maximum(last * known, first)
+
+
+def exposure_in(stints: Stints, edges: Floats, bands: Floats, kinds: Integers, size: int) -> Floats:
+    """By period, band and kind. `kinds` has each stint's, and `size` is how many there are."""
+    moves = _moves(stints, bands, kinds, *bands_reached(stints, bands))
+    return _exposure(moves, edges, len(bands), size)
+
+
+def period_of(edges: Floats, times: Floats) -> Integers:
+    inner = edges[1:-1]
+    step = np.diff(inner).min() / 4 if len(inner) > 1 else 0
+    if not step or np.ptp(inner) / step > len(times) / 10:
+        return np.searchsorted(inner, times, "right")
+    # For many times, a table by step is quicker. It is at most one period short.
+    steps = np.arange(np.ptp(inner) // step + 3)
+    table = np.searchsorted(inner, inner[0] + (steps - 1) * step, "right")
+    period = table[np.clip((times - inner[0]) / step, 0, steps[-1]).astype(np.int64)]
+    return np.asarray(period + (times >= np.append(inner, np.inf)[period]))
+
+
+class _Moves(NamedTuple):
+    """Changes in the flow of exposure, in age a day, into a band and profile."""
+
+    time: Floats
+    flow: Floats
+    band: Integers | int
+    profile: Integers
+    crossing: bool = False
+    """The flow also leaves the band before."""
+
+
+def _moves(
+    stints: Stints, bands: Floats, profile: Integers, first: Integers, last: Integers
+) -> Iterator[_Moves]:
+    """As stints start in their `first` band, cross each edge, and end in their `last`."""
+    start = np.minimum(stints.start, stints.end - 1e-3)  # a meter can move within one date
+    speed = stints.gain / (stints.end - start)
+    flow = speed * stints.counts
+    yield _Moves(start, flow, first, profile)
+    yield _Moves(stints.end, -flow, last, profile)
+    rows = np.flatnonzero(last > first)
+    born = start[rows] - stints.age[rows] / speed[rows]
+    # Units that reach each age together are one track, and cross each edge together.
+    one, track = distinct([np.rint(born * 4), np.rint(np.log(speed[rows]) * 1e6), profile[rows]])
+    speed, profile, flow = speed[rows[one]], profile[rows[one]], flow[rows]
+    ends = ((1, first[rows].astype(np.int8)), (-1, last[rows].astype(np.int8)))
+    flows, births = np.zeros((2, len(one)))
+    for band in range(1, len(bands) - 1):
+        for sign, at in ends:
+            own = np.flatnonzero(at == band)
+            flows += sign * sums(track[own], flow[own], len(one))
+            births += sign * sums(track[own], flow[own] * born[own], len(one))
+        live = np.flatnonzero(flows > 1e-6 * speed)
+        times = births[live] / flows[live] + bands[band] / speed[live]
+        yield _Moves(times, flows[live], band + 1, profile[live], crossing=True)
+
+
+def _exposure(moves: Iterable[_Moves], edges: Floats, bands: int, profiles: int) -> Floats:
+    flows, exposure = np.zeros((2, len(edges) - 1, bands, profiles))
+    for time, flow, band, profile, crossing in moves:
+        period = period_of(edges, time)
+        cells = (
+            period * profiles + profile
+            if crossing
+            else (period * bands + band) * profiles + profile
+        )
+        for table, amounts in ((flows, flow), (exposure, flow * (edges[period + 1] - time))):
+            if crossing:
+                moved = sums(cells, amounts, len(table) * profiles).reshape(-1, profiles)
+                table[:, band] += moved
+                table[:, band - 1] -= moved
+            else:
+                np.add.at(table.ravel(), cells, amounts)
+    so_far = np.zeros((bands, profiles))
+    for k, days in enumerate(np.diff(edges)):
+        exposure[k] += so_far * days
+        so_far += flows[k]
+    exposure[exposure < 1e-11 * exposure.max()] = 0  # what rounding leaves of equal changes
+    return np.asarray(exposure)

@@ -1,0 +1,150 @@
+"""The units that were running at each origin, and what then became of them."""
+
+from dataclasses import dataclass
+from math import ceil
+from typing import NamedTuple
+
+import numpy as np
+
+from fleetrel.estimators.arrays import Flags, Floats, Integers, sums
+from fleetrel.estimators.forecasting.adaptive.profiles import EARLIER, Profiles
+from fleetrel.estimators.forecasting.adaptive.projection import Cohort
+from fleetrel.estimators.forecasting.adaptive.stints import IS_RUNNING, LEAVES, Stints
+
+STEPS = 12
+"""Of the horizon, at an earlier origin."""
+REPORTED = 8
+"""The origins of a track record, unless more or fewer are asked for."""
+_LEARNT_FROM = 8
+"""Horizons before the first origin that is reported."""
+
+
+@dataclass(frozen=True)
+class Timeline:
+    edges: Floats
+    """Of the periods. The last is 0."""
+    monthly: bool
+    horizon: float
+    """In days, and no longer than the records."""
+    origins: Integers
+    """Indices of edges, rising to the last."""
+    whole: bool
+    """The horizon is that which was asked for."""
+
+    @classmethod
+    def of(cls, edges: Floats, monthly: bool, horizon: float, reported: int) -> "Timeline":
+        """With four origins to a horizon, or one to a period if that is fewer."""
+        days, last = min(horizon, -float(edges[0])), len(edges) - 1
+        span = _periods_in(edges, days)
+        quarters = (min(max(reported, REPORTED), last) + _LEARNT_FROM) * 4
+        back = np.arange(max(quarters, 96 // span) + 1) * span // 4
+        return cls(edges, monthly, days, np.unique(last - back[back < last]), days == horizon)
+
+    def reported(self, usable: Flags, wanted: int = REPORTED) -> Integers:
+        """The latest usable origins whose horizons have passed. They are a horizon apart, or
+        closer if that gives under half of those wanted."""
+        span, back = _periods_in(self.edges, self.horizon), self.origins[-1] - self.origins
+        usable = usable & (back >= span) & self.whole
+        for quarters in (4, 2, 1):
+            found = np.flatnonzero(
+                usable & np.isin(back, np.arange(back[0] * 4 + 1) * quarters * span // 4)
+            )
+            if 2 * len(found) >= wanted:
+                break
+        return found[-wanted:]
+
+    @property
+    def times(self) -> Floats:
+        return self.edges[self.origins]
+
+    @property
+    def ago(self) -> Floats:
+        """By origin and period: the days since the period's middle."""
+        return np.asarray(self.times[:, None] - (self.edges[1:] + self.edges[:-1]) / 2)
+
+
+def _periods_in(edges: Floats, days: float) -> int:
+    return max(ceil(days / np.diff(edges).mean() - 0.1), 1)
+
+
+class Followed(NamedTuple):
+    cohort: Cohort
+    staying: Floats
+    """The share not yet removed, by row and step."""
+    actual: Floats
+    """By mode, numbered from 0, and step."""
+
+
+def units_at(
+    stints: Stints, profiles: Profiles, time: float, horizon: float, by_use: bool = False
+) -> tuple[Cohort, Integers]:
+    """A row for each stint that holds this time, and those stints. With `by_use` the horizon is
+    the age that each gains."""
+    holding = (stints.start < time) & (stints.end >= time)
+    rows = np.flatnonzero(holding if time else stints.ended_by == IS_RUNNING)
+    start, end, age, gain = (column[rows] for column in stints[:4])
+    age = age + (gain * (time - start) / (end - start) if time else gain)
+    pace = np.full(len(rows), horizon) if by_use else stints.pace[rows] * horizon
+    left = np.clip(stints.cover[rows] - age, 0, pace)
+    age[stints.unknown[rows]] = np.nan
+    kind = profiles.kinds[stints.tags[rows]]
+    return Cohort(age, pace, left, kind, stints.earlier[rows], stints.counts[rows]), rows
+
+
+def binned(cohort: Cohort, fineness: int) -> tuple[Cohort, Integers]:
+    """With `fineness` bins to a factor of e in age, and each row's bin."""
+    ages = np.rint(np.log(cohort.age + cohort.pace / 10 + 1e-30) * fineness)
+    ages = np.nan_to_num(ages, nan=np.nanmin(ages, initial=0) - 1)
+    alike = cohort._replace(earlier=EARLIER[np.searchsorted(EARLIER, cohort.earlier, "right") - 1])
+    return alike.merged([ages, *cohort.likeness(fineness // 2)])
+
+
+class Follower:
+    """Follows the units of an origin, through any repairs, as `forecast --backtest` does."""
+
+    def __init__(self, stints: Stints, profiles: Profiles, horizon: float, modes: int) -> None:
+        self.stints, self.profiles, self.horizon, self.modes = stints, profiles, horizon, modes
+        self.failures = stints.where(stints.failed)
+        last = np.zeros(stints.chain.max() + 1, np.int64)
+        last[stints.chain] = np.arange(len(stints.chain))
+        self.gone, self.removed = stints.end[last], stints.ended_by[last] == LEAVES
+        self.renewed = bool((stints.earlier > 0).any())
+
+    def at(self, time: float) -> Followed | None:
+        units, rows = units_at(self.stints, self.profiles, time, self.horizon)
+        if not len(rows):
+            return None
+        cohort, place = binned(units, 6)
+        chains = self.stints.chain[rows]
+        staying = self._staying(cohort, place, chains, units.counts, time)
+        return Followed(cohort, staying, self._actual(chains, time))
+
+    def _actual(self, chains: Integers, time: float) -> Floats:
+        running = np.zeros(len(self.gone), bool)
+        running[chains] = True
+        # A day counts if most of it is inside, as bare dates stand for their whole day.
+        reach = self.horizon // 1 if self.horizon > 1 and self.horizon % 1 < 0.5 else self.horizon
+        ahead = self.failures.end - time
+        own = np.flatnonzero(running[self.failures.chain] & (ahead >= 0) & (ahead < reach))
+        cells = (self.failures.ended_by[own] - 1) * STEPS + self._step(ahead[own])
+        return sums(cells, self.failures.counts[own], self.modes * STEPS).reshape(-1, STEPS)
+
+    def _step(self, ahead: Floats) -> Integers:
+        return np.minimum(ahead / self.horizon * STEPS, STEPS).astype(np.int64)
+
+    def _staying(
+        self, cohort: Cohort, place: Integers, chains: Integers, counts: Floats, time: float
+    ) -> Floats:
+        """The actuarial twin of `attrition`, by step and in up to ten bands of age."""
+        size = 1 if self.renewed else int(np.clip(cohort.counts.sum() // 100, 1, 10))
+        order, band = np.argsort(cohort.age), np.empty(len(cohort.age), np.int64)
+        band[order] = (np.cumsum(cohort.counts[order]) - 0.5) / cohort.counts.sum() * size
+        gone = self.gone[chains]
+        cells = band[place] * (STEPS + 1) + np.where(gone < 0, self._step(gone - time), STEPS)
+        ending, removed = (
+            sums(cells, each, size * (STEPS + 1)).reshape(size, -1)
+            for each in (counts, counts * self.removed[chains])
+        )
+        at_risk = np.cumsum(ending[:, ::-1], 1)[:, ::-1] - (ending - removed) / 2
+        after = np.cumprod(1 - removed / np.maximum(at_risk, 1), 1)[:, :STEPS]
+        return np.asarray((after + np.column_stack([np.ones(size), after[:, :-1]])) / 2)[band]

@@ -1,0 +1,1 @@
+"""Life distributions, their fits and their confidence intervals."""

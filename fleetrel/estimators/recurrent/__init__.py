@@ -1,0 +1,1 @@
+"""Models of units that fail and are repaired again and again."""

@@ -1,0 +1,76 @@
+"""Exposure and failures by month, band of age and group."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fleetrel.estimators.arrays import Flags, Floats, Integers, sums
+from fleetrel.estimators.forecasting.adaptive.cells import bands_reached, exposure_in, period_of
+from fleetrel.estimators.forecasting.adaptive.stints import IS_RUNNING, Stints
+
+
+@dataclass(frozen=True)
+class Counts:
+    """On one clock."""
+
+    stints: Stints
+    edges: Floats
+    """Of the months. The first also holds all that came before it."""
+    grain: float
+    """The step in which ages are known, or 0."""
+
+    @cached_property
+    def bands(self) -> Floats:
+        """Narrow at old ages, where a steep hazard would otherwise jump from one to the next."""
+        oldest = float((self.stints.age + self.stints.gain).max()) or 1.0
+        powers = np.concatenate([np.arange(-11, -3, 0.5), np.arange(-3, 0.01, 1 / 16)])
+        edges = oldest * 2**powers
+        if self.grain:
+            edges = np.unique(np.ceil(edges / self.grain - 1e-9) * self.grain)
+        return np.append(0, edges)
+
+    def exposure(self, groups: Integers, size: int) -> Floats:
+        """By month, band and group. `groups` has that of each set of tags."""
+        return exposure_in(self.stints, self.edges, self.bands, groups[self.stints.tags], size)
+
+    @cached_property
+    def failed(self) -> Stints:
+        return self.stints.where(self.stints.failed)
+
+    def _band(self, stints: Stints) -> Integers:
+        return bands_reached(stints, self.bands)[1]
+
+    def _by_month(self, rows: Flags, columns: Integers, size: int) -> Floats:
+        months, failed = len(self.edges) - 1, self.failed
+        cells = period_of(self.edges, failed.end[rows]) * size + columns[rows]
+        return sums(cells, failed.counts[rows], months * size).reshape(months, size)
+
+    def by_band(self, codes: list[int]) -> Floats:
+        """By month and band, the failures of these modes."""
+        rows = np.isin(self.failed.ended_by, codes)
+        return self._by_month(rows, self._band(self.failed), len(self.bands))
+
+    def by_group(self, codes: list[int], groups: Integers, size: int) -> Floats:
+        return self._by_month(np.isin(self.failed.ended_by, codes), groups[self.failed.tags], size)
+
+    def by_mode(self, modes: int) -> Floats:
+        """By month and mode, from 0."""
+        return self._by_month(self.failed.failed, self.failed.ended_by - 1, modes)
+
+
+class CountsAtChecks(Counts):
+    """Where failures wait to be found. A stint's time and any failure count together: in the month
+    of the check that ends it, at the age halfway."""
+
+    def __init__(self, stints: Stints, edges: Floats, grain: float) -> None:
+        super().__init__(stints.where(stints.ended_by != IS_RUNNING), edges, grain)
+
+    def _band(self, stints: Stints) -> Integers:
+        return super()._band(stints._replace(gain=stints.gain / 2))
+
+    def exposure(self, groups: Integers, size: int) -> Floats:
+        stints, shape = self.stints, (len(self.edges) - 1, len(self.bands), size)
+        places = (period_of(self.edges, stints.end), self._band(stints), groups[stints.tags])
+        cells = np.ravel_multi_index(places, shape)
+        return sums(cells, stints.gain * stints.counts, int(np.prod(shape))).reshape(shape)

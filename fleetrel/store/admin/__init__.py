@@ -1,0 +1,1 @@
+"""Upgrading, verifying, copying, backing up and sharding a store."""

@@ -1,0 +1,1 @@
+"""Reading the append-only log: its fleets, events, corrections and renames."""

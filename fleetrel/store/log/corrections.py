@@ -1,0 +1,27 @@
+"""Reading from the log what became of an event: its versions, and who retracted each."""
+
+from collections.abc import Collection, Iterable
+
+from fleetrel.domain.events import RETRACTION, Event
+from fleetrel.domain.versions import INFERRED_AGAIN, by_first_position
+from fleetrel.store.log.reading import Batch, Log
+
+
+def is_by_hand(retraction: Event, batch: Batch) -> bool:
+    """Return whether a person chose the event to retract or correct."""
+    return batch.action in ("retract", "correct") and retraction.reason != INFERRED_AGAIN
+
+
+def retracted_by_hand(log: Log, events: Iterable[Event]) -> set[int]:
+    """Return the positions of the events that any of these retracts at a person's request."""
+    retractions = {event.position: event for event in events if event.kind == RETRACTION}
+    return {
+        retractions[position].retracts or 0
+        for position, batch in log.batches_of(retractions).items()
+        if is_by_hand(retractions[position], batch)
+    }
+
+
+def versions_of(log: Log, firsts: Collection[int]) -> dict[int, list[Event]]:
+    """Return every version of the events with these first positions, as single events."""
+    return by_first_position(log.having("position", firsts) + log.having("original", firsts))

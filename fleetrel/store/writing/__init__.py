@@ -1,0 +1,1 @@
+"""The write path: checking new events against the log, and appending them."""
