@@ -9,9 +9,8 @@ import numpy as np
 from fleetrel import limits
 from fleetrel.analyses._forecast import as_option, calendar_option, checked_model
 from fleetrel.analyses._forecast.basis import Options, basis_of
-from fleetrel.analyses._forecast.findings import record_sentence
-from fleetrel.analyses._forecast.model_choice import Choice, Pasts, as_chosen
-from fleetrel.analyses._forecast.notes import model_notes, record_notes
+from fleetrel.analyses._forecast.findings import model_notes, record_notes, record_sentence
+from fleetrel.analyses._forecast.model_choice import Choice, ModelSelector, as_chosen
 from fleetrel.analyses._forecast.track_record import TrackRecord, track_record
 from fleetrel.analyses.presenting import Presentation, bound_headings, present_each
 from fleetrel.analyses.study import Answers, Length, Study, asking
@@ -101,20 +100,20 @@ def backtest(
         options = Options(
             stretch.length, shape=shape, seed=seed, by_calendar=stretch.in_days, model=model
         )
-        pasts = Pasts(study, origins)
-        answers = as_chosen(pasts.study.calculate(partial(_backtest, pasts), options))
+        selector = ModelSelector(study, origins)
+        answers = as_chosen(selector.study.calculate(partial(_backtest, selector), options))
     chart = Chart("dates", "Backtest: forecasts and what followed", "Forecast from", "Failures")
     query = _Query(as_option(stretch), origins, answers.options.model, shape, seed)
     told = Answers(answers.study, query, answers.by_group, answers.errors, answers.checked)
     return present_each(told, partial(_tell, options), chart, "backtest")
 
 
-def _backtest(pasts: Pasts, study: Study, options: Options, lives: Lives) -> Backtest:
+def _backtest(selector: ModelSelector, study: Study, options: Options, lives: Lives) -> Backtest:
     basis = basis_of(study, options, lives)
-    choice = pasts.choose(options, lives, basis)
-    record = track_record(pasts, choice, options, lives, basis.selected)
+    choice = selector.choose(options, lives, basis)
+    record = track_record(selector, choice, options, lives, basis.selected)
     if not record.trials:
-        shorter = " Try a shorter --horizon." * bool(choice.learnt)
+        shorter = " Try a shorter --horizon." * bool(choice.ensemble)
         raise EstimationError(f"There is nothing to test, as {record.lack}.{shorter}")
     return Backtest(choice, record)
 

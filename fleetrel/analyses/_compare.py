@@ -12,15 +12,15 @@ from fleetrel.analyses._survival import steps
 from fleetrel.analyses.presenting import (
     Presentation,
     age_label,
-    joined_doubts,
     joined_notes,
+    joined_warnings,
     p_value,
     present_one,
     totals,
 )
 from fleetrel.analyses.study import Checked, Study, studying
 from fleetrel.api import Fleet
-from fleetrel.diagnostics.warnings import WITHHELD, Doubt, forbid
+from fleetrel.diagnostics.warnings import WITHHELD, AnalysisWarning, withholds_verdict
 from fleetrel.domain.text import ALL_MODES, fold
 from fleetrel.errors import EstimationError, UsageError, counted, quoted
 from fleetrel.estimators import gray_test, kaplan_meier, logrank_test
@@ -99,7 +99,7 @@ def calculate(study: Study, within: str | None = None) -> Compared:
             )
         study = replace(study, scope=replace(study.scope, covariates=(within,)))
     study.require_lives()
-    study = study.resting_on(per_mode=True).with_exact_ages()
+    study = study.assuming(per_mode=True).with_exact_ages()
     groups = [lives for lives in study.groups if lives.group is not None]
     untagged = sum(lives.sample.lives for lives in study.groups if lives.group is None)
     if len(groups) < 2:
@@ -188,16 +188,16 @@ def present(answer: Compared) -> Result:
         "expected": "expected if alike",
     }
     tests = {"test": "test", "mode": "mode", "statistic": "chi-square", "df": "df", "p_value": "p"}
-    doubts = _doubts(answer)
+    warnings = _warnings(answer)
     checks = joined_notes(study, {group: each.notes for group, each in answer.checked.items()})
     told = Presentation(
         by_column(rows),
         {"groups": groups},
-        [_finding(study, answer.overall, answer.within, doubts)],
+        [_finding(study, answer.overall, answer.within, warnings)],
         [*_notes(answer), *checks],
         [View(counts, by_column(groups)), View(tests)],
         partial(_series, study),
-        doubts=doubts,
+        warnings=warnings,
     )
     title = f"Reliability by {by} (Kaplan-Meier)"
     chart = Chart("reliability", title, age_label(study), "Reliability")
@@ -206,11 +206,15 @@ def present(answer: Compared) -> Result:
     )
 
 
-def _doubts(answer: Compared) -> list[Doubt]:
+def _warnings(answer: Compared) -> list[AnalysisWarning]:
     study = answer.study
-    doubts = joined_doubts(study, {group: each.doubts for group, each in answer.checked.items()})
+    warnings = joined_warnings(
+        study, {group: each.warnings for group, each in answer.checked.items()}
+    )
     if study.scope.modes:  # groups may differ only in how well their failures are coded
-        doubts = [d._replace(modes=(ALL_MODES,)) if d.code == "unknown-mode" else d for d in doubts]
+        warnings = [
+            d._replace(modes=(ALL_MODES,)) if d.code == "unknown-mode" else d for d in warnings
+        ]
     use, differs = study.scope.use, answer.overall.p_value < 1 - study.confidence
     if differs and use and study.scope.usage == "estimated" and use.unread >= use.read / 10:
         text = (
@@ -218,7 +222,7 @@ def _doubts(answer: Compared) -> list[Doubt]:
             "the test takes it as known. A group that is only worked harder can then seem worse. "
             "Log readings for some of each group."
         )
-        doubts.append(Doubt("stale-meter", text))
+        warnings.append(AnalysisWarning("stale-meter", text))
     if answer.confounder:
         tag, test = answer.confounder
         change = "turns round" if test.p_value < 1 - study.confidence else "goes away"
@@ -226,8 +230,8 @@ def _doubts(answer: Compared) -> list[Doubt]:
             f"Within each {tag} the difference by {study.scope.by} {change} (log-rank "
             f"{p_value(test.p_value)}), so it may be due to {tag}. Use --within {quoted(tag)}."
         )
-        doubts.append(Doubt("confounded", text))
-    return doubts
+        warnings.append(AnalysisWarning("confounded", text))
+    return warnings
 
 
 def _row(test: str, mode: str, found: Comparison | None) -> dict[str, object]:
@@ -235,14 +239,16 @@ def _row(test: str, mode: str, found: Comparison | None) -> dict[str, object]:
     return {"test": test, "mode": mode, **numbers}
 
 
-def _finding(study: Study, found: Comparison, within: str | None, doubts: list[Doubt]) -> str:
+def _finding(
+    study: Study, found: Comparison, within: str | None, warnings: list[AnalysisWarning]
+) -> str:
     if not found.df:
         return "There are no failures at ages that the groups share, so nothing can be compared."
     split = f"by {study.scope.by}" + (f" within {within}" if within else "")
     test = f"{split} (log-rank {p_value(found.p_value)})"
     if found.p_value >= 1 - study.confidence:
         return f"The data shows no clear difference {test}."
-    if forbid(doubts):
+    if withholds_verdict(warnings):
         return f"The records as they stand differ {test}, but {WITHHELD}."
     ratios = _ratios(found)
     worst = int(ratios.argmax())

@@ -9,12 +9,12 @@ import numpy as np
 
 from fleetrel import limits
 from fleetrel.analyses.arrays import whole
-from fleetrel.analyses.checks import frame, risk_set_notes, thin_risk_doubts
-from fleetrel.analyses.presenting import Presentation, age_label, per, present_each
+from fleetrel.analyses.presenting import Presentation, age_label, frame, per, present_each
 from fleetrel.analyses.study import Answers, Length, Lengths, Study, studying
 from fleetrel.api import Fleet
 from fleetrel.choices import TableMethod
-from fleetrel.diagnostics.warnings import Doubt
+from fleetrel.diagnostics.models import risk_set_notes, thin_risk_warnings
+from fleetrel.diagnostics.warnings import AnalysisWarning
 from fleetrel.domain.lives import CHARTED
 from fleetrel.domain.times import DAY, YEAR
 from fleetrel.errors import UsageError, counted
@@ -211,7 +211,7 @@ def present(answers: Answers[Options, Tabulated]) -> Result:
 def _tell(study: Study, options: Options, answer: Tabulated) -> Presentation:
     data, edges, table = answer.sample, answer.edges, answer.table
     told = tell_table(table, answer.moments, study.unit, study.level, data.oldest, answer.annual)
-    notes = [*told.notes, *risk_set_notes(study, data, given=edges[0])]
+    notes = [*told.notes, *risk_set_notes(study.scope, data, given=edges[0])]
     if edges[0] > 0:
         notes.append(f"Reliability is conditional on reaching {study.age(edges[0])}.")
     if beyond := data.counts[data.exits >= edges[-1]].sum():
@@ -229,12 +229,12 @@ def _tell(study: Study, options: Options, answer: Tabulated) -> Presentation:
         findings=[lead + finding for finding in findings],
         notes=notes,
         series=lambda: [hazard],
-        doubts=thin_risk_doubts(study, data, answer.curve, edges[-1])
+        warnings=thin_risk_warnings(study.scope, data, answer.curve, edges[-1])
         or list(_coarse(study, options, answer)),
     )
 
 
-def _coarse(study: Study, options: Options, answer: Tabulated) -> Iterator[Doubt]:
+def _coarse(study: Study, options: Options, answer: Tabulated) -> Iterator[AnalysisWarning]:
     """The interval that is furthest out, among those that hold enough of the fleet to matter."""
     table, curve = answer.table, answer.curve
     solid = (table.failures >= 10) & (table.at_risk + table.entered >= answer.sample.lives / 10)
@@ -250,7 +250,7 @@ def _coarse(study: Study, options: Options, answer: Tabulated) -> Iterator[Doubt
         errors *= ~whole | (errors * np.sqrt(table.failures) > 2)
     if errors[worst := int(errors.argmax())] > np.log(1.25):
         mend = "--method exact, or a" if options.method == "actuarial" else "a"
-        yield Doubt(
+        yield AnalysisWarning(
             "coarse-table",
             f"From {rounded(table.start[worst])} to {study.age(table.end[worst])} the table has "
             f"{percent(ours[worst])} failing, but the lives' own ages give "

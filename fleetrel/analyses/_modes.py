@@ -11,12 +11,18 @@ from numpy.typing import ArrayLike
 
 from fleetrel import limits
 from fleetrel.analyses.arrays import stack
-from fleetrel.analyses.checks import frame, risk_set_notes, thin_risk_doubts
 from fleetrel.analyses.costs import Burden, burden_findings, burden_notes, burdens
-from fleetrel.analyses.presenting import Presentation, age_label, bound_headings, present_each
+from fleetrel.analyses.presenting import (
+    Presentation,
+    age_label,
+    bound_headings,
+    frame,
+    present_each,
+)
 from fleetrel.analyses.study import Answers, Lengths, Study, studying
 from fleetrel.api import Fleet
 from fleetrel.diagnostics.adjustments import pooled
+from fleetrel.diagnostics.models import risk_set_notes, thin_risk_warnings
 from fleetrel.domain.text import UNKNOWN_MODE
 from fleetrel.errors import EstimationError, UsageError, counted, listing
 from fleetrel.estimators import cumulative_incidence, kaplan_meier
@@ -126,7 +132,7 @@ def calculate(study: Study, options: Options) -> Answers[Options, Ranking]:
             "With --renewal mode each mode has its own clock, so the modes do not compete. "
             "Use survival --mode M, fit --per-mode or repairs, or --renewal none."
         )
-    return study.resting_on(per_mode=True).with_exact_ages().calculate(_ranking, options)
+    return study.assuming(per_mode=True).with_exact_ages().calculate(_ranking, options)
 
 
 def _ranking(study: Study, options: Options, lives: Lives) -> Ranking:
@@ -218,7 +224,7 @@ def _tell(study: Study, options: Options, ranking: Ranking) -> Presentation:
         for each in ranking.modes
     ]
     every = ranking.sample.select(ranking.sample.mode_names)
-    notes = list(risk_set_notes(study, every, options.ages))
+    notes = list(risk_set_notes(study.scope, every, options.ages))
     late = every.has_late_entry and not ranking.is_fitted
     if ranking.is_fitted:
         notes.append(
@@ -255,7 +261,9 @@ def _tell(study: Study, options: Options, ranking: Ranking) -> Presentation:
             View(by_age, shorten=options.ages is None or len(ranked_rows) > _MOST_SHOWN),
         ],
         partial(_series, ranking),
-        doubts=thin_risk_doubts(study, every, kaplan_meier(every), ranking.age) if late else [],
+        warnings=thin_risk_warnings(study.scope, every, kaplan_meier(every), ranking.age)
+        if late
+        else [],
     )
 
 

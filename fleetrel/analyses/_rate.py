@@ -8,7 +8,6 @@ from typing import Unpack, get_args
 
 import numpy as np
 
-from fleetrel.analyses.checks import few_failures_notes, hidden_notes
 from fleetrel.analyses.costs import (
     Availability,
     Outages,
@@ -26,6 +25,7 @@ from fleetrel.analyses.presenting import per as per_unit
 from fleetrel.analyses.study import Answers, Study, studying
 from fleetrel.api import Fleet
 from fleetrel.choices import Period
+from fleetrel.diagnostics.models import few_failures_notes, hidden_notes
 from fleetrel.domain.text import ALL_MODES
 from fleetrel.domain.times import DAY, HOUR, TIME_UNITS, YEAR
 from fleetrel.errors import UsageError, choose, counted
@@ -135,7 +135,7 @@ def rate(
 
 
 def calculate(study: Study, options: Options) -> Answers[Options, Rates]:
-    study = study.resting_on(ages=False, per_mode=options.per_mode)
+    study = study.assuming(ages=False, per_mode=options.per_mode)
     if options.per is None:
         return study.with_exact_ages(chart_share=0.5).calculate(_overall, options, empty_ok=True)
     study.require_lives()
@@ -148,7 +148,7 @@ def _overall(study: Study, options: Options, lives: Lives) -> Rates:
     data.require_exact("A rate", "fit --dist exponential, or rate --per year, or --found midpoint")
     counts = dict.fromkeys(study.modes, 0) | data.mode_counts()
     failures = {mode: np.array([count]) for mode, count in counts.items()}
-    watch = study.assumptions.watch(lives)
+    watch = study.checks.watch(lives)
     days = np.array([watch.days if watch else np.nan])
     by_mode = _by_mode(study, options, failures, np.array([data.exposure]), days)
     available = availability(study, lives, failures, np.array([data.exposure]), days, [])

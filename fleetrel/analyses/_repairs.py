@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from fleetrel import estimators
 from fleetrel.analyses.arrays import padded, stack, whole
-from fleetrel.analyses.checks import risk_set_notes
 from fleetrel.analyses.presenting import (
     Presentation,
     age_label,
@@ -22,7 +21,8 @@ from fleetrel.analyses.presenting import (
 )
 from fleetrel.analyses.study import Answers, Lengths, Study, studying
 from fleetrel.api import Fleet
-from fleetrel.diagnostics.warnings import WITHHELD, forbid
+from fleetrel.diagnostics.models import risk_set_notes
+from fleetrel.diagnostics.warnings import WITHHELD, withholds_verdict
 from fleetrel.domain.text import ALL_MODES
 from fleetrel.domain.times import DAY
 from fleetrel.errors import EstimationError
@@ -82,7 +82,7 @@ class Repairs:
     curves: dict[str, MeanCumulative]
     """For ALL_MODES first, and then for each mode if that was asked for."""
     trends: dict[str, Trend]
-    doubted: bool
+    verdict_withheld: bool
 
 
 @takes_selection
@@ -132,7 +132,7 @@ def calculate(study: Study, options: Options) -> Answers[Options, Repairs]:
         )
     study = study.reading(partial(listed, through_repairs=True))
     return (
-        study.resting_on(ages=False, per_mode=options.per_mode)
+        study.assuming(ages=False, per_mode=options.per_mode)
         .with_exact_ages()
         .calculate(_repairs, options)
     )
@@ -156,7 +156,7 @@ def _repairs(study: Study, options: Options, lives: Lives) -> Repairs:
         int((~same).sum()),
         {mode: mean(own) for mode, own in samples.items()},
         {mode: _trend(own, units, slack, confidence) for mode, own in samples.items()},
-        forbid(study.doubts(lives)),
+        withholds_verdict(study.warnings(lives)),
     )
 
 
@@ -183,7 +183,10 @@ def present(answers: Answers[Options, Repairs]) -> Result:
 
 
 def _tell(study: Study, options: Options, answer: Repairs) -> Presentation:
-    trends = {mode: _trend_summary(trend, answer.doubted) for mode, trend in answer.trends.items()}
+    trends = {
+        mode: _trend_summary(trend, answer.verdict_withheld)
+        for mode, trend in answer.trends.items()
+    }
     summary = {"units": answer.units, **trends.pop(ALL_MODES)}
     headings = {"age": f"age ({study.unit})", "at_risk": "at risk", "mcf": "mean failures"}
     headings |= {**bound_headings(study), "std_error": "std error"}
@@ -210,14 +213,14 @@ def _columns(mode: str, curve: MeanCumulative, ages: Floats | None) -> Columns:
     }
 
 
-def _trend_summary(trend: Trend, doubted: bool) -> dict[str, object]:
+def _trend_summary(trend: Trend, verdict_withheld: bool) -> dict[str, object]:
     law = trend.power_law or PowerLaw(Estimate(np.nan), Estimate(np.nan), 0)
     with np.errstate(over="ignore"):
         intensity = np.float64(law.scale.estimate) ** -law.shape.estimate
     return {
         "laplace": trend.laplace,
         "laplace_p_value": trend.p_value,
-        "trend": None if doubted else trend.direction,
+        "trend": None if verdict_withheld else trend.direction,
         **entries("shape", law.shape),
         **entries("scale", law.scale),
         "lambda": intensity,
@@ -235,13 +238,13 @@ def _findings(study: Study, answer: Repairs) -> Iterator[str]:
     for mode, trend in answer.trends.items():
         if trend.direction is None:
             continue
-        yield lead(mode) + trend_finding(study, trend, answer.doubted)
+        yield lead(mode) + trend_finding(study, trend, answer.verdict_withheld)
 
 
-def trend_finding(study: Study, trend: Trend, doubted: bool) -> str:
+def trend_finding(study: Study, trend: Trend, verdict_withheld: bool) -> str:
     test = f"Laplace {rounded(trend.laplace, 3)}, {p_value(trend.p_value)}"
     law = f" Power-law shape {study.with_bounds(trend.power_law.shape)}." if trend.power_law else ""
-    if doubted:
+    if verdict_withheld:
         return f"{test}, but {WITHHELD}.{law}"
     if trend.by_power_law not in (None, trend.direction):
         says = {"rising": "a rising rate", "falling": "a falling rate", "none": "no clear trend"}
@@ -255,7 +258,7 @@ def trend_finding(study: Study, trend: Trend, doubted: bool) -> str:
 
 
 def _notes(study: Study, options: Options, answer: Repairs) -> Iterator[str]:
-    yield from risk_set_notes(study, answer.sample, options.ages)
+    yield from risk_set_notes(study.scope, answer.sample, options.ages)
     for mode, trend in answer.trends.items():
         if trend.direction:
             yield from (lead(mode) + note for note in _trend_notes(trend))

@@ -3,26 +3,20 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal, Unpack
+from typing import Literal, NamedTuple, Unpack
 
 import numpy as np
 
 from fleetrel import estimators
 from fleetrel.analyses._fit.answers import pattern_of
-from fleetrel.analyses.checks import (
-    does_better,
-    few_failures_notes,
-    fit_notes,
-    is_net,
-    misfit_doubts,
-)
+from fleetrel.analyses.costs import Lacking
 from fleetrel.analyses.presenting import Presentation, entries, per, present_each
-from fleetrel.analyses.replace_costs import Costed, costed, require_costs
 from fleetrel.analyses.study import Answers, Study, studying
 from fleetrel.api import Fleet
-from fleetrel.diagnostics.warnings import WITHHELD, forbid
+from fleetrel.diagnostics.models import better_model, few_failures_notes, fit_notes, misfit_warnings
+from fleetrel.diagnostics.warnings import WITHHELD, withholds_verdict
 from fleetrel.domain.text import ALL_MODES
-from fleetrel.errors import EstimationError
+from fleetrel.errors import EstimationError, UsageError, counted, listing
 from fleetrel.estimators.bounds import Estimate
 from fleetrel.estimators.forecasting.hazards import fit_each_mode, fit_mode
 from fleetrel.estimators.parametric.competing import need_joint_fit
@@ -51,6 +45,12 @@ Prices = tuple[float, float]
 """Of a planned replacement, and of a failure."""
 
 
+class Costed(NamedTuple):
+    planned: float
+    failure: float
+    notes: list[str]
+
+
 @dataclass(frozen=True)
 class Options:
     planned_cost: float | None
@@ -67,7 +67,7 @@ class Policy:
     misfit: Misfit | None
     costs: Costs
     basis: Literal["one mode", "competing", "minimal", "parts"]
-    doubted: bool
+    verdict_withheld: bool
     mode: str | None = None
     """Where each mode has a fit, the one that `model` is of: the steepest."""
 
@@ -128,7 +128,7 @@ def replace(
 
 def calculate(study: Study, options: Options) -> Answers[Options, Policy]:
     whole = {lives.group: lives for lives in study.groups}
-    study = study.resting_on(per_mode=study.has_own_clocks).with_known_ages()
+    study = study.assuming(per_mode=study.has_own_clocks).with_known_ages()
     return study.calculate(partial(_policy, whole), options)
 
 
@@ -140,14 +140,14 @@ def _policy(whole: dict[str | None, Lives], study: Study, options: Options, live
     model = estimators.fit(data, shape=options.shape, confidence=study.confidence)
     found = costed(study, whole[lives.group], options.planned_cost, options.failure_cost)
     prices, misfit = found[:2], worst_misfit(model, data)
-    policy = partial(Policy, data, found, doubted=forbid(study.doubts(lives)))
+    policy = partial(Policy, data, found, verdict_withheld=withholds_verdict(study.warnings(lives)))
     if study.has_own_clocks:
         return _of_parts(study, options, lives, prices, policy)
     if study.scope.renewal == "minimal":
         costs = minimal_repair(model, *prices)
         return policy(model, model.estimate("shape"), misfit, costs, "minimal")
     # A part that is serviced on its own is replaced on its own.
-    competing = is_net(study, data) and not rules_for(study.scope).serviced
+    competing = study.is_net(data) and not rules_for(study.scope).serviced
     several = len(data.mode_counts()) > 1
     if not (competing or (several and misfit)):
         return policy(model, model.estimate("shape"), misfit, one_mode(model, *prices), "one mode")
@@ -224,7 +224,9 @@ def _tell(study: Study, options: Options, policy: Policy) -> Presentation:
     shape, of = entries("shape", policy.shape), f" of {policy.mode}" if policy.mode else ""
     better = None
     if policy.misfit and policy.mode is None:
-        better = does_better(study, policy.model, policy.sample, study.only_mode or ALL_MODES)
+        better = better_model(
+            study.scope, policy.model, policy.sample, study.only_mode or ALL_MODES
+        )
     return Presentation(
         by_column([row]),
         {
@@ -239,19 +241,19 @@ def _tell(study: Study, options: Options, policy: Policy) -> Presentation:
         list(_notes(study, options, policy)),
         [View(headings)],
         partial(_series, policy, study.only_mode),
-        doubts=misfit_doubts(study, policy.model, policy.misfit, better=better),
+        warnings=misfit_warnings(study.scope, policy.model, policy.misfit, better=better),
     )
 
 
 def _advice(study: Study, options: Options, policy: Policy) -> str:
-    best, doubted = policy.best, policy.doubted or policy.misfit
+    best, verdict_withheld = policy.best, policy.verdict_withheld or policy.misfit
     cost = f"{rounded(best.run_to_failure)} {per(study.unit)}"
     whole = " the whole unit" * (policy.basis != "one mode" and not rules_for(study.scope).serviced)
     if policy.replaces:
         age = study.age(best.age)
         opening = (
             f"The fit says to replace{whole} at {age}, but {WITHHELD}."
-            if doubted
+            if verdict_withheld
             else f"Replace{whole} at {age}."
         )
         if np.isnan(best.run_to_failure):
@@ -265,7 +267,7 @@ def _advice(study: Study, options: Options, policy: Policy) -> str:
             f"failure{every}: a saving of {percent(best.saving)}."
         )
     running = f" Running to failure costs {cost}." if np.isfinite(best.run_to_failure) else ""
-    if doubted:
+    if verdict_withheld:
         return f"The fit finds no age worth replacing at, but {WITHHELD}.{running}"
     if policy.model.parameters == 1 and options.shape is None:
         why = "there are too few failures to show that the hazard rises"
@@ -318,3 +320,44 @@ def _series(policy: Policy, mode: str | None) -> list[Series]:
         level = np.full(2, best.run_to_failure)
         drawn.append(Series("(run to failure)", "line", x[[0, -1]], level, aside=True))
     return drawn
+
+
+def require_costs(study: Study, planned: float | None, failure: float | None) -> None:
+    given = {"--planned-cost": planned, "--failure-cost": failure}
+    missing = [option for option, cost in given.items() if cost is None]
+    if missing and not study.ledger.has("cost"):
+        raise UsageError(f"Give {' and '.join(missing)}: no event in this selection has a cost.")
+
+
+def costed(study: Study, lives: Lives, planned: float | None, failure: float | None) -> Costed:
+    """A failure costs the mean of the selected modes'. A planned replacement renews the part
+    behind each of them, and so costs the sum of their mean services."""
+    if planned is not None and failure is not None:
+        return Costed(planned, failure, [])
+    charges, modes = study.ledger.of(lives.group), list(lives.sample.mode_counts())
+    failed, serviced = charges.failures(study.modes), charges.services(study.modes)
+    counts, told = lives.sample.failures, list[str]()
+    lacking = Lacking.of(
+        "cost", failed, counts if failure is None else 0, serviced if planned is None else None
+    )
+    if failure is None:
+        failure, size = failed.mean("cost"), len(failed.known("cost"))
+        if not size:
+            raise EstimationError(f"No failure of {study.subject} has a cost. Give --failure-cost.")
+        told.append(f"a failure costs {rounded(failure)} (the mean of {size:,})")
+    if planned is None:
+        means = {mode: serviced.services([mode]).mean("cost") for mode in {*modes, *serviced.modes}}
+        if unknown := sorted(mode for mode in modes if np.isnan(means[mode])):
+            narrower = " Or take one part, with --mode." * (len(unknown) < len(modes))
+            raise EstimationError(
+                f"No service of {listing(unknown)} has a cost, so that of a planned replacement "
+                f"is not known. Give --planned-cost.{narrower}"
+            )
+        planned, size = float(np.nansum(sorted(means.values()))), len(serviced.known("cost"))
+        services = counted(size, "service")
+        told.append(f"a planned replacement costs {rounded(planned)} (from {services})")
+    if not (planned and failure):
+        raise EstimationError("The recorded costs are 0. Give --planned-cost and --failure-cost.")
+    checked_costs(planned, failure)
+    notes = [f"By the records, {', and '.join(told)}.", *lacking.notes("They are left out.")]
+    return Costed(planned, failure, notes)

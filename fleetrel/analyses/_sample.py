@@ -7,7 +7,6 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import NDArray
 
-from fleetrel.analyses.checks import hidden_notes
 from fleetrel.analyses.presenting import (
     Presentation,
     age_label,
@@ -18,6 +17,7 @@ from fleetrel.analyses.presenting import (
 )
 from fleetrel.analyses.study import Study, studying
 from fleetrel.api import Fleet
+from fleetrel.diagnostics.models import hidden_notes
 from fleetrel.domain.text import fold
 from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.sample import Sample

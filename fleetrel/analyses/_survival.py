@@ -9,23 +9,18 @@ import numpy as np
 
 from fleetrel import estimators
 from fleetrel.analyses.arrays import padded, whole
-from fleetrel.analyses.checks import (
-    frame,
-    is_net,
-    risk_set_notes,
-    thin_risk_doubts,
-    thin_tail_doubts,
-)
 from fleetrel.analyses.presenting import (
     Presentation,
     age_label,
     bound_headings,
     entries,
+    frame,
     present_each,
 )
 from fleetrel.analyses.study import Answers, Length, Lengths, Study, studying
 from fleetrel.api import Fleet
 from fleetrel.choices import CurveMethod, Ranks
+from fleetrel.diagnostics.models import risk_set_notes, thin_risk_warnings, thin_tail_warnings
 from fleetrel.errors import UsageError, choose
 from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.bounds import Estimate, t_bounds, tail
@@ -145,7 +140,7 @@ def _survival(study: Study, options: Options, lives: Lives) -> Survival:
         b10=curve.quantile(0.1),
         restricted_mean=curve.restricted_mean(),
         mean=_mean(data, study.confidence) if complete else None,
-        real=_real(data, options) if is_net(study, data) else None,
+        real=_real(data, options) if study.is_net(data) else None,
     )
 
 
@@ -192,8 +187,8 @@ def _tell(study: Study, options: Options, answer: Survival) -> Presentation:
         "oldest": answer.curve.oldest,
     }
     data, curve = answer.sample, answer.curve
-    doubts = thin_risk_doubts(study, data, curve) or thin_tail_doubts(
-        study, data, curve, options.ages
+    warnings = thin_risk_warnings(study.scope, data, curve) or thin_tail_warnings(
+        study.scope, data, curve, options.ages
     )
     findings = [frame(study, data, max(curve.given, data.entries.min())) + _finding(study, answer)]
     if answer.real:
@@ -211,7 +206,7 @@ def _tell(study: Study, options: Options, answer: Survival) -> Presentation:
         list(_notes(study, options, answer)),
         [View(headings, shorten=options.ages is None)],
         partial(steps, answer.sample, answer.curve, study.subject, study.only_mode),
-        doubts=doubts,
+        warnings=warnings,
     )
 
 
@@ -230,7 +225,7 @@ def _finding(study: Study, answer: Survival) -> str:
 
 def _notes(study: Study, options: Options, answer: Survival) -> Iterator[str]:
     data, curve = answer.sample, answer.curve
-    yield from risk_set_notes(study, data, options.ages, curve.given)
+    yield from risk_set_notes(study.scope, data, options.ages, curve.given)
     if not answer.mean:
         yield (
             "These lives are not complete, so the data gives no mean life. The restricted mean, "

@@ -1,6 +1,7 @@
 """From each group's answer to one result."""
 
-from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+import shlex
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from typing import Any, TypeVar
@@ -9,7 +10,7 @@ import numpy as np
 
 from fleetrel.analyses.arrays import stack
 from fleetrel.analyses.study import Answer, Answers, Options, Study
-from fleetrel.diagnostics.warnings import Doubt
+from fleetrel.diagnostics.warnings import AnalysisWarning
 from fleetrel.domain.counts import NUMBERED_UNITS
 from fleetrel.domain.text import ALL_MODES
 from fleetrel.domain.times import DAWN, DAY, SECOND
@@ -38,7 +39,7 @@ class Presentation:
     series: Callable[[], list[Series]] = list
     dates: Sequence[str] = ()
     """The columns that hold dates."""
-    doubts: Sequence[Doubt] = ()
+    warnings: Sequence[AnalysisWarning] = ()
 
 
 Groups = dict[str | None, Presentation]
@@ -56,12 +57,12 @@ def present_each(
     for lives in study.groups:
         if lives.group in answers.by_group:
             told = tell(study, answers.options, answers.by_group[lives.group])
-            doubts, notes = answers.checked[lives.group]
+            warnings, notes = answers.checked[lives.group]
             groups[lives.group] = replace(
                 told,
                 summary={**totals(lives.sample), **told.summary},
                 notes=[*told.notes, *notes],
-                doubts=[*doubts, *told.doubts],
+                warnings=[*warnings, *told.warnings],
             )
     joined = groups[None] if study.scope.by is None else _joined(study, groups, chart)
     left_out = [
@@ -87,7 +88,7 @@ def present_one(
     each = [totals(lives.sample) for lives in study.groups]
     counts = {name: sum(own[name] for own in each) for name in each[0]}
     notes = [*study.scope.notes, *told.notes]
-    if study.has_own_clocks and study.rests.ages and not study.rests.per_mode:
+    if study.has_own_clocks and study.assumptions.ages and not study.assumptions.per_mode:
         notes.append(
             "The modes have ages of their own, but a figure for several together gives them one "
             "clock."
@@ -102,7 +103,7 @@ def present_one(
         list(told.views),
         chart and replace(chart, series=told.series, modes=study.scope.known_modes),
         told.dates,
-        [{"code": doubt.code, "text": doubt.text} for doubt in told.doubts],
+        [{"code": warning.code, "text": warning.text} for warning in told.warnings],
     )
 
 
@@ -141,7 +142,7 @@ def _joined(study: Study, groups: Groups, chart: Chart) -> Presentation:
         list(_joined_views(column, tag, groups)),
         partial(_joined_series, study, groups, chart),
         first.dates,
-        joined_doubts(study, {group: told.doubts for group, told in groups.items()}),
+        joined_warnings(study, {group: told.warnings for group, told in groups.items()}),
     )
 
 
@@ -177,8 +178,10 @@ def joined_notes(study: Study, notes: Mapping[str | None, Sequence[str]]) -> lis
     return _once(notes, lambda group, note: f"{study.name(group)}: {note}")
 
 
-def joined_doubts(study: Study, doubts: Mapping[str | None, Sequence[Doubt]]) -> list[Doubt]:
-    return _once(doubts, lambda group, doubt: doubt.about(study.name(group)))
+def joined_warnings(
+    study: Study, warnings: Mapping[str | None, Sequence[AnalysisWarning]]
+) -> list[AnalysisWarning]:
+    return _once(warnings, lambda group, warning: warning.about(study.name(group)))
 
 
 def _joined_views(column: str, tag: str, groups: Groups) -> Iterator[View]:
@@ -264,3 +267,35 @@ def with_p_as_text(columns: Columns) -> Columns:
         else own
         for name, own in columns.items()
     }
+
+
+def command_line(
+    command: str,
+    query: Mapping[str, Any],
+    arguments: Iterable[str] = (),
+    options: Iterable[str] = (),
+) -> str:
+    """With each of `options` that has a value in the query."""
+    words = []
+    for name in options:
+        values = query[name]
+        if name == "where":
+            pairs = ((tag, [own] if isinstance(own, str) else own) for tag, own in values.items())
+            values = [f"{tag}={value}" for tag, own in pairs for value in own]
+        for value in values if isinstance(values, list) else [values] * (values is not None):
+            words += [f"--{name.replace('_', '-')}", str(value)]
+    places = [query["fleet"], *arguments]
+    if any(each.startswith("-") for each in places):
+        return shlex.join(["fleetrel", command, *words, "--", *places])
+    return shlex.join(["fleetrel", command, *places, *words])
+
+
+def frame(study: Study, sample: Sample, start: float) -> str:
+    """Return the opening of a sentence about a curve, which says what the curve supposes."""
+    parts = [f"of units that reach {study.age(start)}"] * bool(start)
+    parts += ["if no other mode existed"] * study.is_net(sample)
+    if study.scope.renewal in ("minimal", "none"):
+        parts.append("for the first failure")
+    elif study.has_own_clocks:
+        parts.append("from one repair to the next")
+    return f"{sentence(', and '.join(parts))}: " if parts else ""

@@ -12,16 +12,18 @@ import numpy as np
 from fleetrel.api import Fleet
 from fleetrel.diagnostics.adjustments import known_ages, placing, record_notes
 from fleetrel.diagnostics.defaults import settled
-from fleetrel.diagnostics.records import Assumptions, Rests
-from fleetrel.diagnostics.warnings import Doubt
+from fleetrel.diagnostics.models import has_own_clocks
+from fleetrel.diagnostics.records import Assumptions, RecordChecks
+from fleetrel.diagnostics.warnings import AnalysisWarning
 from fleetrel.domain.events import CALENDAR
 from fleetrel.domain.lives import Rules
 from fleetrel.domain.times import TIME_UNITS
 from fleetrel.errors import EstimationError, UsageError, listing
 from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.bounds import Estimate, checked_ages, level
+from fleetrel.estimators.sample import Sample
 from fleetrel.inputs import as_list, as_number, is_missing, span_microseconds
-from fleetrel.output.numbers import percent, rounded
+from fleetrel.output.numbers import percent, rounded, with_unit
 from fleetrel.queries.costs import Ledger
 from fleetrel.queries.samples import Lives, grouped
 from fleetrel.queries.scope import Scope
@@ -55,7 +57,7 @@ def studying(
 
 
 class Checked(NamedTuple):
-    doubts: list[Doubt]
+    warnings: list[AnalysisWarning]
     notes: list[str]
 
 
@@ -93,15 +95,15 @@ class Study:
     confidence: float
     query: Mapping[str, object]
     """The selection as it was asked for."""
-    assumptions: Assumptions
+    checks: RecordChecks
     ledger: Ledger
     read: Callable[[Scope], list[Lives]] = grouped
-    rests: Rests = field(default_factory=Rests)
+    assumptions: Assumptions = field(default_factory=Assumptions)
 
     @classmethod
     def of(cls, scope: Scope, confidence: float) -> "Study":
         query = {**scope.describe(), "confidence": confidence}
-        return cls(scope, confidence, query, Assumptions(scope), Ledger(scope))
+        return cls(scope, confidence, query, RecordChecks(scope), Ledger(scope))
 
     @cached_property
     def groups(self) -> list[Lives]:
@@ -120,7 +122,7 @@ class Study:
     def asked_as(self, **query: object) -> "Study":
         return self._changed(_as_they_are, query={**self.query, **query})
 
-    def resting_on(
+    def assuming(
         self,
         *,
         ages: bool = True,
@@ -128,7 +130,9 @@ class Study:
         last_repairs: bool = True,
         alike: bool = True,
     ) -> "Study":
-        return self._changed(_as_they_are, rests=Rests(ages, per_mode, last_repairs, alike))
+        return self._changed(
+            _as_they_are, assumptions=Assumptions(ages, per_mode, last_repairs, alike)
+        )
 
     def with_exact_ages(self, *, chart_share: float = 1) -> "Study":
         """With found failures placed where that hardly matters, unless --found says otherwise.
@@ -147,12 +151,12 @@ class Study:
         """Without the lives whose age since repair is unknown."""
         return self._changed(known_ages) if self.scope.fleet.observed_from is not None else self
 
-    def doubts(self, lives: Lives) -> list[Doubt]:
-        return self.assumptions.doubts(lives, self.rests)
+    def warnings(self, lives: Lives) -> list[AnalysisWarning]:
+        return self.checks.warnings(lives, self.assumptions)
 
     def check(self, lives: Lives) -> Checked:
-        notes = [*self.assumptions.notes(lives), *record_notes(self.scope, lives, self.rests)]
-        return Checked(self.doubts(lives), notes)
+        notes = [*self.checks.notes(lives), *record_notes(self.scope, lives, self.assumptions)]
+        return Checked(self.warnings(lives), notes)
 
     def calculate(
         self,
@@ -207,13 +211,16 @@ class Study:
 
     @property
     def has_own_clocks(self) -> bool:
-        """Whether several modes are selected, and each has an age of its own."""
-        return len(self.modes) > 1 and (self.scope.renewal == "mode" or bool(self.scope.accounts))
+        return has_own_clocks(self.scope)
 
     @property
     def modes_compete(self) -> bool:
         """Whether a failure by one mode takes away the chance of the others."""
         return self.scope.renewal in ("unit", "none")
+
+    def is_net(self, sample: Sample) -> bool:
+        """Return whether a figure for this sample supposes that competing modes do not exist."""
+        return self.modes_compete and bool(((sample.codes >= 0) & ~sample.failed).any())
 
     @cached_property
     def _clocks(self) -> dict[Rules, dict[str | None, Lives]]:
@@ -268,8 +275,7 @@ class Study:
         return f"{self.scope.by}={'(untagged)' if group is None else group}"
 
     def age(self, value: float) -> str:
-        number = rounded(value)
-        return f"{number} {self.unit.removesuffix('s') if number == '1' else self.unit}"
+        return with_unit(value, self.unit)
 
     def span(self, value: Estimate, show: Callable[[float], str] = rounded) -> str:
         """Bounds as they follow an estimate in a sentence."""

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from fleetrel.diagnostics.records import Rests
+from fleetrel.diagnostics.records import Assumptions
 from fleetrel.domain.lives import AGE_UNKNOWN, CHARTED
 from fleetrel.errors import counted, listing
 from fleetrel.estimators.parametric.competing import hardly_matter
@@ -53,7 +53,7 @@ def pooled(lives: Lives, groups: Mapping[str, Sequence[str]]) -> Lives:
     return replace(lives, sample=data.select(selected))
 
 
-def record_notes(scope: Scope, lives: Lives, rests: Rests) -> Iterator[str]:
+def record_notes(scope: Scope, lives: Lives, assumptions: Assumptions) -> Iterator[str]:
     data = lives.sample
     if lives.placed:
         yield (
@@ -65,10 +65,10 @@ def record_notes(scope: Scope, lives: Lives, rests: Rests) -> Iterator[str]:
             f"{counted(lives.left_out, 'life', 'lives')} that began before the records did, and so "
             "have an unknown age since repair, left out."
         )
-    if rests.ages and data.further is not None and (data.further >= 0).any():
+    if assumptions.ages and data.further is not None and (data.further >= 0).any():
         yield "Failures at one visit are all counted, and together end one life."
     unheeded = sorted(scope.serviced.intersection(scope.modes or scope.known_modes))
-    if rests.ages and not rests.per_mode and unheeded and not rules_for(scope).serviced:
+    if assumptions.ages and not assumptions.per_mode and unheeded and not rules_for(scope).serviced:
         yield (
             f"A service of {listing(unheeded)} renews only that part, so it counts in that mode's "
             "own figures, and not in those for several modes together."

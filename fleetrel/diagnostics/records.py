@@ -20,7 +20,7 @@ from fleetrel.diagnostics.follow_up import (
     watches,
 )
 from fleetrel.diagnostics.repair_models import Evidence, Support, weigh
-from fleetrel.diagnostics.warnings import Doubt
+from fleetrel.diagnostics.warnings import AnalysisWarning
 from fleetrel.domain import times
 from fleetrel.domain.events import CALENDAR, METER
 from fleetrel.domain.lives import AGE_UNKNOWN, RENEWED
@@ -33,8 +33,8 @@ from fleetrel.queries.samples import Lives
 from fleetrel.queries.scope import Scope
 
 
-class Rests(NamedTuple):
-    """What an analysis rests on, besides exposure."""
+class Assumptions(NamedTuple):
+    """What an analysis takes the records to show correctly, besides the exposure."""
 
     ages: bool = True
     """Ages since repair."""
@@ -46,20 +46,20 @@ class Rests(NamedTuple):
     """That units do not differ in their rates."""
 
 
-class Assumptions:
-    """The store is read only where a check could fail, and then once."""
+class RecordChecks:
+    """Checks a selection's records. The store is read only where a check could fail, and once."""
 
     def __init__(self, scope: Scope) -> None:
         self.scope = scope
 
-    def doubts(self, lives: Lives, rests: Rests) -> list[Doubt]:
+    def warnings(self, lives: Lives, assumptions: Assumptions) -> list[AnalysisWarning]:
         scope = self.scope
         found = [*self._meters(lives)] if scope.clock == METER else [*self._unseen(lives)]
-        if rests.ages and scope.fleet.repairable:
-            unknown = self._unknown_repairs(lives) if rests.last_repairs else []
-            found[:0] = [*self._renewal(rests)] or unknown
+        if assumptions.ages and scope.fleet.repairable:
+            unknown = self._unknown_repairs(lives) if assumptions.last_repairs else []
+            found[:0] = [*self._renewal(assumptions)] or unknown
         found += self._as_of(lives)
-        if rests.per_mode or scope.modes:
+        if assumptions.per_mode or scope.modes:
             found += _unknown_modes(scope, lives)
         return found
 
@@ -107,7 +107,7 @@ class Assumptions:
     def _evidence(self) -> Evidence:
         return (self.scope.evidence or weigh(self.scope)).of(self.scope.modes)
 
-    def _renewal(self, rests: Rests) -> Iterator[Doubt]:
+    def _renewal(self, assumptions: Assumptions) -> Iterator[AnalysisWarning]:
         scope = self.scope
         if scope.renewal == "none":
             return
@@ -116,7 +116,7 @@ class Assumptions:
 
         def matter(supports: list[Support]) -> bool:
             failures = sum(each.failures for each in supports)
-            return bool(supports) and (rests.per_mode or failures >= MATERIAL * total)
+            return bool(supports) and (assumptions.per_mode or failures >= MATERIAL * total)
 
         if scope.evidence is None:  # or it was chosen by this very evidence
             wrong = [each for each in evidence.supports if evidence.better(scope.renewal, [each])]
@@ -130,7 +130,7 @@ class Assumptions:
             for each in evidence.supports
             if each.is_misled(scope.accounts.get(each.modes[0], scope.renewal))
         ]
-        if rests.alike and matter(misled):
+        if assumptions.alike and matter(misled):
             yield self._units_differ(misled)
 
     def _modes_of(self, supports: list[Support]) -> tuple[tuple[str, ...], str]:
@@ -140,7 +140,7 @@ class Assumptions:
         modes = tuple(mode for each in supports for mode in each.modes)
         return modes, f" of {listing(modes, 4)}"
 
-    def _other_account(self, wrong: list[Support]) -> Doubt:
+    def _other_account(self, wrong: list[Support]) -> AnalysisWarning:
         evidence, renewal = self._evidence, self.scope.renewal
         better, lead = evidence.better(renewal, wrong) or max(
             filter(None, (evidence.better(renewal, [each]) for each in wrong)), key=lambda b: b[1]
@@ -149,7 +149,7 @@ class Assumptions:
         mend = f"--renewal {better}"
         if better == "mode" and len(self.scope.modes or self.scope.known_modes) > 1:
             mend += " and take one mode at a time"
-        return Doubt(
+        return AnalysisWarning(
             "renewal",
             f"This assumes that {MEANING[renewal]}, but the failures{named} fit far better if "
             f"{MEANING[better]} (by {rounded(lead, 2)} in log-likelihood). Use {mend}, or "
@@ -157,9 +157,9 @@ class Assumptions:
             modes,
         )
 
-    def _units_differ(self, misled: list[Support]) -> Doubt:
+    def _units_differ(self, misled: list[Support]) -> AnalysisWarning:
         modes, named = self._modes_of(misled)
-        return Doubt(
+        return AnalysisWarning(
             "renewal",
             f"Some units have far more failures{named} than others, which distorts any trend with "
             "age, as the units that were just repaired are mostly the bad ones. Split the fleet "
@@ -167,7 +167,7 @@ class Assumptions:
             modes,
         )
 
-    def _unknown_repairs(self, lives: Lives) -> list[Doubt]:
+    def _unknown_repairs(self, lives: Lives) -> list[AnalysisWarning]:
         data, unknown = lives.sample, lives.having(AGE_UNKNOWN)
         if not unknown.any() or data.subset(unknown).exposure < MATERIAL * data.exposure:
             return []
@@ -176,29 +176,29 @@ class Assumptions:
             "and may have had repairs that they lack. Here their ages count from the install. "
             "`fit` leaves them out where it can, and --renewal minimal needs no last repair."
         )
-        return [Doubt("renewal", text)]
+        return [AnalysisWarning("renewal", text)]
 
     # How far units were watched
 
-    def _meters(self, lives: Lives) -> Iterator[Doubt]:
+    def _meters(self, lives: Lives) -> Iterator[AnalysisWarning]:
         data, watch = lives.sample, self.watch(lives)
         running = data.counts[lives.running].sum()
         unread = data.counts[_unmoved(lives) & ~lives.having(RENEWED)].sum()
         if watch and watch.opens_unread:
-            yield Doubt("stale-meter", _unopened(watch))
+            yield AnalysisWarning("stale-meter", _unopened(watch))
         elif watch and watch.unseen >= MATERIAL:
             if self.scope.usage == "recorded":
-                yield Doubt("stale-meter", _stale(watch))
+                yield AnalysisWarning("stale-meter", _stale(watch))
         elif (not watch or not watch.wait) and unread and unread >= MATERIAL * running:
             start = "in the window" if self.scope.since else "since install"
-            yield Doubt(
+            yield AnalysisWarning(
                 "stale-meter",
                 f"{unread:,.0f} of {counted(running, 'running unit')} have no meter reading "
                 f"{start}, so their use is not counted and the result is pessimistic. Log checks "
                 "for them.",
             )
 
-    def _unseen(self, lives: Lives) -> Iterator[Doubt]:
+    def _unseen(self, lives: Lives) -> Iterator[AnalysisWarning]:
         scope, data = self.scope, lives.sample
         if scope.censor == "last-seen" or scope.months or not lives.running.any():
             return
@@ -207,7 +207,7 @@ class Assumptions:
         watch = self._watches.get(lives.group) if hidden or self._checks_regularly else None
         if watch and hidden and watch.unseen >= MATERIAL:
             alone = " on the modes that are found" * bool(found < data.failures)
-            yield Doubt(
+            yield AnalysisWarning(
                 "unseen",
                 f"{percent(found / data.failures, 2)} of the failures were found at a check, yet "
                 f"running units count as working for {rounded(watch.wait, 3)} days, on average, "
@@ -215,7 +215,7 @@ class Assumptions:
                 f"optimistic. Log their checks, and use --censor last-seen{alone}.",
             )
         elif watch and watch.overdue_share >= MATERIAL / 2:
-            yield Doubt(
+            yield AnalysisWarning(
                 "unseen",
                 f"Checks come about every {rounded(watch.usual_gap, 3)} days, but "
                 f"{watch.overdue:,} of {counted(watch.running, 'running unit')} have missed "
@@ -257,12 +257,12 @@ class Assumptions:
         silent = self.scope.scale(quiet.days * DAY) * lives.sample.counts[lives.running].sum()
         return float(silent / max(lives.sample.exposure, silent))
 
-    def _as_of(self, lives: Lives) -> Iterator[Doubt]:
+    def _as_of(self, lives: Lives) -> Iterator[AnalysisWarning]:
         scope = self.scope
         if "as_of" in scope.given or scope.as_of is None or not lives.running.any():
             return
         if quiet := self._silence(lives):
-            yield Doubt(
+            yield AnalysisWarning(
                 "as-of",
                 f"{_quiet(quiet)} A later event set the as-of date, {scope.as_of.as_end()}, and "
                 "the time between counts as free of failures. If the failure records end there, "
@@ -274,7 +274,7 @@ class Assumptions:
                 "If nothing has failed since, give --as-of today; otherwise import the later "
                 "records."
             )
-            yield Doubt(
+            yield AnalysisWarning(
                 "as-of",
                 f"The records end on {scope.as_of.as_end()}, over {counted(age // YEAR, 'year')} "
                 "ago, and this is the fleet as it was then. "
@@ -328,9 +328,9 @@ def unknown_share(scope: Scope, lives: Lives) -> float:
     return unknown / total if named and unknown >= max(2, MATERIAL * total) else 0
 
 
-def _unknown_modes(scope: Scope, lives: Lives) -> Iterator[Doubt]:
+def _unknown_modes(scope: Scope, lives: Lives) -> Iterator[AnalysisWarning]:
     if share := unknown_share(scope, lives):
-        yield Doubt(
+        yield AnalysisWarning(
             "unknown-mode",
             f"{percent(share, 2)} of the failures have no mode, so each named mode is understated. "
             f"If they divide like the rest, its true count is {rounded(1 / (1 - share), 2)} times "

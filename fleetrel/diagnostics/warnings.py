@@ -1,4 +1,4 @@
-"""A warning: a reason why an answer is probably wrong, and what mends it."""
+"""A warning: a reason why an answer is probably wrong, and how to fix it."""
 
 from collections.abc import Iterable
 from typing import Literal, NamedTuple
@@ -21,19 +21,19 @@ WITHHELD = "see the warning before you draw a conclusion"
 """What a sentence says in place of a verdict."""
 
 
-class Doubt(NamedTuple):
+class AnalysisWarning(NamedTuple):
     code: Code
     text: str
     modes: tuple[str, ...] = (ALL_MODES,)
-    """Those on which it forbids a verdict."""
+    """The modes on which no verdict may be drawn."""
 
-    def about(self, subject: str) -> "Doubt":
+    def about(self, subject: str) -> "AnalysisWarning":
         return self._replace(text=f"{subject}: {self.text}")
 
 
-def forbid(doubts: Iterable[Doubt], mode: str = ALL_MODES) -> bool:
-    """Whether a verdict on this mode, or on the modes together, would rest on one of them."""
+def withholds_verdict(warnings: Iterable[AnalysisWarning], mode: str = ALL_MODES) -> bool:
+    """Return whether any warning rules out a verdict on this mode, or on the modes together."""
     return any(
-        doubt.modes and (mode in (ALL_MODES, *doubt.modes) or ALL_MODES in doubt.modes)
-        for doubt in doubts
+        warning.modes and (mode in (ALL_MODES, *warning.modes) or ALL_MODES in warning.modes)
+        for warning in warnings
     )

@@ -1,5 +1,7 @@
 """Estimators: a `Sample` in, a frozen result out. They need no store. See docs/methods.md."""
 
+import sys
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 from fleetrel.estimators.nonparametric.comparison import gray_test, logrank_test
@@ -28,6 +30,19 @@ __all__ = [
     "regress",
     "turnbull",
 ]
+
+_MOVED_MODULES = {
+    "nonparametric": ("comparison", "curves", "incidence", "life_tables", "ranks", "turnbull"),
+    "parametric": ("fitted", "fitted_models", "fitting", "rates"),
+}
+"""Version 0.2 had these modules directly in this package, and those paths still import."""
+
+for _folder, _names in _MOVED_MODULES.items():
+    for _name in _names:
+        _module = sys.modules[f"{__name__}.{_name}"] = import_module(
+            f"{__name__}.{_folder}.{_name}"
+        )
+        globals().setdefault(_name, _module)  # `turnbull` stays the function
 
 
 def _load(name: str) -> object:

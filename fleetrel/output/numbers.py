@@ -27,3 +27,9 @@ def percent(share: Any, digits: int = 3) -> str:
         return "–"
     extra = max(0, floor(-log10(1 - share)) - 2) if 0.99 < share < 1 else 0
     return f"{rounded(100 * share, min(digits + extra, 9), probability=False)}%"
+
+
+def with_unit(value: float, unit: str) -> str:
+    """Return a rounded number and its unit, such as "1 day" or "2.5 days"."""
+    number = rounded(value)
+    return f"{number} {unit.removesuffix('s') if number == '1' else unit}"

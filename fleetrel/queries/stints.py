@@ -12,7 +12,7 @@ from fleetrel.domain.lives import AGE_UNKNOWN, ALONGSIDE, CHARTED, MOVED
 from fleetrel.domain.times import DAWN, DAY, YEAR, Cut
 from fleetrel.errors import DataError
 from fleetrel.estimators.arrays import Floats, Integers, Objects
-from fleetrel.estimators.forecasting.adaptive.stints import IS_RUNNING, Past, Stints
+from fleetrel.estimators.episodes import IS_RUNNING, DatedEpisodes, FleetHistory
 from fleetrel.queries.charts import MONTH, charted_rows, month_of, start_of
 from fleetrel.queries.lots import apart
 from fleetrel.queries.merging import merged
@@ -75,7 +75,7 @@ def calendar_back(scope: Scope, days: float) -> tuple[list[Cut], Floats, bool]:
     return dates, times[first:], bool(scope.months) or days > _MONTHS_FROM
 
 
-def read_pasts(scope: Scope, named: bool = False) -> dict[str | None, Past]:
+def read_pasts(scope: Scope, named: bool = False) -> dict[str | None, FleetHistory]:
     """For each value of the --by tag. The scope must be `datable`."""
     names = scope.distinct("name")
     if stored_traits(scope) & MOVED:  # or a life would have tags that it was given later
@@ -83,17 +83,19 @@ def read_pasts(scope: Scope, named: bool = False) -> dict[str | None, Past]:
     parts, units = zip(*_parts(scope, sources(scope), named), strict=True)
     firsts = np.cumsum([0, *(part.chain.max(initial=-1) + 1 for part in parts)])
     parts = tuple(p._replace(chain=p.chain + n) for p, n in zip(parts, firsts, strict=False))
-    stints = Stints._make(map(np.concatenate, zip(*parts, strict=True)))
+    stints = DatedEpisodes._make(map(np.concatenate, zip(*parts, strict=True)))
     pasts = {}
     for group, mine in split(scope, stints.tags):
         own = stints.where(mine)
         sets, places = np.unique(own.tags, return_inverse=True)
         tags = {name: values_of_tag(scope, name, sets) for name in names}
-        pasts[group] = Past(own._replace(tags=places), tags, np.concatenate(units))
+        pasts[group] = FleetHistory(own._replace(tags=places), tags, np.concatenate(units))
     return pasts
 
 
-def _parts(scope: Scope, found: list[Source], named: bool) -> Iterator[tuple[Stints, Objects]]:
+def _parts(
+    scope: Scope, found: list[Source], named: bool
+) -> Iterator[tuple[DatedEpisodes, Objects]]:
     if scope.months:
         yield _charted(scope, found, named)
     if scope.clock == CALENDAR and not (named or scope.fleet.repairable or scope.serviced):
@@ -135,7 +137,9 @@ def _packed(scope: Scope, found: list[Source]) -> tuple[Spans, Floats]:
     return spans, counts
 
 
-def _from_spans(scope: Scope, spans: Spans, counts: Floats, names: Objects | None = None) -> Stints:
+def _from_spans(
+    scope: Scope, spans: Spans, counts: Floats, names: Objects | None = None
+) -> DatedEpisodes:
     """`counts` are by unit."""
     assert scope.as_of is not None
     pace = np.full(len(spans.unit), float(DAY))
@@ -152,7 +156,7 @@ def _from_spans(scope: Scope, spans: Spans, counts: Floats, names: Objects | Non
     rows, running = cut.unit, cut.unseen & (cut.age + cut.gain < scope.stored_max_age)
     times = (cut.start, cut.end, spans.start[first[rows]])
     start, end, installed = ((each - scope.as_of.at) / DAY for each in times)
-    return Stints(
+    return DatedEpisodes(
         np.minimum(start, end),
         end,
         scope.scale(cut.age - cut.base),
@@ -184,7 +188,7 @@ def _metered(spans: Spans, rates: Floats) -> tuple[Spans, Floats]:
     return spans, np.where(spans.unseen | (days < 28), rates, gain / np.maximum(days, 28))
 
 
-def _charted(scope: Scope, found: list[Source], named: bool) -> tuple[Stints, Objects]:
+def _charted(scope: Scope, found: list[Source], named: bool) -> tuple[DatedEpisodes, Objects]:
     """On a calendar of equal months, with each return in the middle of its own."""
     assert scope.months is not None and scope.as_of is not None
     rows = charted_rows(scope, found, named)
@@ -195,7 +199,7 @@ def _charted(scope: Scope, found: list[Source], named: bool) -> tuple[Stints, Ob
     returned = (rows["outcome"] > RUNNING) & (rows["age"] - MONTH / 2 <= cover)
     age = np.minimum(rows["age"] - MONTH / 2 * returned, cover)
     running, none = (rows["outcome"] == RUNNING) & (age < cover), np.zeros(len(rows), np.int64)
-    stints = Stints(
+    stints = DatedEpisodes(
         (born + rows["entry"]) / DAY,
         (born + age) / DAY,
         scope.scale(rows["entry"]),

@@ -5,7 +5,7 @@ from math import exp
 import numpy as np
 import pytest
 
-from tests.estimators.test_richer import DELAYED, MIXED, WEAK
+from tests.estimators.test_weibull_extensions import DELAYED, MIXED, WEAK
 from tests.helpers import column, estimates, notes, one, said, warned
 
 

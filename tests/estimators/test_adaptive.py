@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from fleetrel.estimators.episodes import DatedEpisodes
 from fleetrel.estimators.forecasting.adaptive.blending import Trials, blend_weights
 from fleetrel.estimators.forecasting.adaptive.calibration import Calibration
 from fleetrel.estimators.forecasting.adaptive.candidates import remember, weibulls
@@ -12,17 +13,16 @@ from fleetrel.estimators.forecasting.adaptive.profiles import Profiles, profiles
 from fleetrel.estimators.forecasting.adaptive.projection import Cohort, Effects, Model, project
 from fleetrel.estimators.forecasting.adaptive.scatter import excess, shrunk
 from fleetrel.estimators.forecasting.adaptive.seasons import monthly_factors
-from fleetrel.estimators.forecasting.adaptive.stints import Stints
 from fleetrel.estimators.forecasting.competing_risks import staggered
 
 ALIKE = Profiles(np.zeros(1, int), {}, 1)
 
 
-def stints(start, end, age, gain, failed, tags=0):
+def episodes(start, end, age, gain, failed, tags=0):
     none = np.zeros(len(start), int)
     ones, chains = np.ones(len(start)), np.arange(len(start))
     rest = (none + tags, none, ones, ones * np.inf, none > 0, none > 0)
-    return Stints(start, end, age, gain, failed * 1, ones, chains, start, *rest)
+    return DatedEpisodes(start, end, age, gain, failed * 1, ones, chains, start, *rest)
 
 
 def cells_of(made, edges, oldest):
@@ -36,7 +36,7 @@ def test_exposure_lands_in_the_cells_that_a_walk_along_each_stint_finds():
     start, end = np.sort(random.uniform(-500, 0, (2, 40)), axis=0)
     age, gain = random.choice([0, 90.0], 40), (end - start) * random.choice([1, 0.3, 2.5], 40)
     edges = np.linspace(-360, 0, 13)
-    cells = cells_of(stints(start, end, age, gain, np.ones(40, bool)), edges, (age + gain).max())
+    cells = cells_of(episodes(start, end, age, gain, np.ones(40, bool)), edges, (age + gain).max())
     along = (np.arange(20_000)[:, None] + 0.5) / 20_000
     times, ages = (start + along * (end - start)).clip(-360), age + along * gain
     weights = np.broadcast_to(gain / 20_000, times.shape)
@@ -53,7 +53,7 @@ def test_the_weibull_of_the_cells_is_that_of_the_lives(shape):
     random = np.random.default_rng(1)
     watched, life = random.uniform(1, 1000, 3000), 900 * random.weibull(shape, 3000)
     ages, failed = np.minimum(life, watched), life < watched
-    made = stints(-watched, ages - watched, np.zeros(3000), ages, failed)
+    made = episodes(-watched, ages - watched, np.zeros(3000), ages, failed)
     cells = cells_of(made, np.array([-1000.0, 0]), ages.max())
     hazards = weibulls(cells, remember(cells, np.ones((1, 1))), np.array([np.nan])).fitted.by_band
     theirs, _, scale = stats.weibull_min.fit(
@@ -107,7 +107,7 @@ def test_scatter_is_found_where_it_is_and_only_there():
 def test_rare_values_of_a_tag_share_a_level_unless_they_have_many_failures():
     lots, times = np.arange(3000), np.full(3000, 100.0)
     lots[:20] = 0
-    made = stints(-times, 0 * times, 0 * times, times, np.arange(3000) % 50 < 1, lots)
+    made = episodes(-times, 0 * times, 0 * times, times, np.arange(3000) % 50 < 1, lots)
     tags = {"lot": np.arange(3000).astype(str).astype(object)}
     assert profiles_of(made, tags).tags == {}
     struck = made._replace(ended_by=made.ended_by | (lots == 0))

@@ -23,14 +23,14 @@ from fleetrel.analyses._fit.findings import (
     often_together,
     remaining_finding,
 )
-from fleetrel.analyses.checks import (
-    misfit_doubts,
-    one_clock_doubts,
-)
 from fleetrel.analyses.presenting import Presentation, age_label, bound_headings, lead, present_each
 from fleetrel.analyses.study import Answers, Length, Lengths, Study, studying
 from fleetrel.api import Fleet
 from fleetrel.choices import Bounds, FitDist, FitMethod, Ranks
+from fleetrel.diagnostics.models import (
+    misfit_warnings,
+    one_clock_warnings,
+)
 from fleetrel.domain.text import ALL_MODES
 from fleetrel.errors import UsageError, choose
 from fleetrel.estimators.bounds import Estimate, checked_ages
@@ -159,12 +159,12 @@ def _tell(study: Study, options: Options, fits: Fits) -> Presentation:
         [*notes_by_mode(study, fits), *general_notes(study, options, fits)],
         [_view(study, options)],
         partial(fit_plot.series, study, fits),
-        doubts=[
-            *one_clock_doubts(study, options.per_mode),
+        warnings=[
+            *one_clock_warnings(study.scope, options.per_mode),
             *(
                 d
                 for m, f in fits.by_mode.items()
-                for d in misfit_doubts(study, f.best, f.misfit, m, f.better)
+                for d in misfit_warnings(study.scope, f.best, f.misfit, m, f.better)
             ),
         ],
     )

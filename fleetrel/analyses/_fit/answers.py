@@ -4,14 +4,14 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import TYPE_CHECKING, Literal, cast, get_args
+from typing import Literal, cast, get_args
 
 import numpy as np
 
-from fleetrel.analyses.checks import does_better, is_as_old, one_clock_doubts
 from fleetrel.analyses.study import Answers, Study
-from fleetrel.choices import Bounds, Dist, FitDist, FitMethod, Ranks, RicherDist
-from fleetrel.diagnostics.warnings import forbid
+from fleetrel.choices import Bounds, Dist, ExtendedDist, FitDist, FitMethod, Ranks
+from fleetrel.diagnostics.models import BetterModel, better_model, is_as_old, one_clock_warnings
+from fleetrel.diagnostics.warnings import withholds_verdict
 from fleetrel.domain.text import ALL_MODES
 from fleetrel.errors import EstimationError
 from fleetrel.estimators.arrays import Floats
@@ -25,9 +25,6 @@ from fleetrel.estimators.parametric.polynomial import PolynomialHazard, fit_poly
 from fleetrel.estimators.parametric.series import series_estimate, series_life
 from fleetrel.estimators.sample import Sample
 from fleetrel.queries.samples import Lives
-
-if TYPE_CHECKING:
-    from fleetrel.estimators.parametric.weibull_extensions.fitting import Better
 
 Pattern = Literal["wear-out", "early failures", "random"]
 
@@ -68,11 +65,11 @@ class ModeFit:
     """By distribution."""
     ranked_by_aic: bool
     misfit: Misfit | None
-    doubted: bool
+    verdict_withheld: bool
     """The records contradict something that the fit assumes."""
     is_joint: bool
     """It was fitted together with the other modes."""
-    better: "Better | None"
+    better: BetterModel | None
     """Than one that misfits."""
     lead: float
     """In log-likelihood, of a Weibull with more parameters over the best with two."""
@@ -89,7 +86,11 @@ class ModeFit:
     @property
     def pattern(self) -> Pattern | None:
         """None if the bounds leave it open, or a warning does."""
-        return pattern_of(self.shape) if self.shape and not (self.doubted or self.misfit) else None
+        return (
+            pattern_of(self.shape)
+            if self.shape and not (self.verdict_withheld or self.misfit)
+            else None
+        )
 
 
 @dataclass(frozen=True)
@@ -108,7 +109,7 @@ class InSeries:
     at_constant_rate: list[str]
     """Modes with no fit of their own. Leaving them out would flatter the whole."""
     as_weibull: list[str]
-    """Those that have a plain Weibull, and not the richer one that was asked for."""
+    """Those that have a plain Weibull, and not the extended one that was asked for."""
     lacking: str | None = None
     """A mode that has not even a constant rate."""
 
@@ -127,7 +128,7 @@ class Fits:
 def calculate(study: Study, options: Options) -> Answers[Options, Fits]:
     if options.method != "mle" or options.dist == "polynomial":
         study = study.with_exact_ages()
-    return study.resting_on(per_mode=options.per_mode).with_known_ages().calculate(_fits, options)
+    return study.assuming(per_mode=options.per_mode).with_known_ages().calculate(_fits, options)
 
 
 def pattern_of(shape: Estimate) -> Pattern | None:
@@ -147,8 +148,8 @@ def _fits(study: Study, options: Options, lives: Lives) -> Fits:
         samples = {mode: study.of_mode(lives, mode).sample for mode in alone}
         samples |= {name: lives.sample.select(modes) for name, modes in options.pooled.items()}
     by_mode, polynomials, errors = {}, {}, {}
-    doubts, together = (
-        [*study.doubts(lives), *one_clock_doubts(study, options.per_mode)],
+    warnings, together = (
+        [*study.warnings(lives), *one_clock_warnings(study.scope, options.per_mode)],
         _Together(study, options),
     )
     for mode, data in samples.items():
@@ -157,7 +158,7 @@ def _fits(study: Study, options: Options, lives: Lives) -> Fits:
                 polynomials[mode] = _polynomial(options, data)
             else:
                 by_mode[mode] = _mode_fit(
-                    study, options, mode, data, together, forbid(doubts, mode)
+                    study, options, mode, data, together, withholds_verdict(warnings, mode)
                 )
         except EstimationError as error:
             errors[mode] = error
@@ -186,7 +187,7 @@ class _Together:
 
     def fit(self, data: Sample, dist: Dist) -> FittedModel:
         (mode,), options = data.mode_counts(), self.options
-        if dist in get_args(RicherDist):
+        if dist in get_args(ExtendedDist):
             raise EstimationError(
                 f"Found failures of several modes are fitted together, which --dist {dist} cannot "
                 "be. Fit all modes as one, or give --found midpoint."
@@ -212,9 +213,14 @@ class _Together:
 
 
 def _mode_fit(
-    study: Study, options: Options, mode: str, data: Sample, together: _Together, doubted: bool
+    study: Study,
+    options: Options,
+    mode: str,
+    data: Sample,
+    together: _Together,
+    verdict_withheld: bool,
 ) -> ModeFit:
-    if options.dist in ("mixture", "defective") and is_as_old(study, mode):
+    if options.dist in ("mixture", "defective") and is_as_old(study.scope, mode):
         raise EstimationError(
             f"--dist {options.dist} takes each life to be of a new unit, which --renewal minimal "
             "denies. Use --renewal none for first failures."
@@ -238,10 +244,12 @@ def _mode_fit(
     models.sort(key=lambda model: model.aic if by_aic else model.aicc)
     figures = [_figures(model, options) for model in models]
     misfit = worst_misfit(models[0], data)
-    better = does_better(study, models[0], data, mode) if misfit and not is_joint else None
-    is_richer = options.dist in get_args(RicherDist)
-    lead = models[0].loglik - _plain_loglik(data) if is_richer else np.nan
-    return ModeFit(data, models, figures, unfitted, by_aic, misfit, doubted, is_joint, better, lead)
+    better = better_model(study.scope, models[0], data, mode) if misfit and not is_joint else None
+    is_extended = options.dist in get_args(ExtendedDist)
+    lead = models[0].loglik - _plain_loglik(data) if is_extended else np.nan
+    return ModeFit(
+        data, models, figures, unfitted, by_aic, misfit, verdict_withheld, is_joint, better, lead
+    )
 
 
 def _plain_loglik(data: Sample) -> float:
@@ -297,7 +305,7 @@ def _in_series(
 ) -> InSeries:
     members = [each.best for each in fits.values() if each.best.failures]
     stand_ins: dict[Dist, list[str]] = {"exponential": [], "weibull": []}
-    tried: list[Dist] = ["weibull"] if options.dist in get_args(RicherDist) else []
+    tried: list[Dist] = ["weibull"] if options.dist in get_args(ExtendedDist) else []
     for mode, data in unfitted.items():
         for dist in (*tried, "exponential"):
             with suppress(EstimationError):

@@ -13,17 +13,12 @@ from fleetrel.analyses._fit.answers import (
     Options,
     PolynomialFit,
 )
-from fleetrel.analyses.checks import (
-    few_failures_notes,
-    fit_notes,
-    hidden_notes,
-    is_net,
-)
 from fleetrel.analyses.presenting import (
     lead,
     sentence,
 )
 from fleetrel.analyses.study import Study
+from fleetrel.diagnostics.models import few_failures_notes, fit_notes, hidden_notes
 from fleetrel.diagnostics.warnings import WITHHELD
 from fleetrel.estimators.bounds import Estimate
 from fleetrel.estimators.parametric.fitted_models import FittedModel
@@ -49,14 +44,14 @@ def finding(study: Study, options: Options, fit: ModeFit | PolynomialFit) -> str
         )
     if len(fit.models) > 1:
         opening = _winner(*fit.models[:2]) + (f" Shape {_shape(study, fit)}" if fit.shape else "")
-    elif best.dist in _RICHER:
-        opening = _RICHER[best.dist](study, fit)
-        if fit.doubted or fit.misfit:
+    elif best.dist in _EXTENSIONS:
+        opening = _EXTENSIONS[best.dist](study, fit)
+        if fit.verdict_withheld or fit.misfit:
             opening += f" But {WITHHELD}."
     else:
         opening = f"Weibull shape {_shape(study, fit)}" if fit.shape else f"{best.title} fit."
     b10 = b10_finding(study, figures)
-    net = "If no other mode existed, " * (is_net(study, fit.sample) and not study.has_own_clocks)
+    net = "If no other mode existed, " * (study.is_net(fit.sample) and not study.has_own_clocks)
     return f"{opening} {sentence(net + b10)}{remaining_finding(study, options, figures)}"
 
 
@@ -126,7 +121,7 @@ def _defective(study: Study, fit: ModeFit) -> str:
     )
 
 
-_RICHER = {"weibull3": _threshold, "mixture": _mixture, "defective": _defective}
+_EXTENSIONS = {"weibull3": _threshold, "mixture": _mixture, "defective": _defective}
 _CLEAR = {"mixture": 6.0, "defective": 1.92}
 """The lead in log-likelihood that one distribution gives by chance under one time in twenty."""
 
@@ -151,7 +146,7 @@ def _shape(study: Study, fit: ModeFit) -> str:
     text += study.span(fit.shape, partial(rounded, digits=3))
     if fit.pattern:
         return f"{text}: {fit.pattern}."
-    if fit.doubted or fit.misfit:
+    if fit.verdict_withheld or fit.misfit:
         return f"{text}: {WITHHELD}."
     if np.isfinite(fit.shape.lower):
         return f"{text}: the bounds leave the trend with age open."

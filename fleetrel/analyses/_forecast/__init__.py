@@ -11,14 +11,17 @@ from fleetrel.analyses._forecast import backtests
 from fleetrel.analyses._forecast import units as forecast_units
 from fleetrel.analyses._forecast.answers import Forecast, PeriodForecast, calculate
 from fleetrel.analyses._forecast.basis import Options
-from fleetrel.analyses._forecast.findings import headline, horizon_span, record_sentence, verdict_on
-from fleetrel.analyses._forecast.model_choice import Pasts
-from fleetrel.analyses._forecast.notes import (
+from fleetrel.analyses._forecast.findings import (
     assumption_notes,
     basis_notes,
-    model_doubts,
+    headline,
+    horizon_span,
+    model_warnings,
     outcome_notes,
+    record_sentence,
+    verdict_on,
 )
+from fleetrel.analyses._forecast.model_choice import ModelSelector
 from fleetrel.analyses._forecast.plot import chart_of, series_of
 from fleetrel.analyses._forecast.units import Likeliest
 from fleetrel.analyses.presenting import (
@@ -134,7 +137,7 @@ def forecast(
         )
         if units is not None:
             return _present_likeliest(forecast_units.calculate(study, options))
-        return present(calculate(Pasts(study), options, later))
+        return present(calculate(ModelSelector(study), options, later))
 
 
 def _require_sense(
@@ -220,7 +223,7 @@ def _tell(study: Study, options: Options, answer: Forecast) -> Presentation:
         [*basis_notes(study, answer.basis, answer.choice), *notes],
         [View(headings)],
         partial(list, series_of(study, options, answer)),
-        doubts=model_doubts(study, answer.basis, answer.choice),
+        warnings=model_warnings(study, answer.basis, answer.choice),
     )
 
 
@@ -287,5 +290,5 @@ def _tell_likeliest(study: Study, options: Options, answer: Likeliest) -> Presen
         ],
         [View(headings | {"mode": "likeliest mode", "why": "why"})],
         partial(list, [bars]),
-        doubts=model_doubts(study, answer.basis, answer.choice),
+        warnings=model_warnings(study, answer.basis, answer.choice),
     )

@@ -9,28 +9,30 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetrel.analyses._forecast.adaptive import AdaptivePredictor
-from fleetrel.analyses._forecast.backtests import FollowUp, Happened
+from fleetrel.analyses._forecast.backtests import BacktestOutcome, FollowUp
 from fleetrel.analyses._forecast.basis import (
     DRAWS,
     Basis,
-    Failures,
     Options,
-    Predictor,
     basis_of,
     is_renewing,
-    staying_of,
+    retention_of,
 )
-from fleetrel.analyses._forecast.model_choice import Choice, Pasts, as_chosen
+from fleetrel.analyses._forecast.model_choice import Choice, ModelSelector, as_chosen
+from fleetrel.analyses._forecast.predictors import (
+    AdaptivePredictor,
+    Failures,
+    Predictor,
+    WeibullPredictor,
+)
 from fleetrel.analyses._forecast.track_record import TrackRecord, track_record
-from fleetrel.analyses._forecast.weibull import WeibullPredictor
 from fleetrel.analyses.costs import Prices, prices
 from fleetrel.analyses.study import Answers, Study
-from fleetrel.diagnostics.warnings import forbid
+from fleetrel.diagnostics.warnings import withholds_verdict
 from fleetrel.domain.text import ALL_MODES, UNKNOWN_MODE
 from fleetrel.errors import EstimationError
 from fleetrel.estimators.arrays import Floats, Integers
-from fleetrel.estimators.forecasting.competing_risks import Staying, prediction_bounds
+from fleetrel.estimators.forecasting.competing_risks import RetentionCurve, prediction_bounds
 from fleetrel.estimators.sample import Sample
 from fleetrel.queries.samples import Lives
 
@@ -56,7 +58,7 @@ class PeriodForecast:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class BacktestScore:
     """What followed the origin of a backtest."""
 
     origin: str
@@ -71,12 +73,12 @@ class Forecast:
     basis: Basis
     choice: Choice
     record: TrackRecord
-    doubted: bool
+    verdict_withheld: bool
     renewing: bool
     total: Prediction
     periods: list[PeriodForecast]
     """For each period, each mode and then ALL_MODES."""
-    outcome: Outcome | None
+    outcome: BacktestScore | None
     before: Floats
     """The failures in earlier periods of the same length, if those are calendar time."""
     with_spares: Prediction | None
@@ -97,46 +99,46 @@ class Forecast:
 
 
 def calculate(
-    pasts: Pasts, options: Options, later: FollowUp | None = None
+    selector: ModelSelector, options: Options, later: FollowUp | None = None
 ) -> Answers[Options, Forecast]:
-    return as_chosen(pasts.study.calculate(partial(_forecast, pasts, later), options))
+    return as_chosen(selector.study.calculate(partial(_forecast, selector, later), options))
 
 
 def _forecast(
-    pasts: Pasts, later: FollowUp | None, study: Study, options: Options, lives: Lives
+    selector: ModelSelector, later: FollowUp | None, study: Study, options: Options, lives: Lives
 ) -> Forecast:
     scope, renewing = study.scope, is_renewing(study, options)
-    happened = later.of(lives) if later else None
+    observed = later.of(lives) if later else None
     basis = basis_of(study, options, lives)
-    staying = staying_of(study, options, happened) if happened else None
-    choice = pasts.choose(options, lives, basis)
-    predictor = _predictor(choice, options, basis, renewing, staying)
+    retention = retention_of(study, options, observed) if observed else None
+    choice = selector.choose(options, lives, basis)
+    predictor = _predictor(choice, options, basis, renewing, retention)
     modes = basis.selected
     every = predictor.over(modes)
     total = _prediction(study, options, every)
     rows = {mode: [mode] for mode in modes} | {ALL_MODES: modes}
-    periods = list(_periods(study, options, predictor, rows, happened))
+    periods = list(_periods(study, options, predictor, rows, observed))
     outcome = with_spares = with_unknown = None
-    if later and happened:
+    if later and observed:
         actual = sum(each.actual or 0 for each in periods if each.mode == ALL_MODES)
         held, outside = (
             total.lower <= actual <= total.upper,
             _outside(study, periods, predictor, rows),
         )
-        outcome = Outcome(later.origin.as_end(), actual, held, happened.removed, outside)
+        outcome = BacktestScore(later.origin.as_end(), actual, held, observed.removed, outside)
     elif not (renewing or scope.fleet.repairable or scope.months) and scope.censor == "as-of":
         with_spares = _with_spares(study, options, basis, choice, modes, total)
     if modes != basis.modes and not outcome:
         more = _with_share(lives.sample, every, predictor.over([UNKNOWN_MODE]), options)
         with_unknown = _prediction(study, options, more)
-    record = track_record(pasts, choice, options, lives, modes)
-    before = choice.learnt.before(options, modes) if choice.learnt else np.zeros(0)
-    doubted = forbid(choice.resting(study).doubts(lives))
+    record = track_record(selector, choice, options, lives, modes)
+    before = choice.ensemble.before(options, modes) if choice.ensemble else np.zeros(0)
+    verdict_withheld = withholds_verdict(choice.with_assumptions(study).warnings(lives))
     return Forecast(
         basis,
         choice,
         record,
-        doubted,
+        verdict_withheld,
         renewing,
         total,
         periods,
@@ -153,12 +155,12 @@ def _predictor(
     options: Options,
     basis: Basis,
     renewing: bool,
-    staying: Staying | None = None,
+    retention: RetentionCurve | None = None,
     draws: int = DRAWS,
 ) -> Predictor:
     if choice.adaptive:
-        return AdaptivePredictor(choice.adaptive, options, basis, renewing, staying)
-    return WeibullPredictor(options, basis, renewing, staying, draws)
+        return AdaptivePredictor(choice.adaptive, options, basis, renewing, retention)
+    return WeibullPredictor(options, basis, renewing, retention, draws)
 
 
 def _with_spares(
@@ -197,10 +199,10 @@ def _periods(
     options: Options,
     predictor: Predictor,
     rows: dict[str, list[str]],
-    happened: Happened | None,
+    observed: BacktestOutcome | None,
 ) -> Iterator[PeriodForecast]:
     edges = np.linspace(0, options.horizon, options.periods + 1)
-    actual = {name: happened.failures(name, edges) for name in rows} if happened else {}
+    actual = {name: observed.failures(name, edges) for name in rows} if observed else {}
     to_date = dict.fromkeys(rows, 0)
     for k, (start, end) in enumerate(pairwise(edges)):
         for name, modes in rows.items():

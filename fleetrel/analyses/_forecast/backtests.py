@@ -12,7 +12,7 @@ from fleetrel.domain.text import ALL_MODES
 from fleetrel.domain.times import DAY, Cut, When
 from fleetrel.errors import DataError, EstimationError
 from fleetrel.estimators.arrays import Flags, Floats, Integers
-from fleetrel.estimators.forecasting.competing_risks import Staying, attrition
+from fleetrel.estimators.forecasting.competing_risks import RetentionCurve, attrition
 from fleetrel.estimators.recurrent.recurrence import windows
 from fleetrel.output.numbers import rounded
 from fleetrel.queries.charts import MONTH
@@ -26,7 +26,7 @@ from fleetrel.store.schema import REMOVED
 
 
 @dataclass(frozen=True)
-class Happened:
+class BacktestOutcome:
     """One group's units since the date. Times run from there."""
 
     lives: Lives
@@ -41,7 +41,7 @@ class Happened:
         data = self.lives.sample
         return int(data.counts[self.lives.outcomes == REMOVED].sum())
 
-    def staying(self, pooled: bool) -> Staying:
+    def retention(self, pooled: bool) -> RetentionCurve:
         ages, followed, failed, counts = self.units
         return attrition(np.zeros_like(ages) if pooled else ages, followed, failed, counts)
 
@@ -63,7 +63,7 @@ class FollowUp:
     """Of the window that was asked for."""
     groups: dict[str | None, Lives]
 
-    def of(self, group: Lives) -> Happened:
+    def of(self, group: Lives) -> BacktestOutcome:
         lives = self.groups.get(group.group)
         if lives is None or not len(lives.sample):
             raise EstimationError("No unit was running on that date, so there is nothing to check.")
@@ -71,13 +71,13 @@ class FollowUp:
         if lives.chains is None:
             times = data.ages - data.entries
             stopped = (data.codes >= 0) | (lives.outcomes == LAPSED)
-            return Happened(lives, times, (data.entries, times, stopped, data.counts))
+            return BacktestOutcome(lives, times, (data.entries, times, stopped, data.counts))
         exact = data.subset(slice(None))
         exact.after = np.full(len(data), np.nan)
         spans, owner = windows(exact, lives.chains)
         lapsed = np.bincount(owner, lives.outcomes == LAPSED) > 0
         units = (spans.entries, spans.ages - spans.entries, lapsed, spans.counts)
-        return Happened(lives, data.ages - spans.entries[owner], units)
+        return BacktestOutcome(lives, data.ages - spans.entries[owner], units)
 
 
 def rewind(

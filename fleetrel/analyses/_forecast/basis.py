@@ -1,21 +1,18 @@
 """What a forecast is asked, and what it starts from."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from fleetrel.analyses._forecast.backtests import Happened
+from fleetrel.analyses._forecast.backtests import BacktestOutcome
 from fleetrel.analyses._forecast.clocks import Clock, ModeModel, clocks
 from fleetrel.analyses.study import Study
 from fleetrel.choices import ForecastModel
 from fleetrel.diagnostics.records import unknown_share
 from fleetrel.domain.text import ALL_MODES, UNKNOWN_MODE
 from fleetrel.errors import EstimationError
-from fleetrel.estimators.arrays import Integers
-from fleetrel.estimators.forecasting.competing_risks import Staying
-from fleetrel.estimators.recurrent.renewal import hazard_of_all
+from fleetrel.estimators.forecasting.competing_risks import RetentionCurve
+from fleetrel.estimators.parametric.life_models import hazard_of_all
 from fleetrel.estimators.sample import Sample
 from fleetrel.queries.lengths import Stretch
 from fleetrel.queries.rows import LAPSED
@@ -70,17 +67,6 @@ class Basis:
         return others | {mode: clock.models[mode] for clock in self.clocks for mode in clock.own}
 
 
-class Failures(NamedTuple):
-    expected: float
-    counts: Integers
-    """By draw."""
-
-
-class Predictor(Protocol):
-    def over(self, modes: Sequence[str], periods: slice = slice(None)) -> Failures:
-        """The failures of these modes together, in these periods together."""
-
-
 def basis_of(study: Study, options: Options, lives: Lives) -> Basis:
     data = lives.sample
     if not lives.running.any():
@@ -120,7 +106,7 @@ def is_renewing(study: Study, options: Options) -> bool:
     return options.replace or (scope.fleet.repairable and scope.renewal != "none")
 
 
-def staying_of(study: Study, options: Options, happened: Happened) -> Staying:
+def retention_of(study: Study, options: Options, observed: BacktestOutcome) -> RetentionCurve:
     """One curve of removals serves all ages where those are not the ages that it was taken at."""
     pooled = is_renewing(study, options) or options.by_calendar or bool(study.scope.serviced)
-    return happened.staying(pooled)
+    return observed.retention(pooled)

@@ -106,7 +106,7 @@ def _clock(
         fits = [*(model.fit for model in models.values()), *filter(None, [service])]
         unrecorded = np.maximum(data.entries[rows] - _unwindowed(study), 0)[unknown[rows]]
         ages[unknown[rows]] = ages_since_repair(fits, unrecorded, ages[unknown[rows]])
-    gap = study.assumptions.check_interval
+    gap = study.checks.check_interval
     regular = np.isfinite(gap) and not service and study.scope.max_age is None
     checks = Checks(gap, lives.waits[rows]) if regular else None
     weights, brings = _visits(data, list(models), service is not None)
@@ -143,7 +143,7 @@ def _speeds(study: Study, lives: Lives, rows: Integers, horizon: Stretch) -> Flo
     """The age that each running unit gains in one unit of the horizon."""
     if horizon.in_days:
         return np.asarray(lives.rates[rows], float)
-    gap, waits = study.assumptions.check_interval, lives.waits[rows]
+    gap, waits = study.checks.check_interval, lives.waits[rows]
     if np.isnan(gap):
         return np.ones(len(waits))
     # A failure shows only at a check, so a unit gains the age up to its last one in the horizon.
@@ -205,7 +205,7 @@ def _lately(study: Study, lives: Lives) -> Cut | None:
     """A year before the as-of date, or long enough for most parts to have fallen due."""
     scope, data, serviced = study.scope, lives.sample, lives.outcomes == SERVICED
     ages = np.repeat(data.ages[serviced], data.counts[serviced].astype(int))
-    watch = study.assumptions.watch(lives)
+    watch = study.checks.watch(lives)
     daily = scope.scale(DAY) if study.on_calendar else watch and data.exposure / watch.days
     if scope.as_of is None or not daily or np.isnan(daily):
         return None

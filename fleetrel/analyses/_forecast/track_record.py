@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetrel.analyses._forecast import backtests
-from fleetrel.analyses._forecast.basis import DRAWS, Options, basis_of, is_renewing, staying_of
-from fleetrel.analyses._forecast.learning import Learnt
-from fleetrel.analyses._forecast.model_choice import Choice, Pasts
-from fleetrel.analyses._forecast.weibull import WeibullPredictor
+from fleetrel.analyses._forecast.basis import DRAWS, Options, basis_of, is_renewing, retention_of
+from fleetrel.analyses._forecast.model_choice import Choice, FittedEnsemble, ModelSelector
+from fleetrel.analyses._forecast.predictors import WeibullPredictor
 from fleetrel.analyses.study import Study
 from fleetrel.domain.text import ALL_MODES
 from fleetrel.domain.times import DAY, Cut
@@ -69,28 +68,28 @@ class TrackRecord:
 
 
 def track_record(
-    pasts: Pasts, choice: Choice, options: Options, lives: Lives, modes: list[str]
+    selector: ModelSelector, choice: Choice, options: Options, lives: Lives, modes: list[str]
 ) -> TrackRecord:
-    if not (learnt := choice.learnt):
+    if not (ensemble := choice.ensemble):
         return TrackRecord(lack=choice.lack)
-    origins = learnt.timeline.reported(learnt.known(modes) >= FEWEST_FAILURES, pasts.origins)
-    trials = learnt.trials if choice.adaptive else learnt.weibull_trials(origins)
-    own = [learnt.modes.index(mode) for mode in modes]
+    origins = ensemble.timeline.reported(ensemble.known(modes) >= FEWEST_FAILURES, selector.origins)
+    trials = ensemble.trials if choice.adaptive else ensemble.weibull_trials(origins)
+    own = [ensemble.modes.index(mode) for mode in modes]
     found: list[Trial] = []
     calibration = Calibration(trials, DRAWS, options.seed)
     for i in origins[trials.running[origins] > 0]:
         expected, counts = calibration.replayed(
-            i, own, bool(choice.adaptive), _most(learnt, trials, i)
+            i, own, bool(choice.adaptive), _most(ensemble, trials, i)
         )
         trial = Trial(
-            learnt.dates[learnt.timeline.origins[i]],
+            ensemble.dates[ensemble.timeline.origins[i]],
             expected,
-            *prediction_bounds(expected, counts, pasts.study.confidence),
+            *prediction_bounds(expected, counts, selector.study.confidence),
             round(trials.actual[i, own].sum()),
             float(trials.naive[i, own].sum()),
         )
         found += (
-            _rerun(pasts.study, options, trials.horizon, lives, trial)
+            _rerun(selector.study, options, trials.horizon, lives, trial)
             if choice.needs_reruns
             else [trial]
         )
@@ -100,8 +99,8 @@ def track_record(
     return TrackRecord(found, trials.horizon, lack)
 
 
-def _most(learnt: Learnt, trials: Trials, origin: int) -> float:
-    return np.inf if learnt.scope.fleet.repairable else float(trials.running[origin])
+def _most(ensemble: FittedEnsemble, trials: Trials, origin: int) -> float:
+    return np.inf if ensemble.scope.fleet.repairable else float(trials.running[origin])
 
 
 def _rerun(
@@ -118,12 +117,12 @@ def _rerun(
         study = Study.of(then, study.confidence)
         options = Options(length, shape=options.shape, seed=options.seed, by_calendar=on_meter)
         for own in (each for each in study.groups if each.group == lives.group):
-            basis, happened = basis_of(study, options, own), later.of(own)
-            staying = staying_of(study, options, happened)
+            basis, observed = basis_of(study, options, own), later.of(own)
+            retention = retention_of(study, options, observed)
             predictor = WeibullPredictor(
-                options, basis, is_renewing(study, options), staying, _DRAWS
+                options, basis, is_renewing(study, options), retention, _DRAWS
             )
             failures = predictor.over(basis.selected)
             lower, upper = prediction_bounds(*failures, study.confidence)
-            (actual,) = happened.failures(ALL_MODES, np.array([0, length])).tolist()
+            (actual,) = observed.failures(ALL_MODES, np.array([0, length])).tolist()
             yield Trial(trial.origin, failures.expected, lower, upper, actual, trial.naive)

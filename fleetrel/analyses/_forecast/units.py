@@ -9,8 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fleetrel.analyses._forecast.basis import Basis, Options, basis_of
-from fleetrel.analyses._forecast.learning import Learnt
-from fleetrel.analyses._forecast.model_choice import Choice, Pasts, as_chosen
+from fleetrel.analyses._forecast.model_choice import (
+    Choice,
+    FittedEnsemble,
+    ModelSelector,
+    as_chosen,
+)
 from fleetrel.analyses._forecast.track_record import TrackRecord, track_record
 from fleetrel.analyses.study import Answers, Study
 from fleetrel.domain.times import DAY, YEAR
@@ -57,16 +61,16 @@ class _OnClock(NamedTuple):
 
 def calculate(study: Study, options: Options) -> Answers[Options, Likeliest]:
     study = replace(study, scope=replace(study.scope, listed_of_a_lot=(options.units or 0) + 1))
-    pasts = Pasts(study.reading(listed), named=True)
-    return as_chosen(pasts.study.calculate(partial(_likeliest, pasts), options))
+    selector = ModelSelector(study.reading(listed), named=True)
+    return as_chosen(selector.study.calculate(partial(_likeliest, selector), options))
 
 
-def _likeliest(pasts: Pasts, study: Study, options: Options, lives: Lives) -> Likeliest:
+def _likeliest(selector: ModelSelector, study: Study, options: Options, lives: Lives) -> Likeliest:
     basis = basis_of(study, options, lives)
-    choice = pasts.choose(options, lives, basis)
+    choice = selector.choose(options, lives, basis)
     selected = basis.selected
-    if learnt := choice.adaptive:
-        found = [_adaptive(learnt, each, options, selected) for each in learnt.learners]
+    if ensemble := choice.adaptive:
+        found = [_adaptive(ensemble, each, options, selected) for each in ensemble.learners]
     else:
         found = list(_weibull(basis, options, lives))
     found = [each for each in found if each.modes]
@@ -79,7 +83,7 @@ def _likeliest(pasts: Pasts, study: Study, options: Options, lives: Lives) -> Li
     return Likeliest(
         basis,
         choice,
-        track_record(pasts, choice, options, lives, selected),
+        track_record(selector, choice, options, lives, selected),
         list(found[0].units[top]),
         np.array([clock.ages[unit] for (clock, _), unit in zip(likeliest, top, strict=True)]),
         total[top],
@@ -103,29 +107,33 @@ def _weibull(basis: Basis, options: Options, lives: Lives) -> Iterator[_OnClock]
         yield _OnClock(modes, lives.units[lives.running], clock.ages, chances, hazard, factors, {})
 
 
-def _adaptive(learnt: Learnt, learner: Learner, options: Options, selected: list[str]) -> _OnClock:
-    pairs = zip(learnt.learners[learner], learnt.numbers(learner), strict=True)
+def _adaptive(
+    ensemble: FittedEnsemble, learner: Learner, options: Options, selected: list[str]
+) -> _OnClock:
+    pairs = zip(ensemble.learners[learner], ensemble.numbers(learner), strict=True)
     own = {mode: number for mode, number in pairs if mode in selected}
-    vintages = _vintages(learnt, learner)
-    ranked = rank(learner, learnt.question(options), list(own.values()), vintages.astype(np.int64))
-    stints, past = learner.stints.where(ranked.rows), learner.past
-    order = np.argsort(past.units[stints.chain], kind="stable")
-    values = {name: held[stints.tags[order]] for name, held in past.tags.items()}
+    vintages = _vintages(ensemble, learner)
+    ranked = rank(
+        learner, ensemble.question(options), list(own.values()), vintages.astype(np.int64)
+    )
+    episodes, past = learner.episodes.where(ranked.rows), learner.past
+    order = np.argsort(past.units[episodes.chain], kind="stable")
+    values = {name: held[episodes.tags[order]] for name, held in past.tags.items()}
     return _OnClock(
         list(own),
-        past.units[stints.chain[order]],
-        (stints.age + stints.gain)[order] / learnt.scale,
+        past.units[episodes.chain[order]],
+        (episodes.age + episodes.gain)[order] / ensemble.scale,
         ranked.chances[:, order],
         ranked.hazard[order],
         {name: factor[order] for name, factor in ranked.factors.items()},
-        values | {RECORD: stints.earlier[order], VINTAGE: vintages[ranked.rows[order]]},
+        values | {RECORD: episodes.earlier[order], VINTAGE: vintages[ranked.rows[order]]},
     )
 
 
-def _vintages(learnt: Learnt, learner: Learner) -> NDArray[np.datetime64]:
-    """Each stint's year of install, or its month if all lie within five years."""
-    installed = learner.stints.installed
-    instants = (learnt.dates[-1].at + np.rint(installed * DAY).astype(np.int64)).astype("M8[us]")
+def _vintages(ensemble: FittedEnsemble, learner: Learner) -> NDArray[np.datetime64]:
+    """Each episode's year of install, or its month if all lie within five years."""
+    installed = learner.episodes.installed
+    instants = (ensemble.dates[-1].at + np.rint(installed * DAY).astype(np.int64)).astype("M8[us]")
     return instants.astype("M8[Y]" if np.ptp(installed) > 5 * YEAR / DAY else "M8[M]")
 
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from fleetrel.analyses._regress.answers import Options, Regressions, calculate, choose_tags
 from fleetrel.analyses._regress.findings import Wording, general_notes, level_name, round_step
-from fleetrel.analyses.checks import one_clock_doubts
 from fleetrel.analyses.presenting import (
     Presentation,
     bound_headings,
@@ -20,6 +19,7 @@ from fleetrel.analyses.presenting import (
 from fleetrel.analyses.study import Answers, Study, studying
 from fleetrel.api import Fleet
 from fleetrel.choices import DecimalMark, RegressionModel
+from fleetrel.diagnostics.models import one_clock_warnings
 from fleetrel.domain.text import ALL_MODES
 from fleetrel.errors import UsageError, choose
 from fleetrel.estimators.regression.answers import Effect, Regression, TermFit
@@ -115,8 +115,8 @@ def _tell(study: Study, options: Options, answer: Regressions) -> Presentation:
     rows = [_row(mode, term, effect) for mode, term in terms for effect in term.effects]
     tests = [_test(mode, term) for mode, term in terms]
     figures = {mode: _figures(fit) for mode, fit in fits.items()}
-    doubts = [doubt for each in wordings for doubt in each.doubts()]
-    doubts += one_clock_doubts(study, options.per_mode or options.tidy)
+    warnings = [warning for each in wordings for warning in each.warnings()]
+    warnings += one_clock_warnings(study.scope, options.per_mode or options.tidy)
     notes = [lead(each.mode) + note for each in wordings for note in each.notes()]
     return Presentation(
         by_column(rows),
@@ -125,7 +125,7 @@ def _tell(study: Study, options: Options, answer: Regressions) -> Presentation:
         [*notes, *general_notes(study, options, answer)],
         list(_views(study, options, rows, tests)),
         partial(_series, study, fits),
-        doubts=list(dict.fromkeys(doubts)),
+        warnings=list(dict.fromkeys(warnings)),
     )
 
 

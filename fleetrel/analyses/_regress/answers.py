@@ -9,7 +9,7 @@ from fleetrel import limits
 from fleetrel.analyses._regress.numeric_tags import tag_numbers
 from fleetrel.analyses.study import Answers, Study
 from fleetrel.choices import RegressionModel
-from fleetrel.diagnostics.warnings import forbid
+from fleetrel.diagnostics.warnings import withholds_verdict
 from fleetrel.domain.text import ALL_MODES, fold
 from fleetrel.errors import EstimationError, UsageError, listing
 from fleetrel.estimators.arrays import Floats, Objects, sums
@@ -50,7 +50,7 @@ RARE = "(rare values)"
 class ModeRegression:
     sample: Sample
     fit: Regression
-    doubted: bool
+    verdict_withheld: bool
     """The records contradict something that it assumes."""
 
     def matters(self, level: float) -> bool:
@@ -134,7 +134,7 @@ def calculate(study: Study, options: Options) -> Answers[Options, Regressions]:
     if scope.fleet.repairable and scope.renewal != "none":
         study = study.reading(listed)
     study.require_lives()
-    study = study.resting_on(per_mode=options.per_mode, alike=False).with_known_ages()
+    study = study.assuming(per_mode=options.per_mode, alike=False).with_known_ages()
     if options.model not in OF_LIVES:
         study = study.with_exact_ages()
     return study.calculate(_regressions, options)
@@ -142,14 +142,14 @@ def calculate(study: Study, options: Options) -> Answers[Options, Regressions]:
 
 def _regressions(study: Study, options: Options, lives: Lives) -> Regressions:
     modes = options.modes or (options.per_mode and list(lives.sample.mode_counts())) or [ALL_MODES]
-    by_mode, errors, doubts = {}, {}, study.doubts(lives)
-    if study.assumptions.silent_share(lives) < 0.03:  # too little to tilt one group against another
-        doubts = [doubt for doubt in doubts if doubt.code != "as-of"]
+    by_mode, errors, warnings = {}, {}, study.warnings(lives)
+    if study.checks.silent_share(lives) < 0.03:  # too little to tilt one group against another
+        warnings = [warning for warning in warnings if warning.code != "as-of"]
     for mode in modes:
         own = lives if mode == ALL_MODES else study.of_mode(lives, mode)
         try:
             fit = _regression(study, options, own)
-            by_mode[mode] = ModeRegression(own.sample, fit, forbid(doubts, mode))
+            by_mode[mode] = ModeRegression(own.sample, fit, withholds_verdict(warnings, mode))
         except EstimationError as error:
             errors[mode] = error
     if not by_mode:

@@ -8,10 +8,10 @@ import numpy as np
 
 from fleetrel import limits
 from fleetrel.analyses._regress.answers import RARE, Options, Regressions
-from fleetrel.analyses.checks import hidden_notes
 from fleetrel.analyses.presenting import lead, p_value
 from fleetrel.analyses.study import Study
-from fleetrel.diagnostics.warnings import WITHHELD, Doubt
+from fleetrel.diagnostics.models import hidden_notes
+from fleetrel.diagnostics.warnings import WITHHELD, AnalysisWarning
 from fleetrel.domain.text import ALL_MODES
 from fleetrel.errors import counted, listing, quoted
 from fleetrel.estimators.bounds import Estimate
@@ -90,7 +90,7 @@ class Wording:
             clear = [each for each in clear if term.drift and each is not term.drift.effect]
         if term.bent:
             yield f"Failures{self.by} differ by {term.name}, but not steadily: see the warning."
-        elif self.answer.doubted or self.fit.misfit or (turns_round(term) and not clear):
+        elif self.answer.verdict_withheld or self.fit.misfit or (turns_round(term) and not clear):
             yield f"{differs}, but {WITHHELD}."
         elif not clear:
             yield f"{differs}, though no value clearly differs from {level_name(term.reference)}."
@@ -127,7 +127,7 @@ class Wording:
         bounds = Estimate(coef, np.nan, lower, upper)
         return f"{text}{self.study.span(bounds, show) if np.isfinite(coef) else ''}."
 
-    def doubts(self) -> Iterator[Doubt]:
+    def warnings(self) -> Iterator[AnalysisWarning]:
         about = lead(self.mode)
         for name, causes in self.fit.left_out.items():
             if causes:
@@ -136,7 +136,7 @@ class Wording:
                     f"apart. It is left out, and a difference by {' or '.join(causes)} may be one "
                     f"by {name}. --on {quoted(name)} takes it alone."
                 )
-                yield Doubt("confounded", text, ())
+                yield AnalysisWarning("confounded", text, ())
         for term in self.fit.terms:
             if term.bent:
                 text = (
@@ -144,16 +144,16 @@ class Wording:
                     "describe it. Look for a stray value, such as a code for none, with `units`; "
                     "or tag bands of it and use --on."
                 )
-                yield Doubt("misfit", text, ())
+                yield AnalysisWarning("misfit", text, ())
             elif term.drift:
-                yield Doubt("misfit", about + self._drift(term), ())
+                yield AnalysisWarning("misfit", about + self._drift(term), ())
         if misfit := self.fit.misfit:
             text = (
                 f"{about}The {FAMILIES[self.fit.model].title} fit does not follow the data: in one "
                 f"band of age it expects {rounded(misfit.expected, 3)} failures, and there were "
                 f"{misfit.observed:,.0f}. --model cox assumes no distribution."
             )
-            yield Doubt("misfit", text, ())
+            yield AnalysisWarning("misfit", text, ())
 
     def _drift(self, term: TermFit) -> str:
         assert term.drift is not None

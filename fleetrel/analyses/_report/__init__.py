@@ -21,16 +21,16 @@ from fleetrel.analyses import (
 from fleetrel.analyses._report import findings as report_findings
 from fleetrel.analyses._report import modes as report_modes
 from fleetrel.analyses._report.answers import Review, calculate
-from fleetrel.analyses.commands import command_line
 from fleetrel.analyses.presenting import (
     Presentation,
+    command_line,
     present_one,
 )
 from fleetrel.analyses.study import Answers, Length, Study, asking
 from fleetrel.api import Fleet
 from fleetrel.choices import Period
 from fleetrel.diagnostics.defaults import settled
-from fleetrel.diagnostics.warnings import WITHHELD, Code, Doubt
+from fleetrel.diagnostics.warnings import WITHHELD, AnalysisWarning, Code
 from fleetrel.domain.events import CALENDAR, METER
 from fleetrel.errors import DataError, choose
 from fleetrel.estimators.bounds import level
@@ -117,10 +117,10 @@ def report(
         {"findings": findings},
         findings,
         _unit_notes(study),
-        doubts=_warnings(review, sections, findings),
+        warnings=_warnings(review, sections, findings),
     )
     options = {"per": per, "horizon": _forecast.as_option(review.horizon), "by": by}
-    result = present_one(study.resting_on(per_mode=True), told, None, "report", options)
+    result = present_one(study.assuming(per_mode=True), told, None, "report", options)
     quality = list(report_findings.quality(review))
     command = _command(result.query, scope.given)
     write_page(Report(result, alerts, sections, quality, command), output)
@@ -154,17 +154,17 @@ def _year(scope: Scope) -> tuple[Stretch | None, Use | None]:
 
 def _warnings(
     review: Review, sections: dict[str, Result | str], findings: list[str]
-) -> list[Doubt]:
+) -> list[AnalysisWarning]:
     """Those on the records, and the first of each other kind. The rest stay in their sections."""
-    doubts = list(review.checked.doubts)
+    warnings = list(review.checked.warnings)
     is_withheld = any(each.startswith("Failures") and WITHHELD in each for each in findings)
     for heading, section in sections.items():
         for warning in () if isinstance(section, str) else section.printed.warnings:
             if (heading, warning["code"]) == (_TAGS, "misfit") and not is_withheld:
                 continue  # a ratio that changes with age is still a fair average
-            if all(doubt.code != warning["code"] for doubt in doubts):
-                doubts.append(Doubt(cast(Code, warning["code"]), warning["text"]))
-    return doubts
+            if all(known.code != warning["code"] for known in warnings):
+                warnings.append(AnalysisWarning(cast(Code, warning["code"]), warning["text"]))
+    return warnings
 
 
 def _sections(review: Review, by: str | None) -> dict[str, Result | str]:

@@ -17,7 +17,7 @@ from fleetrel.analyses import (
 from fleetrel.analyses._fit import answers as fit_answers
 from fleetrel.analyses._forecast import answers as forecast_answers
 from fleetrel.analyses._forecast.basis import Options
-from fleetrel.analyses._forecast.model_choice import Pasts
+from fleetrel.analyses._forecast.model_choice import ModelSelector
 from fleetrel.analyses._regress import answers as regress_answers
 from fleetrel.analyses._report.modes import ModeCounts
 from fleetrel.analyses._watch import answers as watch_answers
@@ -75,8 +75,8 @@ def calculate(study: Study, split: Study, per: Period, horizon: Stretch | None) 
     watched_per: Period = "quarter" if per == "year" else per  # a whole year would dilute an onset
     return Review(
         study,
-        by_age.resting_on(per_mode=True).check(lives),
-        study.assumptions.is_silent(lives),
+        by_age.assuming(per_mode=True).check(lives),
+        study.checks.is_silent(lives),
         horizon,
         _attempt(
             _survival.calculate, split, _survival.Options(method, ages if method == "km" else None)
@@ -163,10 +163,10 @@ def _ranking(
 def _forecast(study: Study, horizon: Stretch) -> Answers[Options, forecast_answers.Forecast]:
     """Spares are held to be used, so they count wherever their own failures matter."""
     options = Options(horizon.length, periods=4, by_calendar=horizon.in_days)
-    pasts = Pasts(study)
-    answers = forecast_answers.calculate(pasts, options)
+    selector = ModelSelector(study)
+    answers = forecast_answers.calculate(selector, options)
     if answers.only.with_spares:
-        return forecast_answers.calculate(pasts, replace(options, replace=True))
+        return forecast_answers.calculate(selector, replace(options, replace=True))
     return answers
 
 

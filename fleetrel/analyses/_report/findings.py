@@ -8,10 +8,10 @@ from fleetrel.analyses import _rate, _repairs, _watch
 from fleetrel.analyses._forecast.findings import headline, record_sentence
 from fleetrel.analyses._regress import findings as regress_findings
 from fleetrel.analyses._report.answers import Review, Tags
-from fleetrel.analyses.checks import risk_set_notes
 from fleetrel.analyses.study import Answers
 from fleetrel.choices import Period
-from fleetrel.diagnostics.warnings import WITHHELD, forbid
+from fleetrel.diagnostics.models import risk_set_notes
+from fleetrel.diagnostics.warnings import WITHHELD, withholds_verdict
 from fleetrel.domain.lives import CHARTED
 from fleetrel.domain.text import ALL_MODES, UNKNOWN_MODE
 from fleetrel.errors import counted, listing
@@ -49,8 +49,8 @@ def findings(review: Review, per: Period) -> Iterator[str]:
         yield f"No failures so far, in {rounded(data.exposure)} unit-{study.unit}."
     if isinstance(review.repairs, Answers):
         answer = review.repairs.only
-        if (trend := answer.trends[ALL_MODES]).direction and not answer.doubted:
-            yield f"Repairs: {_repairs.trend_finding(study, trend, answer.doubted)}"
+        if (trend := answer.trends[ALL_MODES]).direction and not answer.verdict_withheld:
+            yield f"Repairs: {_repairs.trend_finding(study, trend, answer.verdict_withheld)}"
     if isinstance(review.tags, Answers):
         yield from _tags(review.tags)
     if isinstance(review.forecast, Answers):
@@ -115,7 +115,7 @@ def _wear(review: Review, mode: str) -> str:
         return f"There are too few failures to tell whether {subject} is wear-out."
     shape, _, lower, upper = (rounded(value, 3) for value in fit.shape)
     figures = f"Weibull shape {shape}, {review.study.level}: {lower} to {upper}"
-    if fit.doubted or fit.misfit:
+    if fit.verdict_withheld or fit.misfit:
         of = "" if mode == UNKNOWN_MODE else f" of {mode}"
         return f"The trend with age{of} is in doubt ({figures}): see the warning."
     scope = review.study.scope
@@ -137,7 +137,7 @@ def _trend(review: Review, rates: _rate.Rates, per: Period) -> str:
     failures, exposure, rate = found.failures, found.exposure, found.estimate.rate
     now, before = -1, -2
     # Unread meters cannot distort a rate by the calendar.
-    stale = any(doubt.code == "stale-meter" for doubt in review.checked.doubts)
+    stale = any(warning.code == "stale-meter" for warning in review.checked.warnings)
     if by_calendar := stale and rates.periods.days is not None and np.isfinite(found.afr[now]):
         exposure, rate = np.asarray(rates.periods.days), found.afr
 
@@ -161,16 +161,16 @@ def _trend(review: Review, rates: _rate.Rates, per: Period) -> str:
         quiet = _quiet(review, False)
         return f"{opening}; there is no earlier {per} of service to compare it with.{quiet}"
     p = same_rate_p_value(failures[now], exposure[now], failures[before], exposure[before])
-    doubts = [
+    warnings = [
         d
-        for d in review.checked.doubts
+        for d in review.checked.warnings
         if d.code == "unseen" or (d.code == "stale-meter" and not by_calendar)
     ]
     change = "a real rise" if rate[now] > rate[before] else "a real fall"
     verdict = change if p < 1 - study.confidence else "within what chance explains"
     if review.silent:
         verdict = "the failure records seem to end early, so these may not compare"
-    elif forbid(doubts):
+    elif withholds_verdict(warnings):
         verdict = WITHHELD
     quiet = _quiet(review, verdict == "a real rise")
     return f"{opening}, against {told(before)} in {labels[before]}: {verdict}.{quiet}"
@@ -196,4 +196,4 @@ def quality(review: Review) -> Iterator[str]:
             "wrong install date."
         )
     yield from review.checked.notes
-    yield from risk_set_notes(study, lives.sample)
+    yield from risk_set_notes(study.scope, lives.sample)

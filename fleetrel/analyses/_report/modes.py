@@ -67,7 +67,7 @@ def pareto(study: Study, counts: ModeCounts) -> Result:
     )
     label = "Share of failures, and its running total"
     chart = Chart("pareto", "Pareto chart of failure modes", label, "")
-    return present_one(study.resting_on(per_mode=True), told, chart, "report", {})
+    return present_one(study.assuming(per_mode=True), told, chart, "report", {})
 
 
 def with_rare_pooled(forecast: Result, counts: ModeCounts) -> list[View]:

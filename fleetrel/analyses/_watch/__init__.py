@@ -7,8 +7,13 @@ from typing import Unpack, get_args
 import numpy as np
 
 from fleetrel.analyses._watch.answers import SHIPPED, Alerts, Options, calculate
-from fleetrel.analyses.commands import command_line
-from fleetrel.analyses.presenting import Presentation, p_value, present_each, with_p_as_text
+from fleetrel.analyses.presenting import (
+    Presentation,
+    command_line,
+    p_value,
+    present_each,
+    with_p_as_text,
+)
 from fleetrel.analyses.study import Answers, Study, studying
 from fleetrel.api import Fleet
 from fleetrel.choices import Period

@@ -12,7 +12,7 @@ from fleetrel.domain.text import ALL_MODES, UNKNOWN_MODE
 from fleetrel.domain.times import DAY
 from fleetrel.errors import EstimationError
 from fleetrel.estimators.arrays import distinct
-from fleetrel.estimators.forecasting.adaptive.stints import Past
+from fleetrel.estimators.episodes import FleetHistory
 from fleetrel.estimators.surveillance.search import Calendar, Clock, Modes, Search, Watched
 from fleetrel.queries.charts import MONTH, month_of, start_of
 from fleetrel.queries.periods import MONTHS, period_label
@@ -67,7 +67,7 @@ def calculate(study: Study, options: Options) -> Answers[Options, Alerts]:
         if (rules := rules_for(clock)) not in by_rules:
             by_rules[rules] = read_pasts(clock, named)
         own[mode] = by_rules[rules]
-    study = study.resting_on(per_mode=True, alike=False, last_repairs=False)
+    study = study.assuming(per_mode=True, alike=False, last_repairs=False)
     return study.calculate(partial(_alerts, scope, common, own), options)
 
 
@@ -81,42 +81,42 @@ def _dated(scope: Scope) -> Scope:
     return datable(scope)
 
 
-def _by_shipment(scope: Scope, past: Past) -> Past:
+def _by_shipment(scope: Scope, past: FleetHistory) -> FleetHistory:
     assert scope.as_of is not None
-    stints = past.stints
-    if not len(stints.end):
+    episodes = past.episodes
+    if not len(episodes.end):
         return past
     months = month_of(
-        scope.as_of.at + np.rint(stints.installed * 24).astype(np.int64) * (DAY // 24)
+        scope.as_of.at + np.rint(episodes.installed * 24).astype(np.int64) * (DAY // 24)
     )
-    one, sets = distinct([stints.tags, months])
-    tags = {name: values[stints.tags[one]] for name, values in past.tags.items()}
+    one, sets = distinct([episodes.tags, months])
+    tags = {name: values[episodes.tags[one]] for name, values in past.tags.items()}
     tags[SHIPPED] = np.array([period_label(m, "month") for m in months[one].tolist()], object)
-    return Past(stints._replace(tags=sets), tags, past.units)
+    return FleetHistory(episodes._replace(tags=sets), tags, past.units)
 
 
 def _alerts(
     scope: Scope,
-    common: dict[str | None, Past],
-    own: dict[str, dict[str | None, Past]],
+    common: dict[str | None, FleetHistory],
+    own: dict[str, dict[str | None, FleetHistory]],
     study: Study,
     options: Options,
     lives: Lives,
 ) -> Alerts:
     past = common.get(lives.group)
     first, calendar = _calendar(scope, options.per, past)
-    if past is None or not len((clock := Clock(past, calendar)).counts.stints.end):
+    if past is None or not len((clock := Clock(past, calendar)).counts.episodes.end):
         return Alerts(Watched([], None, [], 0, 0, [], []), first, lives.group)
-    pasts = {mode: each.get(lives.group, past) for mode, each in own.items()}
-    clocks = {id(p): clock if p is past else Clock(p, calendar) for p in pasts.values()}
+    histories = {mode: each.get(lives.group, past) for mode, each in own.items()}
+    clocks = {id(p): clock if p is past else Clock(p, calendar) for p in histories.values()}
     modes = Modes(scope.coded_modes, study.modes, ALL_MODES, UNKNOWN_MODE)
-    by_mode = {mode: clocks[id(each)] for mode, each in pasts.items()}
+    by_mode = {mode: clocks[id(each)] for mode, each in histories.items()}
     repaired = scope.fleet.repairable and scope.renewal != "none"
     search = Search(clock, by_mode, modes, calendar, repaired)
     return Alerts(search.watched(1 - study.confidence, len(study.groups)), first, lives.group)
 
 
-def _calendar(scope: Scope, per: Period, past: Past | None) -> tuple[int, Calendar]:
+def _calendar(scope: Scope, per: Period, past: FleetHistory | None) -> tuple[int, Calendar]:
     assert scope.as_of is not None
     at, step = scope.as_of.at, MONTHS[per]
     last = (
@@ -129,7 +129,7 @@ def _calendar(scope: Scope, per: Period, past: Past | None) -> tuple[int, Calend
     passed = float(edges[-2] / (edges[-2] - edges[-1]))
     edges[-1] = 0.01  # what came at the as-of instant is inside
     if past is not None:
-        edges[0] = past.stints.start.min(initial=edges[0]) - 1
+        edges[0] = past.episodes.start.min(initial=edges[0]) - 1
     starts, long_starts = (
         [(last // step - periods + 1) * step - first for periods in runs[per]]
         for runs in (_RUNS, _LONG_RUNS)

@@ -15,7 +15,7 @@ from fleetrel.estimators.nonparametric.curves import kaplan_meier
 from fleetrel.estimators.parametric.life_models import LifeModel
 from fleetrel.estimators.sample import Sample
 
-Staying = Callable[[Floats, Floats], Floats]
+RetentionCurve = Callable[[Floats, Floats], Floats]
 """From ages and a grid of time: the share of such units not yet removed, in each step."""
 
 _STEADY_LIVES, _MOST_LIVES = 40, 100
@@ -30,7 +30,7 @@ class Outlook:
     horizon: float
     periods: int = 1
     replace: bool = False
-    staying: Staying | None = None
+    retention: RetentionCurve | None = None
     renews: Flags | None = None
     """With `replace`, the modes that bring a new unit, if the rest do not."""
     weights: Floats | None = None
@@ -78,20 +78,20 @@ def simulate(
     steps, drawn = _steps(models, outlook, 24, 5), outlook.shaped(drawn)
     grid = np.linspace(0, outlook.horizon, steps + 1)
     ages, counts = _binned(outlook.ages, outlook.counts, 24)
-    staying = _staying(outlook, ages, grid)
+    retention = _retention(outlook, ages, grid)
     draws, modes, _ = drawn.cumulative(grid[:1]).shape
     alive = np.tile(counts.astype(int), (draws, 1))
     failures = np.zeros((draws, steps, modes), int)
     for step, (chance, shares) in enumerate(drawn.steps(ages, grid)):
         failing = random.binomial(alive, chance)
         alive -= failing
-        if outlook.staying and not outlook.replace:
-            failing = random.binomial(failing, staying[:, step])
+        if outlook.retention and not outlook.replace:
+            failing = random.binomial(failing, retention[:, step])
         failures[:, step] = _split(failing, shares, random)
     if outlook.replace:
         _renew_at_random(failures, drawn, outlook, grid, random)
-        if outlook.staying:
-            failures = random.binomial(failures, _overall(staying, counts)[:, None])
+        if outlook.retention:
+            failures = random.binomial(failures, _overall(retention, counts)[:, None])
     error = np.rint(expected - _expected(Hazards.of(models), outlook, 24, steps)).astype(int)
     by_period: Integers = failures.reshape(draws, outlook.periods, -1, modes).sum(2) + error
     return np.maximum(by_period, 0)
@@ -130,7 +130,7 @@ def _steady(
     middles = (ages[1:] + ages[:-1]) / 2
     mean, square = (ending @ middles**k + lasting[:, -1] * ages[-1] ** k for k in (1, 2))
     grid = np.linspace(0, outlook.horizon, 12 * outlook.periods + 1)
-    present = outlook.counts @ _staying(outlook, outlook.ages, grid) * grid[1]
+    present = outlook.counts @ _retention(outlook, outlook.ages, grid) * grid[1]
     served = present.reshape(outlook.periods, -1).sum(1)
     means = served[:, None] * (shares / mean[:, None])[:, None]
     return np.minimum(means, 1e12), square / mean**2 - 1
@@ -152,7 +152,7 @@ def _steps(models: Sequence[LifeModel], outlook: Outlook, least: int, per_life: 
         if (lives := _median_lives(models, outlook)) > _MOST_LIVES:
             raise EstimationError(f"The horizon is over {_MOST_LIVES} median lives. Shorten it.")
         least = max(least, ceil(lives * per_life))
-    elif len(models) == 1 and not outlook.staying:
+    elif len(models) == 1 and not outlook.retention:
         least = 1
     return outlook.periods * ceil(least / outlook.periods)
 
@@ -171,12 +171,14 @@ def _binned(ages: Floats, counts: Floats, bins: int) -> tuple[Floats, Floats]:
     return np.bincount(where, counts * ages) / totals, totals
 
 
-def _staying(outlook: Outlook, ages: Floats, grid: Floats) -> Floats:
-    return outlook.staying(ages, grid) if outlook.staying else np.ones((len(ages), len(grid) - 1))
+def _retention(outlook: Outlook, ages: Floats, grid: Floats) -> Floats:
+    return (
+        outlook.retention(ages, grid) if outlook.retention else np.ones((len(ages), len(grid) - 1))
+    )
 
 
-def _overall(staying: Floats, counts: Floats) -> Floats:
-    return np.asarray(np.minimum(counts @ staying / max(counts.sum(), 1), 1))
+def _overall(retention: Floats, counts: Floats) -> Floats:
+    return np.asarray(np.minimum(counts @ retention / max(counts.sum(), 1), 1))
 
 
 def _first_failures(
@@ -202,8 +204,10 @@ def _replacement_ages(grid: Floats) -> Floats:
 def _expected(hazards: Hazards, outlook: Outlook, bins: int, steps: int) -> Floats:
     grid, hazards = np.linspace(0, outlook.horizon, steps + 1), outlook.shaped(hazards)
     ages, counts = _binned(outlook.ages, outlook.counts, bins)
-    staying = _staying(outlook, ages, grid)
-    weights = np.broadcast_to(counts, staying.T.shape) if outlook.replace else counts * staying.T
+    retention = _retention(outlook, ages, grid)
+    weights = (
+        np.broadcast_to(counts, retention.T.shape) if outlook.replace else counts * retention.T
+    )
     pairs = zip(_first_failures(hazards, ages, grid), weights, strict=True)
     failures = np.array([chances @ weight for chances, weight in pairs])
     if outlook.replace:
@@ -214,7 +218,7 @@ def _expected(hazards: Hazards, outlook: Outlook, bins: int, steps: int) -> Floa
             failures[step] += fitted[:step] @ new[step:0:-1]
             fitted[step] = outlook.renewing(failures[step]) / (1 - outlook.renewing(new[0]))
             failures[step] += fitted[step] * new[0]
-        failures *= _overall(staying, counts)[:, None]
+        failures *= _overall(retention, counts)[:, None]
     return np.asarray(failures.reshape(outlook.periods, -1, failures.shape[1]).sum(1))
 
 
@@ -245,7 +249,7 @@ def _renew_at_random(
         cohorts = cohorts[:, : np.flatnonzero(cohorts.any(0)).max(initial=-1) + 1]
 
 
-def attrition(ages: Floats, followed: Floats, failed: Flags, counts: Floats) -> Staying:
+def attrition(ages: Floats, followed: Floats, failed: Flags, counts: Floats) -> RetentionCurve:
     """How units left observation other than by failing, for a forecast checked after the fact.
 
     It is Kaplan-Meier with removal as the event. Old and young units are removed differently,
@@ -262,7 +266,7 @@ def attrition(ages: Floats, followed: Floats, failed: Flags, counts: Floats) -> 
     members = (band_of(ages) == band for band in range(len(starts)))
     curves = [kaplan_meier(Sample(followed[m], ~failed[m], counts=counts[m])) for m in members]
 
-    def staying(at: Floats, grid: Floats) -> Floats:
+    def retention(at: Floats, grid: Floats) -> Floats:
         means = []
         for curve in curves:
             knots = np.concatenate([[0], curve.ages, [max(curve.oldest, grid[-1])]])
@@ -270,7 +274,7 @@ def attrition(ages: Floats, followed: Floats, failed: Flags, counts: Floats) -> 
             means.append(np.diff(np.interp(grid, knots, area)) / np.diff(grid))
         return np.asarray(np.clip(means, 0, 1)[band_of(at)])
 
-    return staying
+    return retention
 
 
 def staggered(by_age: Any, random: np.random.Generator | None = None) -> Any:

@@ -10,7 +10,7 @@ import numpy as np
 from fleetrel.estimators.arrays import Floats, Integers, in_bins
 from fleetrel.estimators.forecasting.competing_risks import (
     Outlook,
-    Staying,
+    RetentionCurve,
     expected_failures,
     simulate,
 )
@@ -81,20 +81,22 @@ def _classes(pace: Pace, outlook: Outlook, number: int) -> Iterator[Outlook]:
     for mine in (key == each for each in np.unique(key)):
         weights = counts[mine]
         speed = float(np.average(speeds[mine], weights=weights))
-        staying = outlook.staying and partial(_at_speed, outlook.staying, speed)
+        retention = outlook.retention and partial(_at_speed, outlook.retention, speed)
         if (share := float(np.average(covered[mine], weights=weights))) < 1:
-            staying = partial(_until, staying, share * speed * outlook.horizon)
+            retention = partial(_until, retention, share * speed * outlook.horizon)
         horizon = speed * outlook.horizon
-        yield replace(outlook, ages=ages[mine], counts=weights, horizon=horizon, staying=staying)
+        yield replace(
+            outlook, ages=ages[mine], counts=weights, horizon=horizon, retention=retention
+        )
 
 
-def _at_speed(staying: Staying, speed: float, ages: Floats, grid: Floats) -> Floats:
-    return staying(ages, grid / speed)
+def _at_speed(retention: RetentionCurve, speed: float, ages: Floats, grid: Floats) -> Floats:
+    return retention(ages, grid / speed)
 
 
-def _until(staying: Staying | None, end: float, ages: Floats, grid: Floats) -> Floats:
+def _until(retention: RetentionCurve | None, end: float, ages: Floats, grid: Floats) -> Floats:
     inside = np.tile(np.clip((end - grid[:-1]) / np.diff(grid), 0, 1), (len(ages), 1))
-    return inside if staying is None else inside * staying(ages, grid)
+    return inside if retention is None else inside * retention(ages, grid)
 
 
 def minimal_repairs(hazards: Hazards, pace: Pace, outlook: Outlook, steps: int) -> Floats:
@@ -107,13 +109,13 @@ def minimal_repairs(hazards: Hazards, pace: Pace, outlook: Outlook, steps: int) 
     columns = [outlook.ages, pace.speeds, reach, starts]
     (ages, speeds, reach, starts), _, where = in_bins(columns, steps)
     counts = np.bincount(where, outlook.counts)
-    cuts = 12 if outlook.staying else 1
+    cuts = 12 if outlook.retention else 1
     grid = np.linspace(0, outlook.horizon, outlook.periods * cuts + 1)
     gained = (np.clip(speeds * (time - starts), 0, reach) for time in grid)
     so_far = [hazards.cumulative(ages + each) @ counts for each in gained]
     means = np.diff(np.stack(so_far, axis=1), axis=1).clip(0, 1e12)
-    if outlook.staying:
-        means *= outlook.staying(np.zeros(1), grid).T
+    if outlook.retention:
+        means *= outlook.retention(np.zeros(1), grid).T
     return np.asarray(means.reshape(len(means), outlook.periods, cuts, -1).sum(2))
 
 

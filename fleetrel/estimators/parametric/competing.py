@@ -18,8 +18,7 @@ from fleetrel.estimators.nonparametric.incidence import Incidence
 from fleetrel.estimators.nonparametric.visits import shared_out, shares_of
 from fleetrel.estimators.parametric.families import FAMILIES
 from fleetrel.estimators.parametric.fitted import Fit
-from fleetrel.estimators.parametric.life_models import LifeModel
-from fleetrel.estimators.recurrent.renewal import hazard_of_all
+from fleetrel.estimators.parametric.life_models import LifeModel, hazard_of_all
 from fleetrel.estimators.sample import Sample
 
 _NODES = 24

@@ -1,12 +1,13 @@
 """Fitting a life distribution, or saying why it cannot be done."""
 
+from dataclasses import replace
 from functools import partial
 from math import exp, log
 from typing import Any, TypedDict, Unpack, get_args, overload
 
 import numpy as np
 
-from fleetrel.choices import Bounds, Dist, FitMethod, Ranks, RicherDist
+from fleetrel.choices import Bounds, Dist, ExtendedDist, FitMethod, Ranks
 from fleetrel.errors import EstimationError, UsageError, choose
 from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.bounds import level
@@ -34,11 +35,11 @@ class _Options(TypedDict, total=False):
 @overload
 def fit(sample: Sample, dist: Dist = ..., **options: Unpack[_Options]) -> Fit: ...
 @overload
-def fit(sample: Sample, dist: RicherDist, **options: Unpack[_Options]) -> FittedModel: ...
+def fit(sample: Sample, dist: ExtendedDist, **options: Unpack[_Options]) -> FittedModel: ...
 @checked
 def fit(
     sample: Sample,
-    dist: Dist | RicherDist = "weibull",
+    dist: Dist | ExtendedDist = "weibull",
     *,
     method: FitMethod = "mle",
     shape: float | None = None,
@@ -81,19 +82,15 @@ def fit(
     >>> round(fit(Sample([10, 20, 30], failed=[1, 1, 0]), "exponential").scale, 6)
     30.0
     """
-    choose("--dist", dist, [*FAMILIES, *get_args(RicherDist)])
+    choose("--dist", dist, [*FAMILIES, *get_args(ExtendedDist)])
     choose("--method", method, get_args(FitMethod))
     choose("--bounds", bounds, get_args(Bounds))
     sigma = fixed_sigma(dist, shape)
     sample.require_lives()
     if dist not in FAMILIES:
-        from fleetrel.estimators.parametric.weibull_extensions.fitting import (
-            fit_richer,  # which builds on this
-        )
-
         if method != "mle":
             raise UsageError(f"--dist {dist} is fitted by maximum likelihood. Leave out --method.")
-        return fit_richer(sample, dist, bounds, confidence, one_sided)
+        return _fit_extension(sample, dist, bounds, confidence, one_sided)
     family, set_aside = FAMILIES[dist], 0
     if family.logged and (dist, method) != ("exponential", "mle"):
         sample, set_aside = without_dead_on_arrival(sample)
@@ -128,6 +125,29 @@ def fit(
         (mu, sigma), covariance = _regress(sample, family, method, sigma, ranks), _NO_COVARIANCE
         loglik = likelihood.at((mu - top) / unit, log(sigma / unit)).value
     return result(mu, sigma, covariance=covariance, loglik=loglik, likelihood=likelihood)
+
+
+def _fit_extension(
+    sample: Sample, dist: str, bounds: Bounds, confidence: float, one_sided: bool
+) -> FittedModel:
+    """Fit a Weibull with a threshold, a second population or a share that never fails."""
+    # These are imported on first use, as few commands need them and they are slow to load.
+    from fleetrel.estimators.parametric.weibull_extensions.mixture_fits import fit_mixture
+    from fleetrel.estimators.parametric.weibull_extensions.thresholds import fit_threshold
+
+    sample, set_aside = without_dead_on_arrival(sample)
+    if sample.failures < 3:
+        raise EstimationError(
+            f"--dist {dist} needs three or more failures after age 0. Use --dist weibull."
+        )
+    weibull = partial(fit, bounds=bounds, confidence=confidence, one_sided=one_sided)
+    try:
+        plain = replace(weibull(sample), set_aside=set_aside)
+    except EstimationError as error:
+        raise EstimationError(f"--dist {dist} builds on a Weibull. {error.message}") from None
+    if dist == "weibull3":
+        return fit_threshold(sample, plain, weibull)
+    return fit_mixture(sample, plain, dist)
 
 
 def fixed_sigma(dist: str, shape: float | None) -> float | None:

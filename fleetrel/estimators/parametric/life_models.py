@@ -84,3 +84,8 @@ def delta_variance(model: LifeModel, covariance: Floats, quantity: Callable[[Any
         else:
             variance += 2 * covariance[i, j] * gradient[i] * gradient[j]
     return np.maximum(variance, 0)
+
+
+def hazard_of_all(models: Sequence[LifeModel], ages: Any) -> Any:
+    """Return the cumulative hazard of modes in series, which is the sum of their own."""
+    return sum(model.cumulative_hazard(ages) for model in models)

@@ -1,19 +1,13 @@
 """Units that each failure makes new: how often they fail, and how long ago they last did."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from fleetrel.estimators.arrays import Floats, fixed_draws, in_bins
-from fleetrel.estimators.parametric.life_models import LifeModel
+from fleetrel.estimators.parametric.life_models import LifeModel, hazard_of_all
 
 _STEPS = 600
-
-
-def hazard_of_all(models: Sequence[LifeModel], ages: Any) -> Any:
-    """Cumulative, of modes in series."""
-    return sum(model.cumulative_hazard(ages) for model in models)
 
 
 def renewals(models: Sequence[LifeModel], reach: float) -> tuple[Floats, Floats]:

@@ -10,7 +10,8 @@ import numpy as np
 from fleetrel.errors import UsageError
 from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.parametric.families import Distribution
-from fleetrel.estimators.recurrent.renewal import hazard_of_all, renewals
+from fleetrel.estimators.parametric.life_models import hazard_of_all
+from fleetrel.estimators.recurrent.renewal import renewals
 
 
 @dataclass(frozen=True)

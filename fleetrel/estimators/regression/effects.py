@@ -8,10 +8,10 @@ import numpy as np
 
 from fleetrel.estimators.arrays import Floats, Integers, distinct, sums
 from fleetrel.estimators.bounds import tail
+from fleetrel.estimators.newton import inverse
 from fleetrel.estimators.regression.answers import Effect, TermFit, Test
 from fleetrel.estimators.regression.design import Term
 from fleetrel.estimators.regression.maximum import Maximum
-from fleetrel.estimators.regression.newton import inverse
 from fleetrel.estimators.regression.proportional import Proportionality
 
 FEW_UNITS = 10

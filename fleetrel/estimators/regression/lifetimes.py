@@ -5,10 +5,10 @@ from math import exp, log
 import numpy as np
 
 from fleetrel.estimators.arrays import Floats, Integers, sums
+from fleetrel.estimators.newton import Point
 from fleetrel.estimators.parametric.fitted import Fit
 from fleetrel.estimators.parametric.likelihood import NARROW, interval_terms
 from fleetrel.estimators.regression.design import Design
-from fleetrel.estimators.regression.newton import Point
 from fleetrel.estimators.sample import Sample
 
 

@@ -8,10 +8,10 @@ from typing import Protocol
 import numpy as np
 
 from fleetrel.estimators.arrays import Floats, Integers
+from fleetrel.estimators.newton import Point, covariance, maximise
 from fleetrel.estimators.parametric.likelihood import falling_root
 from fleetrel.estimators.regression.answers import Test
 from fleetrel.estimators.regression.design import Design, Term, independent, is_estimable
-from fleetrel.estimators.regression.newton import Point, covariance, maximise
 
 _FURTHEST = 18.0
 """A coefficient past this has run off."""

@@ -10,9 +10,9 @@ from functools import cached_property
 import numpy as np
 
 from fleetrel.estimators.arrays import Floats, Integers, sums
+from fleetrel.estimators.newton import Point
 from fleetrel.estimators.nonparametric.risk import failing_at_entry
 from fleetrel.estimators.regression.design import Design
-from fleetrel.estimators.regression.newton import Point
 from fleetrel.estimators.sample import Sample
 
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from fleetrel.errors import EstimationError
 from fleetrel.estimators.arrays import Floats
+from fleetrel.estimators.newton import Point, covariance, inverse, maximise
 from fleetrel.estimators.regression.answers import Drift, Effect, Test
 from fleetrel.estimators.regression.maximum import Maximum
-from fleetrel.estimators.regression.newton import Point, covariance, inverse, maximise
 from fleetrel.estimators.regression.partial import Partial, Sets
 
 _MATERIAL = log(2)

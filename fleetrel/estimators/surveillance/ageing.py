@@ -6,7 +6,7 @@ import numpy as np
 
 from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.forecasting.adaptive.cells import mean_logs
-from fleetrel.estimators.regression.newton import Point, inverse, maximise
+from fleetrel.estimators.newton import Point, inverse, maximise
 
 _KNOTS = np.log(2) * np.array([-9, -7, -5, -4, -3, -2.5, -2, -1.5, -1.25, -1, -0.75, -0.5, -0.25])
 """Ln of an age over the oldest. The slope may change at each."""

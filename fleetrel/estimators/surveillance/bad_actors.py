@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from fleetrel.estimators.arrays import Flags, Floats, Integers, distinct, sums
+from fleetrel.estimators.episodes import IS_RUNNING, FleetHistory
 from fleetrel.estimators.forecasting.adaptive.cells import period_of
 from fleetrel.estimators.forecasting.adaptive.profiles import levels_of
 from fleetrel.estimators.forecasting.adaptive.scatter import shrunk
-from fleetrel.estimators.forecasting.adaptive.stints import IS_RUNNING, Past
 from fleetrel.estimators.surveillance.answers import Finding
 from fleetrel.estimators.surveillance.rises import FEWEST
 from fleetrel.estimators.surveillance.tracking import log_chance, normalised, tail_chance
@@ -21,36 +21,39 @@ _MATERIAL = 2
 
 
 class Actors:
-    def __init__(self, past: Past, struck: Flags, edges: Floats, exposure: Floats) -> None:
-        """`struck` are the stints that the selected modes ended, and `exposure` is by month."""
-        self.stints = stints = past.stints
+    def __init__(self, past: FleetHistory, struck: Flags, edges: Floats, exposure: Floats) -> None:
+        """`struck` are the episodes that the selected modes ended, and `exposure` is by month."""
+        self.episodes = episodes = past.episodes
         self.names, numbers = np.unique(past.units.astype(str), return_inverse=True)
-        self.unit, self.edges, self.size = numbers[stints.chain], edges, len(self.names)
-        self.month = period_of(edges, stints.end)
-        self.visits = struck & ~(stints.alongside & np.roll(struck, 1))
-        months = sums(self.month, self.visits * stints.counts, len(exposure))
+        self.unit, self.edges, self.size = numbers[episodes.chain], edges, len(self.names)
+        self.month = period_of(edges, episodes.end)
+        self.visits = struck & ~(episodes.alongside & np.roll(struck, 1))
+        months = sums(self.month, self.visits * episodes.counts, len(exposure))
         self.rates = (months + 1) / (exposure + exposure.sum() / max(months.sum(), 1))
         latest = np.zeros(self.size, np.int64)
         latest[self.unit] = np.arange(len(self.unit))
         # A chart's row is many units, none of which has a name.
-        self.running = (stints.ended_by[latest] == IS_RUNNING) & (stints.counts[latest] == 1)
-        since = stints.installed[latest]
+        self.running = (episodes.ended_by[latest] == IS_RUNNING) & (episodes.counts[latest] == 1)
+        since = episodes.installed[latest]
         ages = np.searchsorted(np.quantile(since, np.arange(1, 8) / 8), since)
-        self.traits = [ages, *(levels_of(each)[stints.tags[latest]] for each in past.tags.values())]
+        self.traits = [
+            ages,
+            *(levels_of(each)[episodes.tags[latest]] for each in past.tags.values()),
+        ]
 
     def _counts(self, start: int) -> tuple[Floats, Floats]:
         """By unit: the visits for a failure, and those due at the fleet's rate in each month."""
-        stints, edges = self.stints, self.edges
+        episodes, edges = self.episodes, self.edges
         so_far = np.append(
             0, np.cumsum(self.rates * np.diff(edges) * (np.arange(len(self.rates)) >= start))
         )
-        begun = np.minimum(stints.start, stints.end - 1e-3)
-        rates = (np.interp(stints.end, edges, so_far) - np.interp(begun, edges, so_far)) / (
-            stints.end - begun
+        begun = np.minimum(episodes.start, episodes.end - 1e-3)
+        rates = (np.interp(episodes.end, edges, so_far) - np.interp(begun, edges, so_far)) / (
+            episodes.end - begun
         )
         visits = self.visits & (self.month >= start)
-        observed = sums(self.unit, visits * stints.counts, self.size)
-        return observed, sums(self.unit, rates * stints.gain * stints.counts, self.size)
+        observed = sums(self.unit, visits * episodes.counts, self.size)
+        return observed, sums(self.unit, rates * episodes.gain * episodes.counts, self.size)
 
     def _beside_like(self, observed: Floats, due: Floats) -> Floats:
         """With the effects of age and of tags, in which no one unit has much say."""
@@ -91,7 +94,7 @@ class Actors:
                 p = float(weights @ tail_chance(observed[unit], expected, spreads)) * tests
                 own = sums(self.month, self.visits & (self.unit == unit), len(self.rates))
                 figures = (int(observed[unit]), expected, min(p, 1))
-                first = int(period_of(self.edges, self.stints.start[self.unit == unit]).min())
+                first = int(period_of(self.edges, self.episodes.start[self.unit == unit]).min())
                 yield Finding(
                     "unit", mode, start, *figures, (str(self.names[unit]),), own, None, first
                 )

@@ -6,15 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from fleetrel.estimators.arrays import Flags, Floats, Integers, sums
+from fleetrel.estimators.episodes import IS_RUNNING, DatedEpisodes
 from fleetrel.estimators.forecasting.adaptive.cells import bands_reached, exposure_in, period_of
-from fleetrel.estimators.forecasting.adaptive.stints import IS_RUNNING, Stints
 
 
 @dataclass(frozen=True)
 class Counts:
     """On one clock."""
 
-    stints: Stints
+    episodes: DatedEpisodes
     edges: Floats
     """Of the months. The first also holds all that came before it."""
     grain: float
@@ -23,7 +23,7 @@ class Counts:
     @cached_property
     def bands(self) -> Floats:
         """Narrow at old ages, where a steep hazard would otherwise jump from one to the next."""
-        oldest = float((self.stints.age + self.stints.gain).max()) or 1.0
+        oldest = float((self.episodes.age + self.episodes.gain).max()) or 1.0
         powers = np.concatenate([np.arange(-11, -3, 0.5), np.arange(-3, 0.01, 1 / 16)])
         edges = oldest * 2**powers
         if self.grain:
@@ -32,14 +32,14 @@ class Counts:
 
     def exposure(self, groups: Integers, size: int) -> Floats:
         """By month, band and group. `groups` has that of each set of tags."""
-        return exposure_in(self.stints, self.edges, self.bands, groups[self.stints.tags], size)
+        return exposure_in(self.episodes, self.edges, self.bands, groups[self.episodes.tags], size)
 
     @cached_property
-    def failed(self) -> Stints:
-        return self.stints.where(self.stints.failed)
+    def failed(self) -> DatedEpisodes:
+        return self.episodes.where(self.episodes.failed)
 
-    def _band(self, stints: Stints) -> Integers:
-        return bands_reached(stints, self.bands)[1]
+    def _band(self, episodes: DatedEpisodes) -> Integers:
+        return bands_reached(episodes, self.bands)[1]
 
     def _by_month(self, rows: Flags, columns: Integers, size: int) -> Floats:
         months, failed = len(self.edges) - 1, self.failed
@@ -60,17 +60,17 @@ class Counts:
 
 
 class CountsAtChecks(Counts):
-    """Where failures wait to be found. A stint's time and any failure count together: in the month
-    of the check that ends it, at the age halfway."""
+    """Where failures wait to be found. An episode's time and any failure count together: in the
+    month of the check that ends it, at the age halfway."""
 
-    def __init__(self, stints: Stints, edges: Floats, grain: float) -> None:
-        super().__init__(stints.where(stints.ended_by != IS_RUNNING), edges, grain)
+    def __init__(self, episodes: DatedEpisodes, edges: Floats, grain: float) -> None:
+        super().__init__(episodes.where(episodes.ended_by != IS_RUNNING), edges, grain)
 
-    def _band(self, stints: Stints) -> Integers:
-        return super()._band(stints._replace(gain=stints.gain / 2))
+    def _band(self, episodes: DatedEpisodes) -> Integers:
+        return super()._band(episodes._replace(gain=episodes.gain / 2))
 
     def exposure(self, groups: Integers, size: int) -> Floats:
-        stints, shape = self.stints, (len(self.edges) - 1, len(self.bands), size)
-        places = (period_of(self.edges, stints.end), self._band(stints), groups[stints.tags])
+        episodes, shape = self.episodes, (len(self.edges) - 1, len(self.bands), size)
+        places = (period_of(self.edges, episodes.end), self._band(episodes), groups[episodes.tags])
         cells = np.ravel_multi_index(places, shape)
-        return sums(cells, stints.gain * stints.counts, int(np.prod(shape))).reshape(shape)
+        return sums(cells, episodes.gain * episodes.counts, int(np.prod(shape))).reshape(shape)

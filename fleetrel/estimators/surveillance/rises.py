@@ -148,13 +148,13 @@ class Run:
         tracks = Tracks(*(each[1:start, followed] for each in (own, due, 1 / (rest + 1))))
         tracks.take_as_alike(_ALIKE)
         for value in suspects.tolist():
-            errors = Errors(self._doubt(grouping.exposure[..., value]), 1 / others[value])
+            errors = Errors(self._age_variance(grouping.exposure[..., value]), 1 / others[value])
             place = int(np.searchsorted(followed, value))
             p, each = tracks.judge(place, count[value], ahead[:, value], errors, self.last)
             subject = (grouping.tag, str(grouping.values[value]))
             yield self._finding(subject, own[:, value], each, p * tests)
 
-    def _doubt(self, exposure: Floats) -> float:
+    def _age_variance(self, exposure: Floats) -> float:
         """The variance of ln(failures due) in a group, beside the rest, from the age model. A group
         with little history is set against the fleet's."""
         fleet = self.exposure[: self.start].sum(0)

@@ -8,12 +8,11 @@ import numpy as np
 
 from fleetrel import limits
 from fleetrel.estimators.arrays import Floats, Integers
-from fleetrel.estimators.forecasting.adaptive.stints import Past
+from fleetrel.estimators.episodes import FleetHistory
 from fleetrel.estimators.regression.design import Term
 from fleetrel.estimators.surveillance.answers import Finding
 from fleetrel.estimators.surveillance.bad_actors import Actors
 from fleetrel.estimators.surveillance.counts import Counts, CountsAtChecks
-from fleetrel.estimators.surveillance.new_modes import new_modes
 from fleetrel.estimators.surveillance.rises import FEWEST, MATERIAL, Grouping, Run
 
 _SHARES = {"rise": 0.3, "group": 0.5, "unit": 0.2}
@@ -39,9 +38,9 @@ class Calendar:
 class Clock:
     """The fleet's past with its ages on one clock."""
 
-    def __init__(self, past: Past, calendar: Calendar) -> None:
+    def __init__(self, past: FleetHistory, calendar: Calendar) -> None:
         counts = CountsAtChecks if calendar.at_checks else Counts
-        self.past, self.counts = past, counts(past.stints, calendar.edges, calendar.grain)
+        self.past, self.counts = past, counts(past.episodes, calendar.edges, calendar.grain)
         terms = [Term.of(name, values) for name, values in past.tags.items()]
         self.tags = [term for term in terms if 1 < term.width <= limits.GROUPS]
         self.crowded = [term.name for term in terms if term.width > limits.GROUPS]
@@ -58,7 +57,7 @@ class Clock:
         """By month and band."""
         if self.groupings:
             return np.asarray(self.groupings[0][0].exposure.sum(2))
-        one = np.zeros(self.past.stints.tags.max() + 1, np.int64)
+        one = np.zeros(self.past.episodes.tags.max() + 1, np.int64)
         return self.counts.exposure(one, 1)[..., 0]
 
 
@@ -197,7 +196,7 @@ class Search:
         tests, first = len(self.runs) * (1 + self._values), self.calendar.starts[0]
         if self.repairable and self.struck:
             past, starts = self.common.past, self.calendar.long_starts
-            struck = np.isin(past.stints.ended_by, self._codes(self.together))
+            struck = np.isin(past.episodes.ended_by, self._codes(self.together))
             actors = Actors(past, struck, self.calendar.edges, self.common.exposure.sum(1))
             found += actors.search(self.together, starts, times / _SHARES["unit"], alpha)
             tests += int(actors.running.sum()) * len(starts)
@@ -239,3 +238,25 @@ class Search:
             return each is not whole if by_mode else each is whole
 
         return list(filter(is_told, best.values()))
+
+
+def new_modes(failures: Floats, modes: Sequence[str], starts: Sequence[int]) -> Iterator[Finding]:
+    """Each mode that first struck in one of the runs, from the failures by month and mode.
+
+    If it had always been there, each of its k failures would fall in the run as often as any other
+    mode's do. That chance is multiplied by a guess at the modes still unmet. A fleet that has many
+    rare ones, or has had few failures, keeps meeting more.
+    """
+    totals, by_month = failures.sum(0), failures.sum(1)
+    for column in np.flatnonzero(totals).tolist():
+        own, count = failures[:, column], totals[column]
+        first = int(np.flatnonzero(own)[0])
+        if (start := max((each for each in starts if each <= first), default=None)) is None:
+            continue
+        inside, every, turns = by_month[start:].sum(), by_month.sum(), np.arange(min(count, 500))
+        chance = float(np.prod((inside - turns) / (every - turns)))
+        before = failures[:start].sum(0)
+        rare = int(((before > 0) & (totals <= max(2 * count, 3))).sum())
+        unmet = 0.25 + 2 * rare + 25 / max(before.sum(), 1)
+        p, none = min(1.0, unmet * chance), np.zeros(len(own) - start)
+        yield Finding("new-mode", modes[column], start, int(count), 0.0, p, (), own, none)

@@ -8,7 +8,7 @@ from fleetrel.estimators.arrays import Floats, Integers
 from fleetrel.estimators.forecasting.adaptive.learner import Learner
 from fleetrel.estimators.forecasting.adaptive.origins import binned, units_at
 from fleetrel.estimators.forecasting.adaptive.projection import Cohort, Effects, project
-from fleetrel.estimators.forecasting.competing_risks import Staying, staggered
+from fleetrel.estimators.forecasting.competing_risks import RetentionCurve, staggered
 
 
 @dataclass(frozen=True)
@@ -18,12 +18,12 @@ class Question:
     """The horizon is the age that each unit gains, and not days."""
     periods: int = 1
     installs: int = 0
-    staying: Staying | None = None
+    retention: RetentionCurve | None = None
 
 
 def running(learner: Learner, question: Question) -> tuple[Cohort, Integers]:
-    """A row for each running stint, and those stints."""
-    return units_at(learner.stints, learner.cells.profiles, 0, question.horizon, question.by_use)
+    """A row for each running episode, and those episodes."""
+    return units_at(learner.episodes, learner.cells.profiles, 0, question.horizon, question.by_use)
 
 
 def ahead(learner: Learner, question: Question, effects: Effects) -> Floats:
@@ -31,16 +31,16 @@ def ahead(learner: Learner, question: Question, effects: Effects) -> Floats:
     units, rows = running(learner, question)
     cohort, _ = binned(units, 24)
     steps = question.periods * -(-48 // question.periods)
-    staying = None
-    if question.staying:
+    retention = None
+    if question.retention:
         grid = np.linspace(0, question.horizon, steps + 1)
-        staying = question.staying(np.nan_to_num(cohort.age), grid)
+        retention = question.retention(np.nan_to_num(cohort.age), grid)
     model = learner.model(learner.candidates)
-    found = project(model, cohort, effects, steps, staying)
+    found = project(model, cohort, effects, steps, retention)
     count = question.installs * question.periods
     if question.installs:
-        stints = learner.stints
-        new = _newcomers(units, stints.installed[rows], stints.cover.max(), count)
+        episodes = learner.episodes
+        new = _newcomers(units, episodes.installed[rows], episodes.cover.max(), count)
         found += staggered(project(model, new, effects, steps))
     if not question.by_use:
         found = learner.in_season(found, -1, question.horizon, cohort.counts.sum() + count)

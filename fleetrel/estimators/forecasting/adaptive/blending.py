@@ -27,7 +27,7 @@ class Trials:
     """By origin, candidate and mode."""
     actual: Floats
     """By origin, mode and step."""
-    doubt: Floats
+    fit_variance: Floats
     """By origin and mode: the variance of ln expected that comes of fitting."""
     known: Floats
     """By origin and mode: the failures so far."""
@@ -40,7 +40,7 @@ class Trials:
     @classmethod
     def joined(cls, parts: Sequence["Trials"], modes: Sequence[list[int]]) -> "Trials":
         """These modes of each, side by side."""
-        axes = {"expected": 2, "weights": 2, "actual": 1, "doubt": 1, "known": 1, "naive": 1}
+        axes = {"expected": 2, "weights": 2, "actual": 1, "fit_variance": 1, "known": 1, "naive": 1}
         pairs = list(zip(parts, modes, strict=True))
         joined: dict[str, Any] = {
             name: np.concatenate([getattr(part, name).take(own, axis) for part, own in pairs], axis)
@@ -96,12 +96,12 @@ class Blend(NamedTuple):
         usual = np.exp((weights * np.log1p(totals)).sum(-2, keepdims=True))
         return cls(expected * np.minimum(_MOST * usual / (totals + 1e-300), 1)[..., None], weights)
 
-    def over(self, steps: Flags, modes: list[int], doubt: Floats) -> tuple[Floats, Floats]:
+    def over(self, steps: Flags, modes: list[int], fit_variance: Floats) -> tuple[Floats, Floats]:
         """The failures of these modes in the steps that are set, and the variance of their ln:
-        that among the candidates, and `doubt`, which is by mode."""
+        that among the candidates, and `fit_variance`, which is by mode."""
         each = (self.expected[..., modes, :] * steps[..., None, None, :]).sum(-1)
         weights, logs = self.weights[..., modes], np.log1p(each)
         means, middles = (weights * each).sum(-2), (weights * logs).sum(-2, keepdims=True)
-        variances = (weights * (logs - middles) ** 2).sum(-2) + doubt[..., modes]
+        variances = (weights * (logs - middles) ** 2).sum(-2) + fit_variance[..., modes]
         total = means.sum(-1)
         return total, (variances * means**2).sum(-1) / np.maximum(total, 1e-100) ** 2

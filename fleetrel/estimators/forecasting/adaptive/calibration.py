@@ -43,7 +43,7 @@ class Calibration:
         width = max(round((end - start) * steps), 1)
         last = np.minimum(passed, max(round(end * steps), width))[:, None]
         inside = (np.arange(steps) < last) & (np.arange(steps) >= last - width)
-        expected, variance = self.blend.over(inside, modes, trials.doubt)
+        expected, variance = self.blend.over(inside, modes, trials.fit_variance)
         actual = (trials.actual[:, modes].sum(1) * inside).sum(1)
         scales = _SPREADS[:, None] ** 2 + _SCALE * (1 / (expected + 1) + variance)
         squares = np.log((actual + 1) / (expected + 1)) ** 2 / scales
@@ -63,7 +63,7 @@ class Calibration:
         """The forecast from an earlier origin. A Weibull's allows only for its fit and chance."""
         whole = np.ones(self.trials.actual.shape[2], bool)
         expected, variance = (
-            float(each[origin]) for each in self.blend.over(whole, modes, self.trials.doubt)
+            float(each[origin]) for each in self.blend.over(whole, modes, self.trials.fit_variance)
         )
         if adaptive:
             return expected, self.counts(expected, variance, self.spreads(origin, modes), most)

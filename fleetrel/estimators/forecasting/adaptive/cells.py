@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetrel.estimators.arrays import Floats, Integers, distinct, sums
+from fleetrel.estimators.episodes import DatedEpisodes
 from fleetrel.estimators.forecasting.adaptive.profiles import Profiles
-from fleetrel.estimators.forecasting.adaptive.stints import Stints
 
 _BANDS_IN_A_DOUBLING = 4
 _DOUBLINGS = 11
@@ -49,35 +49,42 @@ def bands_for(oldest: float, reach: float, grain: float) -> Floats:
 
 
 def tabulate(
-    stints: Stints, causes: Integers, kinds: int, edges: Floats, bands: Floats, profiles: Profiles
+    episodes: DatedEpisodes,
+    causes: Integers,
+    kinds: int,
+    edges: Floats,
+    bands: Floats,
+    profiles: Profiles,
 ) -> Cells:
-    """`causes` has each stint's, or -1, and `kinds` is how many there are."""
-    profile = profiles.of(stints.tags, stints.earlier)
+    """`causes` has each episode's, or -1, and `kinds` is how many there are."""
+    profile = profiles.of(episodes.tags, episodes.earlier)
     struck = np.flatnonzero(causes >= 0)
-    _, last = bands_reached(stints.where(struck), bands)
-    slots = period_of(edges, stints.end[struck]) * kinds + causes[struck]
+    _, last = bands_reached(episodes.where(struck), bands)
+    slots = period_of(edges, episodes.end[struck]) * kinds + causes[struck]
 
     def failures(levels: Integers, size: int) -> Floats:
         shape = (len(edges) - 1, kinds, size)
-        found = sums(slots * size + levels, stints.counts[struck], int(np.prod(shape)))
+        found = sums(slots * size + levels, episodes.counts[struck], int(np.prod(shape)))
         return found.reshape(shape)
 
-    exposure = exposure_in(stints, edges, bands, profile, len(profiles))
+    exposure = exposure_in(episodes, edges, bands, profile, len(profiles))
     by_band, by_profile = failures(last, len(bands)), failures(profile[struck], len(profiles))
     return Cells(edges, bands, profiles, exposure, by_band, by_profile)
 
 
-def bands_reached(stints: Stints, bands: Floats) -> tuple[Integers, Integers]:
-    """The band in which each stint starts, and that in which it ends."""
-    known = ~stints.unknown
-    first = np.searchsorted(bands, stints.age, "right").clip(1, len(bands) - 1) * known
-    last = np.searchsorted(bands * (1 + 1e-9), stints.age + stints.gain).clip(1, len(bands) - 1)
+def bands_reached(episodes: DatedEpisodes, bands: Floats) -> tuple[Integers, Integers]:
+    """The band in which each episode starts, and that in which it ends."""
+    known = ~episodes.unknown
+    first = np.searchsorted(bands, episodes.age, "right").clip(1, len(bands) - 1) * known
+    last = np.searchsorted(bands * (1 + 1e-9), episodes.age + episodes.gain).clip(1, len(bands) - 1)
     return first, np.maximum(last * known, first)
 
 
-def exposure_in(stints: Stints, edges: Floats, bands: Floats, kinds: Integers, size: int) -> Floats:
-    """By period, band and kind. `kinds` has each stint's, and `size` is how many there are."""
-    moves = _moves(stints, bands, kinds, *bands_reached(stints, bands))
+def exposure_in(
+    episodes: DatedEpisodes, edges: Floats, bands: Floats, kinds: Integers, size: int
+) -> Floats:
+    """By period, band and kind. `kinds` has each episode's, and `size` is how many there are."""
+    moves = _moves(episodes, bands, kinds, *bands_reached(episodes, bands))
     return _exposure(moves, edges, len(bands), size)
 
 
@@ -105,16 +112,16 @@ class _Moves(NamedTuple):
 
 
 def _moves(
-    stints: Stints, bands: Floats, profile: Integers, first: Integers, last: Integers
+    episodes: DatedEpisodes, bands: Floats, profile: Integers, first: Integers, last: Integers
 ) -> Iterator[_Moves]:
-    """As stints start in their `first` band, cross each edge, and end in their `last`."""
-    start = np.minimum(stints.start, stints.end - 1e-3)  # a meter can move within one date
-    speed = stints.gain / (stints.end - start)
-    flow = speed * stints.counts
+    """As episodes start in their `first` band, cross each edge, and end in their `last`."""
+    start = np.minimum(episodes.start, episodes.end - 1e-3)  # a meter can move within one date
+    speed = episodes.gain / (episodes.end - start)
+    flow = speed * episodes.counts
     yield _Moves(start, flow, first, profile)
-    yield _Moves(stints.end, -flow, last, profile)
+    yield _Moves(episodes.end, -flow, last, profile)
     rows = np.flatnonzero(last > first)
-    born = start[rows] - stints.age[rows] / speed[rows]
+    born = start[rows] - episodes.age[rows] / speed[rows]
     # Units that reach each age together are one track, and cross each edge together.
     one, track = distinct([np.rint(born * 4), np.rint(np.log(speed[rows]) * 1e6), profile[rows]])
     speed, profile, flow = speed[rows[one]], profile[rows[one]], flow[rows]

@@ -80,7 +80,7 @@ class Residuals:
             return -9
         by_mode = trials.expected[origins, 0].sum(2)
         expected, actual = by_mode.sum(1) + 1, trials.actual[origins].sum((1, 2)) + 1
-        doubt = (trials.doubt[origins] * by_mode**2).sum(1) / expected**2
-        squares = np.log(actual / expected) ** 2 / (1 / expected + doubt + 0.05**2)
+        fit_variance = (trials.fit_variance[origins] * by_mode**2).sum(1) / expected**2
+        squares = np.log(actual / expected) ** 2 / (1 / expected + fit_variance + 0.05**2)
         score = normal_score(squares.mean(), np.array(2 / len(origins)))
         return float(score - NormalDist().inv_cdf(1 - _FALSE_ALARMS / 4 * self.share))

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetrel.estimators.arrays import Flags, Floats, Integers, sums
+from fleetrel.estimators.episodes import IS_SERVICED, FleetHistory
 from fleetrel.estimators.forecasting.adaptive.blending import Trials, blend_weights
 from fleetrel.estimators.forecasting.adaptive.candidates import (
     STEADY,
@@ -20,7 +21,6 @@ from fleetrel.estimators.forecasting.adaptive.candidates import (
 )
 from fleetrel.estimators.forecasting.adaptive.cells import bands_for, period_of, tabulate
 from fleetrel.estimators.forecasting.adaptive.departures import Departures, Residuals
-from fleetrel.estimators.forecasting.adaptive.doubt import fitting_doubt
 from fleetrel.estimators.forecasting.adaptive.origins import (
     STEPS,
     Followed,
@@ -30,7 +30,6 @@ from fleetrel.estimators.forecasting.adaptive.origins import (
 from fleetrel.estimators.forecasting.adaptive.profiles import profiles_of
 from fleetrel.estimators.forecasting.adaptive.projection import Cohort, Effects, Model, project
 from fleetrel.estimators.forecasting.adaptive.seasons import factors_by_step, monthly_factors
-from fleetrel.estimators.forecasting.adaptive.stints import IS_SERVICED, Past
 from fleetrel.estimators.forecasting.hazards import FEWEST_FAILURES
 
 _MOST_CAUSES = 6
@@ -54,25 +53,30 @@ class Setting(NamedTuple):
 
 
 class Learner:
-    def __init__(self, past: Past, timeline: Timeline, setting: Setting, share: float = 1) -> None:
+    def __init__(
+        self, past: FleetHistory, timeline: Timeline, setting: Setting, share: float = 1
+    ) -> None:
         """`share` is its part of the false alarms, among a fleet's clocks."""
         self.past, self.timeline, self.setting, self.share = past, timeline, setting, share
-        stints = self.stints = past.stints
-        self.cause_of = _causes(sums(stints.ended_by.clip(0), stints.counts, setting.modes + 1)[1:])
-        causes = np.where(stints.failed, self.cause_of[stints.ended_by.clip(1) - 1], -1)
-        causes[stints.ended_by == IS_SERVICED] = self.cause_of.max() + 1
-        causes[(stints.age + stints.gain == 0) & ~stints.alongside] = -1  # dead on arrival
+        episodes = self.episodes = past.episodes
+        self.cause_of = _causes(
+            sums(episodes.ended_by.clip(0), episodes.counts, setting.modes + 1)[1:]
+        )
+        causes = np.where(episodes.failed, self.cause_of[episodes.ended_by.clip(1) - 1], -1)
+        causes[episodes.ended_by == IS_SERVICED] = self.cause_of.max() + 1
+        causes[(episodes.age + episodes.gain == 0) & ~episodes.alongside] = -1  # dead on arrival
         size = max(causes.max(), self.cause_of.max()) + 1
         self.is_mode: Flags = np.arange(size) <= self.cause_of.max()
         counts, further = (
-            sums(causes + 1, stints.counts * each, size + 1)[1:] for each in (1, stints.alongside)
+            sums(causes + 1, episodes.counts * each, size + 1)[1:]
+            for each in (1, episodes.alongside)
         )
         self.ends = (1 - further / np.maximum(counts, 1)) * ~(self.is_mode & setting.as_old)
-        oldest = float((stints.age + stints.gain).max())
-        reach = oldest + timeline.horizon * float(stints.pace.max())
+        oldest = float((episodes.age + episodes.gain).max())
+        reach = oldest + timeline.horizon * float(episodes.pace.max())
         bands = bands_for(oldest, max(reach, 2 * oldest), setting.grain)
-        profiles = profiles_of(stints, past.tags)
-        self.cells = tabulate(stints, causes, size, timeline.edges, bands, profiles)
+        profiles = profiles_of(episodes, past.tags)
+        self.cells = tabulate(episodes, causes, size, timeline.edges, bands, profiles)
 
     def effects(self, replace: bool = False) -> Effects:
         renewing = ~self.is_mode | replace | self.setting.repaired
@@ -140,7 +144,7 @@ class Learner:
     @cached_property
     def _by_period(self) -> Floats:
         """Failures by period and mode."""
-        failures, edges = self.stints.where(self.stints.failed), self.timeline.edges
+        failures, edges = self.episodes.where(self.episodes.failed), self.timeline.edges
         cells = period_of(edges, failures.end) * self.setting.modes + failures.ended_by - 1
         size = (len(edges) - 1) * self.setting.modes
         return sums(cells, failures.counts, size).reshape(len(edges) - 1, -1)
@@ -158,7 +162,7 @@ class Learner:
     @cached_property
     def _follow(self) -> Callable[[float], Followed | None]:
         horizon, modes = self.timeline.horizon, self.setting.modes
-        return cache(Follower(self.stints, self.cells.profiles, horizon, modes).at)
+        return cache(Follower(self.episodes, self.cells.profiles, horizon, modes).at)
 
     @cached_property
     def known(self) -> Floats:
@@ -180,17 +184,21 @@ class Learner:
     def _trials(self, fits: list[Fitted], origins: Iterable[int], seasonal: bool) -> Trials:
         size, modes, horizon = len(self.timeline.origins), self.setting.modes, self.timeline.horizon
         expected, actual = np.zeros((size, len(fits), modes, STEPS)), np.zeros((size, modes, STEPS))
-        doubt, running, naive = np.zeros((size, modes)), np.zeros(size), np.zeros((size, modes))
+        fit_variance, running, naive = (
+            np.zeros((size, modes)),
+            np.zeros(size),
+            np.zeros((size, modes)),
+        )
         for i in origins:
             if followed := self._follow(self.timeline.times[i]):
-                cohort, staying, actual[i] = followed
+                cohort, retention, actual[i] = followed
                 running[i] = cohort.counts.sum()
-                found = project(self.model(fits, i), cohort, self.effects(), STEPS, staying)
+                found = project(self.model(fits, i), cohort, self.effects(), STEPS, retention)
                 if seasonal:
                     found = self.in_season(found, i, horizon, running[i])
                 expected[i] = self.by_mode(found, i)
-                doubt[i] = self._doubt(cohort, i)
-                naive[i] = self._last_rates[i] * (cohort.counts * cohort.left @ staying.mean(1))
+                fit_variance[i] = self._fit_variance(cohort, i)
+                naive[i] = self._last_rates[i] * (cohort.counts * cohort.left @ retention.mean(1))
         weights = np.ones(expected.shape[:3]) / len(fits)
         return Trials(
             self.timeline.times,
@@ -198,15 +206,15 @@ class Learner:
             expected,
             weights,
             actual,
-            doubt,
+            fit_variance,
             self.known,
             running,
             naive,
         )
 
-    def _doubt(self, cohort: Cohort, origin: int) -> Floats:
+    def _fit_variance(self, cohort: Cohort, origin: int) -> Floats:
         model = self.model([self.weibulls.fitted], origin)
-        found = fitting_doubt(
+        found = _variance_of_fit(
             self.weibulls, origin, model, cohort, self.ends, self.setting.repaired
         )
         return found[self.cause_of]
@@ -236,3 +244,27 @@ def _causes(counts: Floats) -> Integers:
     """Each mode's cause. The commonest modes have one each, and the rest share the last."""
     ranks = np.argsort(np.argsort(-counts, kind="stable"))
     return np.minimum(ranks, max(min(_MOST_CAUSES, int((counts > 0).sum())) - 1, 0))
+
+
+def _variance_of_fit(
+    fits: Weibulls, origin: int, model: Model, cohort: Cohort, ends: Floats, repaired: bool
+) -> Floats:
+    """By cause: the variance of ln expected failures that comes of fitting a Weibull. Its shape
+    matters as far as the ages ahead lie from those of the failures so far. `model` is of the fits
+    at this origin."""
+    variance = 1 / np.maximum(fits.failures[origin], 1)
+    known = ~np.isnan(cohort.age) & (cohort.left > 0)
+    if not known.any():
+        return np.asarray(variance)
+    counts = cohort.counts[known]
+    ages = cohort.age[known, None] + cohort.left[known, None] * np.linspace(0, 1, 5)
+    cumulative = model.cumulative(ages)[0]
+    ended = np.einsum("c,crs->rs", ends, cumulative - cumulative[..., :1])
+    alive = -np.diff(np.exp(-ended)) / np.maximum(np.diff(ended), 1e-12)
+    alive = np.where(np.diff(ended) > 1e-9, alive, 1)
+    ahead = alive * np.diff(cumulative) * counts[:, None] + 1e-300
+    logs = np.log(ages[:, 1:] + ages[:, :-1]) - np.log(2)
+    distance = (ahead * logs).sum((1, 2)) / ahead.sum((1, 2)) - fits.centre[origin]
+    # Where units are renewed within the horizon, their ages stay those already seen.
+    distance *= np.exp(-ended[:, -1] * repaired) @ counts / counts.sum()
+    return np.asarray(variance + distance**2 * fits.variance[origin])

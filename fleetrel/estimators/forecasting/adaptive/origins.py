@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetrel.estimators.arrays import Flags, Floats, Integers, sums
+from fleetrel.estimators.episodes import IS_RUNNING, LEAVES, DatedEpisodes
 from fleetrel.estimators.forecasting.adaptive.profiles import EARLIER, Profiles
 from fleetrel.estimators.forecasting.adaptive.projection import Cohort
-from fleetrel.estimators.forecasting.adaptive.stints import IS_RUNNING, LEAVES, Stints
 
 STEPS = 12
 """Of the horizon, at an earlier origin."""
@@ -69,26 +69,26 @@ def _periods_in(edges: Floats, days: float) -> int:
 
 class Followed(NamedTuple):
     cohort: Cohort
-    staying: Floats
+    retention: Floats
     """The share not yet removed, by row and step."""
     actual: Floats
     """By mode, numbered from 0, and step."""
 
 
 def units_at(
-    stints: Stints, profiles: Profiles, time: float, horizon: float, by_use: bool = False
+    episodes: DatedEpisodes, profiles: Profiles, time: float, horizon: float, by_use: bool = False
 ) -> tuple[Cohort, Integers]:
-    """A row for each stint that holds this time, and those stints. With `by_use` the horizon is
+    """A row for each episode that holds this time, and those episodes. With `by_use` the horizon is
     the age that each gains."""
-    holding = (stints.start < time) & (stints.end >= time)
-    rows = np.flatnonzero(holding if time else stints.ended_by == IS_RUNNING)
-    start, end, age, gain = (column[rows] for column in stints[:4])
+    holding = (episodes.start < time) & (episodes.end >= time)
+    rows = np.flatnonzero(holding if time else episodes.ended_by == IS_RUNNING)
+    start, end, age, gain = (column[rows] for column in episodes[:4])
     age = age + (gain * (time - start) / (end - start) if time else gain)
-    pace = np.full(len(rows), horizon) if by_use else stints.pace[rows] * horizon
-    left = np.clip(stints.cover[rows] - age, 0, pace)
-    age[stints.unknown[rows]] = np.nan
-    kind = profiles.kinds[stints.tags[rows]]
-    return Cohort(age, pace, left, kind, stints.earlier[rows], stints.counts[rows]), rows
+    pace = np.full(len(rows), horizon) if by_use else episodes.pace[rows] * horizon
+    left = np.clip(episodes.cover[rows] - age, 0, pace)
+    age[episodes.unknown[rows]] = np.nan
+    kind = profiles.kinds[episodes.tags[rows]]
+    return Cohort(age, pace, left, kind, episodes.earlier[rows], episodes.counts[rows]), rows
 
 
 def binned(cohort: Cohort, fineness: int) -> tuple[Cohort, Integers]:
@@ -102,22 +102,24 @@ def binned(cohort: Cohort, fineness: int) -> tuple[Cohort, Integers]:
 class Follower:
     """Follows the units of an origin, through any repairs, as `forecast --backtest` does."""
 
-    def __init__(self, stints: Stints, profiles: Profiles, horizon: float, modes: int) -> None:
-        self.stints, self.profiles, self.horizon, self.modes = stints, profiles, horizon, modes
-        self.failures = stints.where(stints.failed)
-        last = np.zeros(stints.chain.max() + 1, np.int64)
-        last[stints.chain] = np.arange(len(stints.chain))
-        self.gone, self.removed = stints.end[last], stints.ended_by[last] == LEAVES
-        self.renewed = bool((stints.earlier > 0).any())
+    def __init__(
+        self, episodes: DatedEpisodes, profiles: Profiles, horizon: float, modes: int
+    ) -> None:
+        self.episodes, self.profiles, self.horizon, self.modes = episodes, profiles, horizon, modes
+        self.failures = episodes.where(episodes.failed)
+        last = np.zeros(episodes.chain.max() + 1, np.int64)
+        last[episodes.chain] = np.arange(len(episodes.chain))
+        self.gone, self.removed = episodes.end[last], episodes.ended_by[last] == LEAVES
+        self.renewed = bool((episodes.earlier > 0).any())
 
     def at(self, time: float) -> Followed | None:
-        units, rows = units_at(self.stints, self.profiles, time, self.horizon)
+        units, rows = units_at(self.episodes, self.profiles, time, self.horizon)
         if not len(rows):
             return None
         cohort, place = binned(units, 6)
-        chains = self.stints.chain[rows]
-        staying = self._staying(cohort, place, chains, units.counts, time)
-        return Followed(cohort, staying, self._actual(chains, time))
+        chains = self.episodes.chain[rows]
+        retention = self._retention(cohort, place, chains, units.counts, time)
+        return Followed(cohort, retention, self._actual(chains, time))
 
     def _actual(self, chains: Integers, time: float) -> Floats:
         running = np.zeros(len(self.gone), bool)
@@ -132,7 +134,7 @@ class Follower:
     def _step(self, ahead: Floats) -> Integers:
         return np.minimum(ahead / self.horizon * STEPS, STEPS).astype(np.int64)
 
-    def _staying(
+    def _retention(
         self, cohort: Cohort, place: Integers, chains: Integers, counts: Floats, time: float
     ) -> Floats:
         """The actuarial twin of `attrition`, by step and in up to ten bands of age."""

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from fleetrel.estimators.arrays import Floats, Integers, Objects, sums
+from fleetrel.estimators.episodes import DatedEpisodes
 from fleetrel.estimators.forecasting.adaptive.scatter import excess
-from fleetrel.estimators.forecasting.adaptive.stints import Stints
 
 EARLIER = np.array([0, 1, 2, 3, 5, 9])
 """Where each class of earlier failures starts."""
@@ -55,11 +55,11 @@ def levels_of(values: Objects) -> Integers:
     return np.array([numbers[text] for text in texts], np.int64)
 
 
-def profiles_of(stints: Stints, tags: Mapping[str, Objects]) -> Profiles:
+def profiles_of(episodes: DatedEpisodes, tags: Mapping[str, Objects]) -> Profiles:
     """A value stands alone if it has a hundredth of the exposure, or of the failures and ten of
     them. If that makes too many kinds, the tags that say least are left out."""
-    exposure = sums(stints.tags, stints.gain * stints.counts)
-    failures = sums(stints.tags, stints.failed * stints.counts)
+    exposure = sums(episodes.tags, episodes.gain * episodes.counts)
+    failures = sums(episodes.tags, episodes.failed * episodes.counts)
     rate, found = failures.sum() / max(exposure.sum(), 1e-300), []
     for name, values in tags.items():
         levels = levels_of(values)
@@ -76,5 +76,5 @@ def profiles_of(stints: Stints, tags: Mapping[str, Objects]) -> Profiles:
         if finer.max() < _MOST_KINDS or not kept:
             kinds, kept[name] = finer, levels
     examples = np.unique(kinds, return_index=True)[1]
-    classes = int(np.searchsorted(EARLIER, stints.earlier.max(), "right"))
+    classes = int(np.searchsorted(EARLIER, episodes.earlier.max(), "right"))
     return Profiles(kinds, {name: kept[name][examples] for name in sorted(kept)}, classes)

@@ -112,12 +112,12 @@ def _failures(rises: Floats, ends: Floats) -> Floats:
 
 
 def project(
-    model: Model, cohort: Cohort, effects: Effects, steps: int, staying: Floats | None = None
+    model: Model, cohort: Cohort, effects: Effects, steps: int, retention: Floats | None = None
 ) -> Floats:
-    """By candidate, cause and step. `staying` is the share not removed, by row and step."""
+    """By candidate, cause and step. `retention` is the share not removed, by row and step."""
     first = _first_lives(model, cohort, effects, steps) * cohort.counts[:, None]
-    staying = np.ones((len(cohort.age), steps)) if staying is None else staying
-    total = np.einsum("ncrs,rs->ncs", first, staying)
+    retention = np.ones((len(cohort.age), steps)) if retention is None else retention
+    total = np.einsum("ncrs,rs->ncs", first, retention)
     if not effects.renews.any():
         return np.asarray(total)
     lanes, lane = _lanes(model, cohort, effects)
@@ -126,7 +126,7 @@ def project(
     begun = np.add.reduceat(np.einsum("c,ncrs->nrs", effects.renews, first)[:, order], starts, 1)
     later = _later_lives(model, lanes, effects, begun)
     kept = (
-        np.add.reduceat((staying * cohort.counts[:, None])[order], starts) / lanes.counts[:, None]
+        np.add.reduceat((retention * cohort.counts[:, None])[order], starts) / lanes.counts[:, None]
     )
     covered = lanes.left[:, None] / np.maximum(lanes.pace, 1e-300)[:, None] * steps
     kept *= np.clip(covered - np.arange(steps), 0, 1)

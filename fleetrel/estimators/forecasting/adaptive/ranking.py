@@ -21,7 +21,7 @@ class Ranked(NamedTuple):
     """Of the running units. The last axis is theirs."""
 
     rows: Integers
-    """Their stints."""
+    """Their episodes."""
     chances: Floats
     """By mode: that it is the unit's next failure, within the horizon."""
     hazard: Floats
@@ -32,7 +32,7 @@ class Ranked(NamedTuple):
 
 def rank(learner: Learner, question: Question, modes: list[int], vintages: Integers) -> Ranked:
     """The candidate with the longest memory shares out among the units the failures that the
-    blend expects of them. `vintages` number the period of each stint's install."""
+    blend expects of them. `vintages` number the period of each episode's install."""
     fitted, profiles = learner.candidates[STEADY], learner.cells.profiles
     model, (units, rows) = learner.model([fitted]), running(learner, question)
     by_cause = {AGE: rises_of(model, units, 1)[0, ..., 0]}
@@ -77,24 +77,24 @@ def _relative(factors: Floats, units: Cohort) -> Floats:
 
 
 def _further_factors(learner: Learner, model: Model, vintages: Integers) -> dict[str, Floats]:
-    """By stint, for what the profiles are too few to hold: each value of a tag, the vintage and
+    """By episode, for what the profiles are too few to hold: each value of a tag, the vintage and
     the unit's own record. Each is its failures over those expected, shrunk as far as chance
     explains the scatter."""
-    stints, profiles = learner.stints, learner.cells.profiles
-    rises = model.cumulative(stints.age + stints.gain) - model.cumulative(stints.age)
-    rises = np.where(stints.unknown, model.by_band[..., :1] * stints.gain, rises)
-    rises = rises * model.factors(profiles.kinds[stints.tags], stints.earlier)
-    expected = rises[0, learner.is_mode].sum(0) * stints.counts
-    observed = stints.failed * stints.counts
+    episodes, profiles = learner.episodes, learner.cells.profiles
+    rises = model.cumulative(episodes.age + episodes.gain) - model.cumulative(episodes.age)
+    rises = np.where(episodes.unknown, model.by_band[..., :1] * episodes.gain, rises)
+    rises = rises * model.factors(profiles.kinds[episodes.tags], episodes.earlier)
+    expected = rises[0, learner.is_mode].sum(0) * episodes.counts
+    observed = episodes.failed * episodes.counts
     tags = {name: levels_of(values) for name, values in learner.past.tags.items()}
     groupings = {
-        name: own[stints.tags] for name, own in tags.items() if not profiles.holds(name, own)
+        name: own[episodes.tags] for name, own in tags.items() if not profiles.holds(name, own)
     }
     # With few units to a vintage, it would only repeat the unit's record.
-    if stints.chain.max() >= 10 * len(np.unique(vintages)):
+    if episodes.chain.max() >= 10 * len(np.unique(vintages)):
         groupings[VINTAGE] = vintages - vintages.min()
     if learner.setting.repaired:
-        groupings[RECORD] = stints.chain
+        groupings[RECORD] = episodes.chain
     found = {}
     for name, levels in groupings.items():
         found[name] = shrunk(sums(levels, observed), sums(levels, expected), 1e-9)[levels]

@@ -10,6 +10,7 @@ import numpy as np
 from fleetrel.errors import EstimationError
 from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.bounds import Estimate, normal_score
+from fleetrel.estimators.newton import Point, inverse, maximise
 from fleetrel.estimators.parametric.fitted import Fit
 from fleetrel.estimators.parametric.fitted_models import FittedModel, Working
 from fleetrel.estimators.parametric.weibull_extensions.mixtures import (
@@ -18,7 +19,6 @@ from fleetrel.estimators.parametric.weibull_extensions.mixtures import (
     place_of,
 )
 from fleetrel.estimators.parametric.weibull_extensions.shared import coarse, like
-from fleetrel.estimators.regression.newton import Point, inverse, maximise
 from fleetrel.estimators.sample import Sample
 
 _FLATTEST, _STEEPEST = 0.1, 60.0

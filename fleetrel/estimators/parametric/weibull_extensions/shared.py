@@ -1,4 +1,4 @@
-"""What the searches for richer fits have in common."""
+"""What the searches for the extended Weibulls have in common."""
 
 from typing import Any
 

@@ -1,17 +1,21 @@
-"""A forecast by a Weibull for each mode."""
+"""The two ways to predict failures: a Weibull for each mode, or the adaptive ensemble."""
 
 from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import replace
 from functools import reduce
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from fleetrel.analyses._forecast.basis import DRAWS, Basis, Failures, Options
+from fleetrel.analyses._forecast.basis import DRAWS, Basis, Options
 from fleetrel.analyses._forecast.clocks import Clock
+from fleetrel.analyses._forecast.model_choice import FittedEnsemble
 from fleetrel.estimators.arrays import Floats, Integers
-from fleetrel.estimators.forecasting.competing_risks import Outlook, Staying, staggered
+from fleetrel.estimators.forecasting.adaptive.ahead import ahead
+from fleetrel.estimators.forecasting.adaptive.blending import Blend
+from fleetrel.estimators.forecasting.adaptive.calibration import Calibration
+from fleetrel.estimators.forecasting.competing_risks import Outlook, RetentionCurve, staggered
 from fleetrel.estimators.forecasting.hazards import Hazards
 from fleetrel.estimators.forecasting.running import (
     Checks,
@@ -28,6 +32,48 @@ _PACES = 8
 """The rates of use that new units are given."""
 
 
+class Failures(NamedTuple):
+    expected: float
+    counts: Integers
+    """By draw."""
+
+
+class Predictor(Protocol):
+    def over(self, modes: Sequence[str], periods: slice = slice(None)) -> Failures:
+        """The failures of these modes together, in these periods together."""
+
+
+class AdaptivePredictor:
+    def __init__(
+        self,
+        ensemble: FittedEnsemble,
+        options: Options,
+        basis: Basis,
+        renewing: bool,
+        retention: RetentionCurve | None = None,
+    ) -> None:
+        question = ensemble.question(options, retention)
+        expected = [
+            ahead(each, question, each.effects(renewing))[:, ensemble.numbers(each)]
+            for each in ensemble.learners
+        ]
+        once = not renewing and not ensemble.scope.fleet.repairable
+        self.modes = ensemble.modes
+        self.most = basis.running + options.installs * options.periods if once else np.inf
+        self.calibration = Calibration(ensemble.trials, DRAWS, options.seed)
+        self.blend = Blend.of(np.concatenate(expected, axis=1), ensemble.trials.weights[-1])
+
+    def over(self, modes: Sequence[str], periods: slice = slice(None)) -> Failures:
+        own, size = [self.modes.index(mode) for mode in modes], self.blend.expected.shape[-1]
+        inside = np.zeros(size, bool)
+        inside[periods] = True
+        expected, variance = self.blend.over(inside, own, self.calibration.trials.fit_variance[-1])
+        start, end, _ = periods.indices(size)
+        spreads = self.calibration.spreads(-1, own, start / size, end / size)
+        counts = self.calibration.counts(float(expected), float(variance), spreads, self.most)
+        return Failures(float(expected), counts)
+
+
 class _Chance(NamedTuple):
     random: np.random.Generator
     draws: int
@@ -42,7 +88,7 @@ class WeibullPredictor:
         options: Options,
         basis: Basis,
         renewing: bool,
-        staying: Staying | None = None,
+        retention: RetentionCurve | None = None,
         draws: int = DRAWS,
     ) -> None:
         chance = _Chance(np.random.default_rng(options.seed), draws)
@@ -50,7 +96,7 @@ class WeibullPredictor:
         """Of some modes together: the failures expected by period, and by draw and period."""
         for clock in basis.clocks:
             again = deepcopy(chance)  # so that new units get the same draws of the fit
-            means, drawn = _failures(clock, options, renewing, staying, chance)
+            means, drawn = _failures(clock, options, renewing, retention, chance)
             if options.installs:
                 more_means, more_drawn = _of_installs(clock, options, renewing, again)
                 means, drawn = means + more_means, drawn + more_drawn
@@ -70,7 +116,7 @@ def _failures(
     clock: Clock,
     options: Options,
     renewing: bool,
-    staying: Staying | None,
+    retention: RetentionCurve | None,
     chance: _Chance,
 ) -> tuple[Floats, Integers]:
     """By period and mode, and by draw, period and mode."""
@@ -81,7 +127,7 @@ def _failures(
         options.horizon,
         options.periods,
         renewing or only_services,
-        staying,
+        retention,
         np.arange(len(clock.fits)) == len(clock.models) if only_services else None,
         clock.weights,
         clock.limit,
@@ -148,8 +194,8 @@ def _at_checks(
     counts = found_at_checks(
         outlook.shaped(drawn), checks, outlook, clock.as_old, chance.random
     ).astype(int)
-    if outlook.staying:
+    if outlook.retention:
         grid = np.linspace(0, outlook.horizon, outlook.periods + 1)
-        kept = outlook.staying(np.zeros(1), grid).T
+        kept = outlook.retention(np.zeros(1), grid).T
         means, counts = means * kept, chance.random.binomial(counts, kept)
     return means, counts

@@ -1,4 +1,4 @@
-"""A fleet's past, as stretches of service."""
+"""A fleet's dated episodes of service: the input of the adaptive forecast and of the alerts."""
 
 from typing import Any, NamedTuple
 
@@ -9,8 +9,11 @@ from fleetrel.estimators.arrays import Flags, Floats, Integers, Objects
 LEAVES, IS_SERVICED, IS_RUNNING = -1, -2, -3
 
 
-class Stints(NamedTuple):
-    """In each stint a unit, or `counts` equal ones, ages evenly. A unit's stints are in order."""
+class DatedEpisodes(NamedTuple):
+    """Stretches of service in each of which a unit, or `counts` equal ones, ages evenly.
+
+    A unit's episodes are in order of time.
+    """
 
     start: Floats
     end: Floats
@@ -37,8 +40,8 @@ class Stints(NamedTuple):
     alongside: Flags
     """It stands for a further failure at one visit."""
 
-    def where(self, rows: Any) -> "Stints":
-        return Stints._make(column[rows] for column in self)
+    def where(self, rows: Any) -> "DatedEpisodes":
+        return DatedEpisodes._make(column[rows] for column in self)
 
     @property
     def speed(self) -> Floats:
@@ -50,8 +53,8 @@ class Stints(NamedTuple):
         return np.asarray(self.ended_by > 0)
 
 
-class Past(NamedTuple):
-    stints: Stints
+class FleetHistory(NamedTuple):
+    episodes: DatedEpisodes
     tags: dict[str, Objects]
     """Each tag's value in each set of tags."""
     units: Objects
