@@ -26,8 +26,14 @@ def series_of(cohort: str) -> str:
     return cohort if named is None else cohort[: named.start(1)] + "#" + cohort[named.end(1) :]
 
 
+def shipment_month(unit: str) -> str | None:
+    """Return the month that a unit's id names, as in 2025-03, if the id is like a chart's."""
+    named = _ID.search(unit) if "#" in unit else None
+    return named[1] if named else None
+
+
 def may_be_charted(unit: str) -> bool:
-    return "#" in unit and _ID.search(unit) is not None
+    return shipment_month(unit) is not None
 
 
 def is_charted(ordered: list[Event], fleet: FleetSpec) -> bool:
