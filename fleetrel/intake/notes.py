@@ -7,7 +7,7 @@ from fleetrel.domain.events import FAILURE, INSTALL, REMOVAL, Event
 from fleetrel.domain.table import EventTable
 from fleetrel.domain.times import DAY
 from fleetrel.errors import counted, line_named, listing, quoted
-from fleetrel.intake.fields import FieldReader
+from fleetrel.intake.fields.reader import FieldReader
 from fleetrel.intake.values import words
 from fleetrel.intake.values.cells import as_code, is_sheet_error, text_of
 from fleetrel.intake.values.words import key

@@ -13,22 +13,22 @@ from fleetrel.domain.readings import parse_reading
 from fleetrel.domain.snapshots import Sightings, TurningPoints
 from fleetrel.domain.table import EventTable
 from fleetrel.errors import DataError, files_named, listing
-from fleetrel.intake.fields import FieldReader
+from fleetrel.intake.fields.modes import add_further_modes
+from fleetrel.intake.fields.plan import Plan
+from fleetrel.intake.fields.reader import FieldReader
 from fleetrel.intake.formats.archives import too_large
-from fleetrel.intake.grid import Grid
+from fleetrel.intake.formats.source import Source, inputs
 from fleetrel.intake.layouts import LAYOUTS
 from fleetrel.intake.layouts.layout import Destination, Moment
+from fleetrel.intake.layouts.planning import make_plan
 from fleetrel.intake.layouts.units import holds_readings
-from fleetrel.intake.members import without_other_files
-from fleetrel.intake.mode_columns import add_further_modes
 from fleetrel.intake.notes import file_notes
-from fleetrel.intake.opening import open_grid
 from fleetrel.intake.options import Options
-from fleetrel.intake.plan import Plan
-from fleetrel.intake.planning import make_plan
 from fleetrel.intake.rejects import Origin, origin_of
-from fleetrel.intake.source import Source, inputs
-from fleetrel.intake.uses import Uses, may_be_zero_filled
+from fleetrel.intake.tables.grid import Grid
+from fleetrel.intake.tables.members import without_other_files
+from fleetrel.intake.tables.opening import open_grid
+from fleetrel.intake.tables.uses import Uses, may_be_zero_filled
 
 _ALSO_GIVEN_BY = {"age": ["entry"], "found": ["after"], "downtime": ["restored"]}
 

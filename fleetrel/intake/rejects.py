@@ -6,8 +6,8 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from fleetrel.errors import DataError, Problem, file_of, located
-from fleetrel.intake.fields import FieldReader
-from fleetrel.intake.grid import REASON, Grid
+from fleetrel.intake.fields.reader import FieldReader
+from fleetrel.intake.tables.grid import REASON, Grid
 from fleetrel.intake.values.cells import Cell, text_of
 
 

@@ -13,7 +13,7 @@ from random import Random
 
 import pytest
 
-from fleetrel.intake import opening
+from fleetrel.intake.tables import opening
 from tests.helpers import column, notes, one, position
 from tests.intake.test_batches import zipped
 

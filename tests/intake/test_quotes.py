@@ -6,10 +6,10 @@ from random import Random
 
 import pytest
 
-from fleetrel.intake import grid
-from fleetrel.intake.opening import open_grid
+from fleetrel.intake.formats.source import inputs
 from fleetrel.intake.options import Options
-from fleetrel.intake.source import inputs
+from fleetrel.intake.tables import grid
+from fleetrel.intake.tables.opening import open_grid
 from tests.helpers import column, one, position
 
 

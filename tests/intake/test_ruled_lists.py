@@ -109,8 +109,8 @@ def test_a_rule_or_a_footer_is_no_unit(cli, text):
 
 
 def test_a_rule_in_the_middle_of_a_long_file_is_no_unit(cli, monkeypatch):
-    for module in ("grid", "columns"):
-        monkeypatch.setattr(f"fleetrel.intake.{module}.PAGE_ROWS", 4)
+    for module in ("grid", "loading"):
+        monkeypatch.setattr(f"fleetrel.intake.tables.{module}.PAGE_ROWS", 4)
     rows = [f"PUMP-{number},North" for number in range(12)]
     text = "\n".join(["unit,site", *rows[:5], "------,-----", *rows[5:]])
     cli.load("x", text, options="--layout units --assume-install 2020-01-01")

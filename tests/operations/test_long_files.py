@@ -10,8 +10,8 @@ from random import Random
 import pytest
 
 from fleetrel.domain import columns
-from fleetrel.intake import grid
 from fleetrel.intake.formats.plain_rows import plain_rows
+from fleetrel.intake.tables import grid
 from fleetrel.store.backends import bulk
 from fleetrel.store.projection import blocks, shapes
 from fleetrel.store.writing import appending, checking
@@ -33,7 +33,7 @@ def as_if_long():
 @pytest.fixture(autouse=True)
 def small_pages(monkeypatch):
     monkeypatch.setattr(grid, "PAGE_ROWS", 20)
-    monkeypatch.setattr("fleetrel.intake.columns.PAGE_ROWS", 20)
+    monkeypatch.setattr("fleetrel.intake.tables.loading.PAGE_ROWS", 20)
     monkeypatch.setattr(blocks, "BLOCK_LIVES", 25)
 
 

@@ -1,5 +1,1 @@
-"""Reading a field's whole column as text, words, dates or numbers."""
-
-from fleetrel.intake.fields.reader import FieldReader
-
-__all__ = ["FieldReader"]
+"""Which column holds each field, and reading that column as text, words, dates or numbers."""

@@ -106,18 +106,18 @@ class DateFields(TypedFields):
     def _telling(self, name: str) -> Sequence[Cell]:
         """Return the cells that can show how the field is written."""
         cells = self.raw(name)
-        if (texts := self._with_clocks(cells)) is None:
+        if (texts := self._with_times(cells)) is None:
             return cells
-        from fleetrel.intake.values import clocks
+        from fleetrel.intake.values import times_of_day
 
-        return texts.take(clocks.unlike_rows(texts))
+        return texts.take(times_of_day.unlike_rows(texts))
 
-    def _with_clocks(self, cells: Sequence[Cell]) -> "Texts | None":
+    def _with_times(self, cells: Sequence[Cell]) -> "Texts | None":
         """Return a long column as text, if times of day make most of its cells distinct."""
         if not is_long(cells) or any(":" in word for word in self.renamed):
             return None
         from fleetrel.domain.packed import Coded
-        from fleetrel.intake.packing import as_texts
+        from fleetrel.intake.tables.packing import as_texts
 
         few = isinstance(cells, Coded) and not is_long(cells.values)
         return None if few else as_texts(cells)
@@ -137,12 +137,12 @@ class DateFields(TypedFields):
     ) -> Sequence[int | None]:
         convert = partial(self._convert_dates, name, read)
         given = self.raw(name) if cells is None else cells
-        if (cells is None and not self.plan.has(name)) or not (texts := self._with_clocks(given)):
+        if (cells is None and not self.plan.has(name)) or not (texts := self._with_times(given)):
             return convert(cells)
         from fleetrel.domain.packed import Numbers
-        from fleetrel.intake.values import clocks
+        from fleetrel.intake.values import times_of_day
 
-        found = Numbers(clocks.instants(texts, read))
+        found = Numbers(times_of_day.instants(texts, read))
         left = Numbers((~found.given).nonzero()[0])
         found.array[left.array] = Numbers.of(convert(texts.take(left), left)).array
         return found if isinstance(given, Packed) else found.unpacked()

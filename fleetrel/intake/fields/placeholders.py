@@ -10,8 +10,8 @@ from functools import cache
 from fleetrel.domain import times
 from fleetrel.domain.columns import Packed, gathered, mapped, rows_where, tally
 from fleetrel.errors import DataError, counted, line_named, listing, quoted
-from fleetrel.intake.grid import REASON
-from fleetrel.intake.rows import Rows
+from fleetrel.intake.fields.rows import Rows
+from fleetrel.intake.tables.grid import REASON
 from fleetrel.intake.values.cells import text_of
 from fleetrel.intake.values.dates import TWO_DIGIT_YEARS, DateReader, Unsettled
 from fleetrel.intake.values.placeholders import LATEST_EPOCH, Verdict, is_epoch, judge_epochs

@@ -14,9 +14,9 @@ from fleetrel.inputs import FLAGS
 from fleetrel.intake.fields.dates import DateFields
 from fleetrel.intake.fields.modes import read_modes
 from fleetrel.intake.fields.numbers import NumberFields
+from fleetrel.intake.fields.rows import STRIDE
 from fleetrel.intake.fields.tags import read_tags
-from fleetrel.intake.rows import STRIDE
-from fleetrel.intake.uses import refuse_rounded_id
+from fleetrel.intake.tables.uses import refuse_rounded_id
 from fleetrel.intake.values import words
 from fleetrel.intake.values.cells import BLANKS, NOT_A_VALUE, Cell, as_code, text_of
 from fleetrel.intake.values.words import key

@@ -9,7 +9,7 @@ from fleetrel.domain.events import METER, FleetSpec
 from fleetrel.domain.readings import TICKS, span_ticks
 from fleetrel.domain.times import HOUR
 from fleetrel.errors import DataError, UsageError, quoted
-from fleetrel.intake.rows import Rows
+from fleetrel.intake.fields.rows import Rows
 from fleetrel.intake.values.cells import Cell, Span, span_in, text_of
 from fleetrel.intake.values.measures import (
     DISTANCE,

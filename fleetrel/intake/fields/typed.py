@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import chain
 
 from fleetrel.errors import line_named, quoted
-from fleetrel.intake.rows import Rows
+from fleetrel.intake.fields.rows import Rows
 from fleetrel.intake.values.cells import Cell, as_code, says_empty, text_of
 
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}

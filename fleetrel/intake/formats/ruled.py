@@ -10,8 +10,8 @@ from functools import cache, partial
 from itertools import pairwise
 
 from fleetrel.errors import DataError, counted, listing
+from fleetrel.intake.formats.header import is_aside
 from fleetrel.intake.formats.sheet import Sheet
-from fleetrel.intake.header import is_aside
 from fleetrel.intake.values.cells import Cell, Page
 
 _Line = tuple[int, list[Cell]]

@@ -7,13 +7,13 @@ from typing import Any
 
 from fleetrel.domain.amending import downtime_until
 from fleetrel.errors import DataError, listing, quoted
-from fleetrel.intake.fields import FieldReader
-from fleetrel.intake.formats.money import currencies_of
-from fleetrel.intake.grid import Grid
-from fleetrel.intake.plan import Plan
+from fleetrel.intake.fields.plan import Plan
+from fleetrel.intake.fields.reader import FieldReader
+from fleetrel.intake.tables.grid import Grid
 from fleetrel.intake.values.cells import says_empty
 from fleetrel.intake.values.dates import looks_like_month
 from fleetrel.intake.values.measures import split_unit
+from fleetrel.intake.values.money import currencies_of
 from fleetrel.intake.values.numbers import CURRENCY
 from fleetrel.intake.values.placeholders import means_no_date
 from fleetrel.intake.values.words import HEADERS

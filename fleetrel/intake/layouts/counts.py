@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 from fleetrel.domain.readings import TICKS
 from fleetrel.errors import DataError, quoted, refusal
-from fleetrel.intake.fields import FieldReader
-from fleetrel.intake.grid import Grid
-from fleetrel.intake.members import without_other_files
+from fleetrel.intake.fields.plan import Plan, one_of
+from fleetrel.intake.fields.reader import FieldReader
+from fleetrel.intake.formats.source import inputs
 from fleetrel.intake.notes import asides, spreadsheet_errors
-from fleetrel.intake.opening import open_grid
 from fleetrel.intake.options import Options
-from fleetrel.intake.plan import Plan, one_of
-from fleetrel.intake.source import inputs
+from fleetrel.intake.tables.grid import Grid
+from fleetrel.intake.tables.members import without_other_files
+from fleetrel.intake.tables.opening import open_grid
 from fleetrel.intake.values.words import bare_key
 
 _HEADERS = {

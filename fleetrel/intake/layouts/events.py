@@ -23,14 +23,14 @@ from fleetrel.domain.events import (
 from fleetrel.domain.table import EventTable
 from fleetrel.domain.text import UNKNOWN_MODE
 from fleetrel.errors import counted
-from fleetrel.intake.fields import FieldReader
-from fleetrel.intake.grid import Grid
+from fleetrel.intake.fields.plan import Plan, take_by_header, take_by_words, usual_headers
+from fleetrel.intake.fields.reader import FieldReader
 from fleetrel.intake.layouts import exported
 from fleetrel.intake.layouts.costs import COST_FIELDS, costs, downtimes, recognise_costs
 from fleetrel.intake.layouts.exported import Columns, Kinds
 from fleetrel.intake.layouts.layout import Destination, Layout
 from fleetrel.intake.options import Options
-from fleetrel.intake.plan import Plan, take_by_header, take_by_words, usual_headers
+from fleetrel.intake.tables.grid import Grid
 from fleetrel.intake.values import words
 from fleetrel.intake.values.cells import Cell, says_empty, text_of
 from fleetrel.intake.values.placeholders import means_no_date
@@ -61,9 +61,9 @@ def _recognise(grid: Grid, fleet: FleetSpec, plan: Plan) -> None:
     take_by_header(grid, plan, {n: own for n, own in strong.items() if n not in COST_FIELDS}, weak)
     recognise_costs(grid, plan)
     if "at" in plan.columns and plan.is_open("time"):
-        clocks = plan.ignored_named(grid, ("time", "timeofday", "eventtime"))
-        if clocks and all(map(_is_time_of_day, grid.examples(clocks[0]))):
-            plan.columns["time"] = clocks[0]
+        candidates = plan.ignored_named(grid, ("time", "timeofday", "eventtime"))
+        if candidates and all(map(_is_time_of_day, grid.examples(candidates[0]))):
+            plan.columns["time"] = candidates[0]
     take_by_words(grid, plan, "event", words.EVENT_WORDS)
 
 

@@ -11,7 +11,7 @@ from fleetrel.domain.snapshots import CORRECTED, FROM_A_SNAPSHOT, MISSING, SEEN
 from fleetrel.domain.table import EventTable
 from fleetrel.domain.text import decode_tags
 from fleetrel.errors import DataError, line_named, quoted
-from fleetrel.intake.fields import FieldReader
+from fleetrel.intake.fields.reader import FieldReader
 from fleetrel.intake.values.cells import text_of
 from fleetrel.intake.values.words import TAG_ORDER
 

@@ -7,11 +7,11 @@ from typing import NamedTuple
 from fleetrel.domain.events import FleetSpec
 from fleetrel.domain.snapshots import Sightings
 from fleetrel.domain.table import EventTable
-from fleetrel.intake.fields import FieldReader
-from fleetrel.intake.grid import Grid
+from fleetrel.intake.fields.plan import Plan
+from fleetrel.intake.fields.reader import FieldReader
 from fleetrel.intake.layouts.naming import Cohort
 from fleetrel.intake.options import Options
-from fleetrel.intake.plan import Plan
+from fleetrel.intake.tables.grid import Grid
 
 
 class Moment(NamedTuple):

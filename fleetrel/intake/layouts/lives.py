@@ -21,13 +21,13 @@ from fleetrel.domain.table import EventTable
 from fleetrel.domain.text import UNKNOWN_MODE, fold
 from fleetrel.errors import DataError, counted, line_named, quoted
 from fleetrel.inputs import FLAGS
-from fleetrel.intake.fields import FieldReader
-from fleetrel.intake.grid import Grid
+from fleetrel.intake.fields.plan import Plan, take_by_header, take_by_words, usual_headers
+from fleetrel.intake.fields.reader import FieldReader
+from fleetrel.intake.fields.rows import BadRow
 from fleetrel.intake.layouts.costs import COST_FIELDS, costs, downtimes, recognise_costs
 from fleetrel.intake.layouts.layout import Destination, Layout
 from fleetrel.intake.layouts.naming import Life, Namer
-from fleetrel.intake.plan import Plan, take_by_header, take_by_words, usual_headers
-from fleetrel.intake.rows import BadRow
+from fleetrel.intake.tables.grid import Grid
 from fleetrel.intake.values import words
 from fleetrel.intake.values.cells import as_code, text_of
 from fleetrel.intake.values.words import CENSORED, FAILING, INTERVAL, LEFT, key

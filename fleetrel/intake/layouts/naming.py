@@ -7,7 +7,7 @@ from hashlib import blake2b
 from typing import NamedTuple
 
 from fleetrel.domain.counts import Lot
-from fleetrel.intake.fields import FieldReader
+from fleetrel.intake.fields.reader import FieldReader
 
 CENSORED_ENDINGS = ("+", "r")
 """A life's label is its age, followed by one of these if it is still running or was removed."""

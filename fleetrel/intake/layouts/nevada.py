@@ -13,13 +13,13 @@ from fleetrel.domain.readings import TICKS
 from fleetrel.domain.table import EventTable
 from fleetrel.domain.text import UNKNOWN_MODE
 from fleetrel.errors import DataError, counted, quoted
-from fleetrel.intake.fields import FieldReader
 from fleetrel.intake.fields.placeholders import screen_placeholders
-from fleetrel.intake.grid import Grid
+from fleetrel.intake.fields.plan import Plan, one_of
+from fleetrel.intake.fields.reader import FieldReader
+from fleetrel.intake.fields.rows import BadRow
 from fleetrel.intake.layouts.layout import Destination, Layout
 from fleetrel.intake.layouts.naming import Namer
-from fleetrel.intake.plan import Plan, one_of
-from fleetrel.intake.rows import BadRow
+from fleetrel.intake.tables.grid import Grid
 from fleetrel.intake.values.cells import Cell, as_code, text_of
 from fleetrel.intake.values.dates import DateReader, Unsettled, looks_like_month
 from fleetrel.intake.values.words import HEADERS, key

@@ -8,8 +8,8 @@ from fleetrel.domain.readings import TICKS
 from fleetrel.domain.snapshots import Seen
 from fleetrel.domain.times import DAY, format_time
 from fleetrel.errors import line_named, listing, quoted
-from fleetrel.intake.fields import FieldReader
-from fleetrel.intake.grid import REASON
+from fleetrel.intake.fields.reader import FieldReader
+from fleetrel.intake.tables.grid import REASON
 from fleetrel.intake.values.cells import Cell, as_code, says_empty, text_of
 from fleetrel.intake.values.dates import looks_like_month
 from fleetrel.intake.values.measures import TIME, measure_named

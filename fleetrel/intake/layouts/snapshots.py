@@ -11,11 +11,11 @@ from fleetrel.domain.snapshots import Seen, day_of
 from fleetrel.domain.table import EventTable
 from fleetrel.domain.text import UNKNOWN_MODE
 from fleetrel.errors import DataError
-from fleetrel.intake.fields import FieldReader
-from fleetrel.intake.grid import REASON, Grid
+from fleetrel.intake.fields.plan import Plan, take_by_header, usual_headers
+from fleetrel.intake.fields.reader import FieldReader
 from fleetrel.intake.layouts.layout import Destination, Layout
 from fleetrel.intake.layouts.shared_serials import refuse_shared_serials
-from fleetrel.intake.plan import Plan, take_by_header, usual_headers
+from fleetrel.intake.tables.grid import REASON, Grid
 from fleetrel.intake.values.cells import text_of
 from fleetrel.intake.values.file_names import date_in_name
 from fleetrel.intake.values.words import FAILING, HEADERS, NO_MODE, POWER_ON_HOURS, SKIP, key

@@ -20,14 +20,14 @@ from fleetrel.domain.text import UNKNOWN_MODE
 from fleetrel.domain.times import DAY
 from fleetrel.errors import quoted
 from fleetrel.inputs import FLAGS
-from fleetrel.intake.fields import FieldReader
-from fleetrel.intake.grid import Grid
+from fleetrel.intake.fields.plan import Plan, one_of, take_by_header, usual_headers
+from fleetrel.intake.fields.reader import FieldReader
+from fleetrel.intake.fields.rows import BadRow
 from fleetrel.intake.layouts.costs import COST_FIELDS, costs, downtimes, recognise_costs
 from fleetrel.intake.layouts.layout import Destination, Layout, Moment
 from fleetrel.intake.layouts.usage import add_up_usage, require_rising
 from fleetrel.intake.options import Options
-from fleetrel.intake.plan import Plan, one_of, take_by_header, usual_headers
-from fleetrel.intake.rows import BadRow
+from fleetrel.intake.tables.grid import Grid
 from fleetrel.intake.values.cells import (
     NOT_A_VALUE,
     Cell,

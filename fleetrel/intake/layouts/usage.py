@@ -7,7 +7,7 @@ from itertools import groupby
 from fleetrel.domain.readings import format_reading
 from fleetrel.domain.times import DAWN
 from fleetrel.errors import DataError, line_named, quoted
-from fleetrel.intake.fields import FieldReader
+from fleetrel.intake.fields.reader import FieldReader
 from fleetrel.intake.layouts.layout import Moment
 from fleetrel.intake.values.words import HEADERS, bare_key
 

@@ -144,11 +144,11 @@ class DateReader:
             return datetime.fromisoformat(compact[1]), len(compact[1]) > 8
         if _SERIAL.fullmatch(text):
             return self._number(Decimal(text.replace(",", ".")), text)
-        day, clock = split_time(text)
+        day, time = split_time(text)
         date = self._date(day)
-        if clock is None:
+        if time is None:
             return date, False
-        return _at_time(date, clock), True
+        return _at_time(date, time), True
 
     def _number(self, number: Decimal, text: str) -> tuple[datetime, bool]:
         if self.numbers == "unix":
@@ -240,33 +240,33 @@ def split_time(text: str) -> tuple[str, re.Match[str] | None]:
     text = _WEEKDAY.sub("", " ".join(text.lower().split()))
     if not text.isascii():
         text = _WITH_CHARACTERS.sub(r"\1-\2-\3", text)
-    if clock := _TIME.search(text):
-        return text[: clock.start()], clock
-    clock = _TIME_WITH_POINTS.search(text)
-    if clock and len(_PARTS.findall(day := text[: clock.start()])) >= 3:  # 3. 10.21 has no time
-        return day, clock
+    if time := _TIME.search(text):
+        return text[: time.start()], time
+    time = _TIME_WITH_POINTS.search(text)
+    if time and len(_PARTS.findall(day := text[: time.start()])) >= 3:  # 3. 10.21 has no time
+        return day, time
     return text, None
 
 
-def _at_time(day: datetime, clock: re.Match[str]) -> datetime:
+def _at_time(day: datetime, time: re.Match[str]) -> datetime:
     """Return the day with the time that `split_time` found. Digits past a microsecond are cut."""
-    hour, minute, second = int(clock["hour"]), int(clock["minute"]), int(clock["second"] or 0)
-    if clock["half"]:
+    hour, minute, second = int(time["hour"]), int(time["minute"]), int(time["second"] or 0)
+    if time["half"]:
         if not 1 <= hour <= 12:
             raise ValueError
-        hour = hour % 12 + 12 * (clock["half"] == "p")
+        hour = hour % 12 + 12 * (time["half"] == "p")
     if (hour, minute, second) == (24, 0, 0):
         day, hour = day + timedelta(days=1), 0
-    microsecond = int((clock["fraction"] or "").ljust(6, "0")[:6])
+    microsecond = int((time["fraction"] or "").ljust(6, "0")[:6])
     moment = day.replace(hour=hour, minute=minute, second=second, microsecond=microsecond)
-    if clock["sign"]:
-        shift = timedelta(hours=int(clock["hours"]), minutes=int(clock["minutes"] or 0))
-        return moment.replace(tzinfo=timezone(int(f"{clock['sign']}1") * shift))
-    if clock["region"]:
-        if clock["region"] not in _regions():
+    if time["sign"]:
+        shift = timedelta(hours=int(time["hours"]), minutes=int(time["minutes"] or 0))
+        return moment.replace(tzinfo=timezone(int(f"{time['sign']}1") * shift))
+    if time["region"]:
+        if time["region"] not in _regions():
             raise ValueError
-        return _in_zone(moment, ZoneInfo(_regions()[clock["region"]]), clock.string)
-    return moment.replace(tzinfo=UTC if clock["utc"] else None)
+        return _in_zone(moment, ZoneInfo(_regions()[time["region"]]), time.string)
+    return moment.replace(tzinfo=UTC if time["utc"] else None)
 
 
 @cache

@@ -16,12 +16,12 @@ from fleetrel.domain.times import When
 from fleetrel.errors import DataError, Problem, counted, refusal
 from fleetrel.files import NotPlaced, replacing, sync_file, user_path
 from fleetrel.inputs import checked
-from fleetrel.intake.grid import REASON
+from fleetrel.intake.formats.source import Source, listed, path_of
 from fleetrel.intake.options import options_of
 from fleetrel.intake.reading import ParsedFile, read_files
 from fleetrel.intake.recipes import read_recipe, write_recipe
 from fleetrel.intake.rejects import Origin, rejected_rows
-from fleetrel.intake.source import Source, listed, path_of
+from fleetrel.intake.tables.grid import REASON
 from fleetrel.live_files import is_same_file
 from fleetrel.operations.importing.outcome import Asked, Imported, how_read, present
 from fleetrel.operations.importing.rows import positions_of, prepare, values_in_force

@@ -6,8 +6,8 @@ from datetime import date, time, timedelta
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-from fleetrel.intake.formats.money import Money
 from fleetrel.intake.values.cells import Cell, Span, as_sheet_error
+from fleetrel.intake.values.money import Money
 
 UNCALCULATED = "#UNCALCULATED!"
 """The error that stands for a formula with no stored result."""

@@ -6,7 +6,6 @@ from functools import partial
 from itertools import product
 from xml.etree.ElementTree import Element, iterparse
 
-from fleetrel.intake.formats.money import Money
 from fleetrel.intake.formats.workbooks.cells import (
     UNCALCULATED,
     currency_in,
@@ -16,6 +15,7 @@ from fleetrel.intake.formats.workbooks.cells import (
 from fleetrel.intake.formats.workbooks.package import Package, attributes, local_name
 from fleetrel.intake.formats.workbooks.survey import Survey, Surveyor
 from fleetrel.intake.values.cells import Cell, as_sheet_error, is_sheet_error
+from fleetrel.intake.values.money import Money
 
 CONTENT = "content.xml"
 

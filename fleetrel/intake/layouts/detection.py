@@ -3,10 +3,10 @@
 from fleetrel.domain.events import INSTALL, METER, FleetSpec
 from fleetrel.errors import DataError, UsageError, listing
 from fleetrel.inputs import FLAGS
-from fleetrel.intake.grid import Grid
 from fleetrel.intake.layouts import LAYOUTS
 from fleetrel.intake.layouts.units import STAGE_METERS
 from fleetrel.intake.options import Options
+from fleetrel.intake.tables.grid import Grid
 from fleetrel.intake.values.cells import NOT_A_VALUE, as_code
 from fleetrel.intake.values.dates import looks_like_month
 from fleetrel.intake.values.measures import without_unit

@@ -4,10 +4,10 @@ import re
 from collections.abc import Sequence
 
 from fleetrel.errors import DataError, listing
-from fleetrel.intake.grid import Grid
-from fleetrel.intake.opening import open_grid
+from fleetrel.intake.formats.source import Input
 from fleetrel.intake.options import Options
-from fleetrel.intake.source import Input
+from fleetrel.intake.tables.grid import Grid
+from fleetrel.intake.tables.opening import open_grid
 from fleetrel.intake.values.words import key
 
 _TABLE = re.compile(r"(?i).*\.(csv|tsv|jsonl|ndjson|xls[xmb]?|ods|parquet|gz|xz|bz2|zst|zip)")

@@ -9,13 +9,12 @@ from typing import NamedTuple
 
 from fleetrel import limits
 from fleetrel.errors import DataError, counted, listing
+from fleetrel.intake.formats.header import Score, find_header, is_aside, joined_header
 from fleetrel.intake.formats.sheet import PAGE_ROWS, Sheet
-from fleetrel.intake.grid import REASON, Grid
-from fleetrel.intake.header import Score, find_header, is_aside
+from fleetrel.intake.formats.source import Input
 from fleetrel.intake.options import Options
-from fleetrel.intake.partitions import partitions_in, with_partitions
-from fleetrel.intake.source import Input
-from fleetrel.intake.two_row_header import joined_header
+from fleetrel.intake.tables.grid import REASON, Grid
+from fleetrel.intake.tables.partitions import partitions_in, with_partitions
 from fleetrel.intake.values.cells import Cell, text_of
 from fleetrel.intake.values.words import key
 

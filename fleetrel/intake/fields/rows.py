@@ -7,10 +7,10 @@ from typing import Any, TypeVar
 from fleetrel.domain.columns import Packed, gathered, rows_where
 from fleetrel.domain.events import Event, FleetSpec
 from fleetrel.errors import DataError, Problem, quoted
-from fleetrel.intake.columns import load
-from fleetrel.intake.grid import Grid
+from fleetrel.intake.fields.plan import Plan
 from fleetrel.intake.options import Options
-from fleetrel.intake.plan import Plan
+from fleetrel.intake.tables.grid import Grid
+from fleetrel.intake.tables.loading import load
 from fleetrel.intake.values import words
 from fleetrel.intake.values.cells import Cell, Unclear, as_code, is_valueless, text_of
 from fleetrel.intake.values.numbers import chosen_mark

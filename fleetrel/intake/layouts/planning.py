@@ -5,13 +5,13 @@ import re
 from fleetrel.domain.events import METER, FleetSpec
 from fleetrel.domain.text import clean_name, fold
 from fleetrel.errors import DataError, UsageError, choose, listing, quoted
-from fleetrel.intake.detect import detect_layout
-from fleetrel.intake.grid import Grid
+from fleetrel.intake.fields.plan import Plan
 from fleetrel.intake.layouts import LAYOUTS
+from fleetrel.intake.layouts.detection import detect_layout
 from fleetrel.intake.layouts.layout import Layout
 from fleetrel.intake.layouts.snapshots import FAILURE_FLAG_HEADERS
 from fleetrel.intake.options import Options
-from fleetrel.intake.plan import Plan
+from fleetrel.intake.tables.grid import Grid
 from fleetrel.intake.values.cells import as_code
 from fleetrel.intake.values.words import TAG_PREFIX, key, one_means_failed
 

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import pairwise
 from statistics import median_low
 from typing import NamedTuple
 
@@ -50,7 +51,7 @@ def find_header(top: Sequence[tuple[int, list[Cell]]], named: set[str]) -> tuple
     scores = [_score(row, named, places) for row in rows]
     body = rows[len(rows) // 2 :]
     usual, width = median_low(sum(map(bool, row)) for row in body), median_low(map(len, body))
-    figures = [any(map(is_figure, row)) and not _heads_a_chart(row) for row in rows]
+    figures = [any(map(_is_figure, row)) and not _heads_a_chart(row) for row in rows]
 
     def merit(i: int) -> tuple[int, int, int]:
         score, row = scores[i], rows[i]
@@ -67,7 +68,7 @@ def find_header(top: Sequence[tuple[int, list[Cell]]], named: set[str]) -> tuple
     return best, scores[best]
 
 
-def score_names(row: list[str], named: set[str]) -> Score:
+def _score_names(row: list[str], named: set[str]) -> Score:
     """Return how much one row looks like a header, without regard to the rows around it."""
     return _score(row, named, Counter())
 
@@ -88,7 +89,7 @@ def _score(row: list[str], named: set[str], places: Counter[tuple[int, str]]) ->
     return Score(len(keys & named), 0 if is_data else count, len(texts))
 
 
-def is_figure(text: str) -> bool:
+def _is_figure(text: str) -> bool:
     """Return whether the text is a number or a date."""
     return bool(_NUMBER.fullmatch(text)) or looks_like_month(text)
 
@@ -127,3 +128,49 @@ def _is_unit(text: str) -> bool:
     if is_word and measure_named(text):
         return True
     return text.lower() in USAGE_UNITS or bool(_UNIT.fullmatch(text) and not re.search(r"\d", text))
+
+
+def joined_header(
+    upper: list[str], lower: list[str], named: set[str]
+) -> tuple[list[str], Score] | None:
+    """Return the names that two rows give together, if they make a better header than either.
+
+    An upper name reaches over the empty cells to its right, as when Installed stands over both Date
+    and Hours. A column keeps its lower name alone unless that is repeated, or the two names
+    together are a known one. `named` holds the keys of the columns that the options name.
+    """
+    width = max(len(upper), len(lower))
+    upper, lower = (row + [""] * (width - len(row)) for row in (upper, lower))
+    margin = next((i for i, pair in enumerate(zip(upper, lower, strict=True)) if any(pair)), 0)
+    has_group = any(below and not above for above, below in zip(upper[1:], lower[1:], strict=True))
+    if not has_group or sum(map(bool, upper)) < 2 or any(map(_is_figure, [*upper, *lower])):
+        return None
+
+    repeats = Counter(map(key, filter(None, lower)))
+    names, group = [], ""
+    for above, below in zip(upper, lower, strict=True):
+        group = above or group
+        both = f"{group} {below}".strip()
+        is_telling = bare_key(both) in KNOWN or key(both) in named or repeats[key(below)] > 1
+        if below and below != group and is_telling:
+            names.append(both)
+        else:
+            names.append(below or above)
+
+    given, score = list(filter(None, names)), _score_names(names, named)
+    if len(set(given)) < len(given):
+        return None
+    best_alone = max(_score_names(row, named)[:2] for row in (upper, lower))
+    if score[:2] > best_alone or _only_subdivides(upper[margin:], lower[margin:]):
+        return names, score
+    return None
+
+
+def _only_subdivides(upper: list[str], lower: list[str]) -> bool:
+    """Return whether the lower row has text of its own under each wide name, and nowhere else.
+
+    The first name must stand alone, which tells this from a record under a header with a gap.
+    """
+    in_group = [not own or not right for own, right in pairwise([*upper, "end"])]
+    has_text = [below not in ("", above) for above, below in zip(upper, lower, strict=True)]
+    return not in_group[0] and in_group == has_text

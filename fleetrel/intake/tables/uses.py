@@ -11,8 +11,8 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 
 from fleetrel.errors import DataError, quoted
+from fleetrel.intake.formats.header import is_aside
 from fleetrel.intake.formats.sheet import WorkbookTraits
-from fleetrel.intake.header import is_aside
 from fleetrel.intake.values.cells import Cell, Page, Unclear, text_of
 
 _DATES = ("at", "installed", "failed", "removed", "restored", "month")

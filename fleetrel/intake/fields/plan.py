@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from fleetrel.domain.events import CALENDAR, FleetSpec
 from fleetrel.errors import DataError, quoted
-from fleetrel.intake.grid import Grid
+from fleetrel.intake.tables.grid import Grid
 from fleetrel.intake.values.measures import without_unit
 from fleetrel.intake.values.words import HEADERS, TAG_PREFIX, WEAK_HEADERS, bare_key, key
 

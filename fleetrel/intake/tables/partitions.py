@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from urllib.parse import unquote
 
-from fleetrel.intake.grid import Grid
-from fleetrel.intake.header import is_aside
+from fleetrel.intake.formats.header import is_aside
+from fleetrel.intake.tables.grid import Grid
 from fleetrel.intake.values.cells import Cell, Page, text_of
 from fleetrel.intake.values.words import HEADERS, bare_key, key
 

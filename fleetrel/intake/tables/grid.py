@@ -14,10 +14,10 @@ from fleetrel.errors import (
     listing,
     quoted,
 )
+from fleetrel.intake.formats.header import Score, is_aside
 from fleetrel.intake.formats.quotes import part_cells
 from fleetrel.intake.formats.sheet import PAGE_ROWS, Columnar, Sheet
-from fleetrel.intake.header import Score, is_aside
-from fleetrel.intake.uses import Uses, as_used
+from fleetrel.intake.tables.uses import Uses, as_used
 from fleetrel.intake.values.cells import (
     Cell,
     Page,

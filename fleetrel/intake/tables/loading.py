@@ -11,9 +11,9 @@ from fleetrel import limits
 from fleetrel.domain.columns import Packed, is_long
 from fleetrel.errors import LINES_IN_A_FILE, Problem, quoted
 from fleetrel.intake.formats.archives import too_many_rows
+from fleetrel.intake.formats.header import WORDS_OF_TOTALS, is_aside
 from fleetrel.intake.formats.sheet import PAGE_ROWS, Columnar
-from fleetrel.intake.grid import Grid
-from fleetrel.intake.header import WORDS_OF_TOTALS, is_aside
+from fleetrel.intake.tables.grid import Grid
 from fleetrel.intake.values.cells import (
     FAILED_LOOKUP,
     Cell,
@@ -26,7 +26,7 @@ from fleetrel.intake.values.cells import (
 )
 
 if TYPE_CHECKING:
-    from fleetrel.intake.packing import Packer
+    from fleetrel.intake.tables.packing import Packer
 
 Rows = Sequence[list[Cell]]
 
@@ -111,7 +111,7 @@ class _Cells:
         seen, page = self._shared, list(page)
         self._listed += map(seen.setdefault, page, page) if len(seen) < _SHARED_VALUES else page
         if self._may_pack and is_long(self._listed):
-            from fleetrel.intake import packing
+            from fleetrel.intake.tables import packing
 
             self._packer = packing.Packer(self._listed)
 
