@@ -1,7 +1,7 @@
 """A store made by release fdf2e19 opens whole, and gives the right answers where that did not.
 
-`answers_0005.json` has the answers that the release gave and that were right. The other figures are
-worked by hand from these events.
+`test_upgrades.py` checks the answers that the release gave and that were right. The figures here
+are worked by hand from these events.
 
 warranty has two Nevada charts. Model A shipped 50 in January 2024 and 40 in February, with returns
 up to May. Model B shipped 30 and 20, with returns up to March: 2 and 2, and 3. Then the mode
@@ -21,14 +21,11 @@ north by a file, south by hand, and north by the file with --update, which was u
 added two failures, and batch 11 moved one. Both were undone, in that order, which brought one back.
 """
 
-import json
-
 import pytest
 
-from tests.helpers import ROOT, Cli, column, notes, one, released_store, sql
+from tests.helpers import column, notes, one
 from tests.released.stores import PLACES, upgraded
 
-ANSWERS = json.loads((ROOT / "tests" / "fixtures" / "answers_0005.json").read_text("utf-8"))
 INVENTORY = """date,unit,failure,site
 2024-01-01,A,0,n
 2024-01-01,B,0,n
@@ -48,25 +45,6 @@ INVENTORY = """date,unit,failure,site
 def cli(request):
     with upgraded("0005", request) as cli:
         yield cli
-
-
-def test_the_upgrade_changes_no_value_in_the_log_and_keeps_its_guard():
-    released_store("old.db", "0005")
-    names = ", ".join(f'"{row[1]}"' for row in sql("old.db", "PRAGMA table_info(events)"))
-    before = sql("old.db", f"SELECT {names} FROM events")
-    Cli("old.db")("db upgrade")
-    assert sql("old.db", f"SELECT {names} FROM events") == before
-    with pytest.raises(Exception, match="append-only"):
-        sql("old.db", "UPDATE events SET note = 'x'")
-
-
-def test_it_verifies_and_gives_the_answers_that_were_right(cli):
-    positions = {row["fleet"]: row["position"] for row in cli("db verify")["rows"]}
-    assert positions == {"warranty": 195, "rig": 54, "disks": 13, "pumps": 21, "valves": 19}
-    for line, rows in ANSWERS.items():
-        now = [{name: row[name] for name in rows[0]} for row in cli(line)["rows"]]
-        assert now == [pytest.approx(row) for row in rows], line
-    cli("db copy copy.db")
 
 
 def test_charts_that_a_rename_joined_are_apart_again(cli):

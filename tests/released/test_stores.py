@@ -24,15 +24,25 @@ def cli(request):
         yield cli
 
 
-def test_whoever_could_use_the_lives_can_use_their_blocks(bare_postgres):
+def rights(url):
+    """Return the grants on each of the store's tables."""
+    query = """SELECT relname, relacl::text[] FROM pg_class
+        WHERE relkind = 'r' AND relnamespace = 'public'::regnamespace"""
+    return {table: set(grants or ()) for table, grants in sql(url, query)}
+
+
+def test_whoever_could_use_the_lives_can_use_the_tables_that_hold_them_now(bare_postgres):
     released_store("old.db", "0002")
     move_to_server("old.db", bare_postgres, "0002", distributed=False)
     sql(bare_postgres, "GRANT SELECT ON lives TO PUBLIC", "GRANT INSERT ON lives TO pg_monitor")
+    before = rights(bare_postgres)
+    assert len(before["lives"]) == 3
     Cli(bare_postgres)("db upgrade")
-    rights = "SELECT relacl::text FROM pg_class WHERE relname IN ('lives', 'blocks')"
-    first, other = (set(text.strip("{}").split(",")) for (text,) in sql(bare_postgres, rights))
-    assert first == other
-    assert len(first) == 3
+    after = rights(bare_postgres)
+    added = after.keys() - before.keys()
+    assert added
+    for table in added | (after.keys() & {"lives"}):
+        assert after[table] == before["lives"], table
 
 
 def lives(cli, line):
