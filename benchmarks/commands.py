@@ -9,15 +9,15 @@ from contextlib import AbstractContextManager, ExitStack
 from functools import partial
 from itertools import count
 from pathlib import Path
-from statistics import mean
 
 from benchmarks.fleet import write_chart, write_counts, write_events
-from benchmarks.timing import Cost, heading, medians, process, row
+from benchmarks.timing import Cost, beside_a_tenth, heading, medians, process, row
 
 PEERS = Path(__file__).with_name("peers.py")
 QUERIES = ("survival f --mode wear", "life-table f", "modes f", "fit f --mode wear")
 IMPORT = "import f --tag batch"
 VARIANTS = ("--as-of 2017-01-01", "--since 2017-01-01", "--where batch=a", "--by batch")
+START_UP = "`import sqlalchemy, click`"
 
 Stores = Callable[[], AbstractContextManager[str]]
 """Gives the address of an empty database, which lasts until its block ends."""
@@ -25,6 +25,23 @@ Stores = Callable[[], AbstractContextManager[str]]
 
 def fleetrel(db: str, line: str, *more: object) -> Cost:
     return process("-m", "fleetrel", "--db", db, *shlex.split(line), *more)
+
+
+def ask(db: str, line: str) -> dict:
+    """Return a command's result, read from its JSON."""
+    command = [sys.executable, "-m", "fleetrel", "--db", db, *line.split()]
+    return json.loads(subprocess.check_output([*command, "--format", "json"]))
+
+
+def bare_insert(file: Path, folder: Path) -> Cost:
+    """Return the cost of inserting the file's rows into a new SQLite database in the folder."""
+    (raw := folder / "raw.db").unlink(missing_ok=True)
+    return process(PEERS, "insert", file, raw)
+
+
+def start_up() -> Cost:
+    """Return the cost of starting Python with the libraries that every write needs."""
+    return process("-c", "import sqlalchemy, click")
 
 
 class Bench(ExitStack):
@@ -52,10 +69,6 @@ class Bench(ExitStack):
     def row(self, work: str, ours: Cost, peer: str, theirs: Cost, **target: float) -> None:
         row(work, ours, peer, theirs, **(target if self.targets else {}))
 
-    def raw_insert(self) -> Cost:
-        (raw := self.folder / "raw.db").unlink(missing_ok=True)
-        return process(PEERS, "insert", self.events, raw)
-
     def load(self, file: Path, settings: str = "", line: str = "import f") -> Cost:
         """Into a new store, which takes the place of the last."""
         self.close()
@@ -80,7 +93,8 @@ class Bench(ExitStack):
             "`db verify`": (lambda: fleetrel(self.db, "db verify"), 4),
         }
         runs = self.few_runs if self.targets else 1
-        costs = medians({"raw": self.raw_insert} | {k: job for k, (job, _) in jobs.items()}, runs)
+        raw_insert = partial(bare_insert, self.events, self.folder)
+        costs = medians({"raw": raw_insert} | {k: job for k, (job, _) in jobs.items()}, runs)
         for work, (_, within) in jobs.items():
             self.row(work, costs[work], "bare SQLite", costs["raw"], within=within)
 
@@ -105,7 +119,7 @@ class Bench(ExitStack):
     def analyses(self) -> None:
         peer = (PEERS, "polars", self.events, "%Y-%m-%d" + "T%H:%M:%S" * self.timed)
         theirs = float(subprocess.check_output([sys.executable, *peer]))
-        ours = self.ask(f"{QUERIES[0]} --ages 3000")["rows"][0]["reliability"]
+        ours = ask(self.db, f"{QUERIES[0]} --ages 3000")["rows"][0]["reliability"]
         assert abs(ours - theirs) < 1e-9, f"the answers differ: {ours} and {theirs}"
         quick = dict.fromkeys(QUERIES, (0.8, 200))
         slow = {
@@ -128,7 +142,7 @@ class Bench(ExitStack):
                 )
 
     def selections(self) -> None:
-        position = self.ask("fleet list")["rows"][0]["position"]
+        position = ask(self.db, "fleet list")["rows"][0]["position"]
         for query in QUERIES:
             options = [*VARIANTS, *[f"--known-at {position - 1000}"] * (query == QUERIES[0])]
             jobs = {each: partial(fleetrel, self.db, f"{query} {each}") for each in ("", *options)}
@@ -151,32 +165,24 @@ class Bench(ExitStack):
             return fleetrel(db, f"log failure f {unit} --at 2021-01-01 --mode wear")
 
         jobs = {"full": partial(fail, self.db), "empty": partial(fail, empty)}
-        jobs |= {
-            "python": partial(process, "-c", "import sqlalchemy, click"),
-            "help": partial(fleetrel, empty, "--help"),
-        }
-        costs, floor = medians(jobs, 3 * self.runs), "`import sqlalchemy, click`"
-        row("`log failure`", costs["full"], floor, costs["python"], within=1.5)
+        jobs |= {"python": start_up, "help": partial(fleetrel, empty, "--help")}
+        costs = medians(jobs, 3 * self.runs)
+        row("`log failure`", costs["full"], START_UP, costs["python"], within=1.5)
         row("`log failure`", costs["full"], "on an empty store", costs["empty"])
-        row("`--help`", costs["help"], floor, costs["python"], faster=1)
+        row("`--help`", costs["help"], START_UP, costs["python"], faster=1)
         costs = medians({"full": partial(add, self.db), "empty": partial(add, empty)}, self.runs)
         row("`import` of 1,000 more", costs["full"], "into an empty store", costs["empty"])
-
-    def ask(self, line: str) -> dict:
-        command = [sys.executable, "-m", "fleetrel", "--db", self.db, *line.split()]
-        return json.loads(subprocess.check_output([*command, "--format", "json"]))
 
     def grow(self, name: str, large: Path) -> None:
         """Ten times the units, between two more imports of these."""
         heading(f"{name}, {10 * self.units:,} units")
-        costs = []
-        for file in (self.events, large, self.events):
+
+        def once(file: Path) -> dict[str, Cost]:
             loading = self.load(file, line=IMPORT)
-            costs.append([loading, *(fleetrel(self.db, query) for query in QUERIES)])
-        for work, (first, cost, second) in zip(
-            [IMPORT, *QUERIES], zip(*costs, strict=True), strict=True
-        ):
-            tenth = Cost(mean([first.seconds, second.seconds]), first.megabytes)
+            return {IMPORT: loading} | {query: fleetrel(self.db, query) for query in QUERIES}
+
+        costs = beside_a_tenth(partial(once, large), partial(once, self.events))
+        for work, (cost, tenth) in costs.items():
             row(_shown(work), cost, "a tenth", tenth, within=12, megabytes=1500 * (work == IMPORT))
 
 

@@ -1,4 +1,4 @@
-"""What a user would run instead, each as a whole process: python peers.py NAME FILE ARGUMENT."""
+"""What a user would run instead, each as a whole process: python peers.py NAME ARGUMENT..."""
 
 import sys
 
@@ -16,11 +16,42 @@ def polars_curve(path: str, date_format: str) -> None:
         installs.join(ends, on="unit", how="left")
         .group_by(age=pl.col("end").fill_null(cut) - pl.col("at"))
         .agg(lives=pl.len(), failed=(pl.col("mode") == "wear").sum())
-        .sort("age")
     )
+    _print_reliability(ages, 3000)
+
+
+def polars_repairs_curve(register: str, orders: str, mode: str, days: str) -> None:
+    """Print one mode's Kaplan-Meier reliability at this age, from the times between failures.
+
+    Every repair leaves the truck as good as new, so a failure of another mode is a suspension.
+    """
+    import polars as pl
+
+    installs = pl.read_csv(register).select(
+        "unit", at=pl.col("installed").str.to_datetime("%Y-%m-%d")
+    )
+    failures = pl.read_csv(orders, columns=["unit", "at", "mode"]).with_columns(
+        pl.col("at").str.to_datetime("%Y-%m-%dT%H:%M:%S")
+    )
+    cut = failures.select(pl.col("at").max().dt.truncate("1d").dt.offset_by("1d")).item()
+    following = pl.col("at", "mode").shift(-1).over("unit").name.prefix("next_")
+    ages = (
+        pl.concat([installs, failures], how="diagonal")
+        .sort("unit", "at")
+        .with_columns(following)
+        .group_by(age=pl.col("next_at").fill_null(cut) - pl.col("at"))
+        .agg(lives=pl.len(), failed=(pl.col("next_mode") == mode).sum())
+    )
+    _print_reliability(ages, int(days))
+
+
+def _print_reliability(ages, days: int) -> None:
+    """Print the Kaplan-Meier estimate, from a frame of the lives and the failures at each age."""
+    import polars as pl
+
     hazard = pl.col("failed") / pl.col("lives").cum_sum(reverse=True)
-    curve = ages.with_columns(reliability=(1 - hazard).cum_prod())
-    print(curve.filter(pl.col("age") <= pl.duration(days=3000))["reliability"][-1])
+    curve = ages.sort("age").with_columns(reliability=(1 - hazard).cum_prod())
+    print(curve.filter(pl.col("age") <= pl.duration(days=days))["reliability"][-1])
 
 
 def raw_insert(path: str, store: str) -> None:
@@ -28,12 +59,15 @@ def raw_insert(path: str, store: str) -> None:
     import sqlite3
 
     connection = sqlite3.connect(store)
-    connection.execute("CREATE TABLE events (unit, event, at, mode, batch)")
     with open(path, newline="") as file:
-        connection.executemany("INSERT INTO events VALUES (?, ?, ?, ?, ?)", csv.reader(file))
+        rows = csv.reader(file)
+        header = next(rows)
+        connection.execute(f"CREATE TABLE events ({', '.join(header)})")
+        connection.executemany(f"INSERT INTO events VALUES ({', '.join('?' * len(header))})", rows)
     connection.execute("CREATE INDEX by_unit ON events (unit)")
     connection.commit()
 
 
 if __name__ == "__main__":
-    {"polars": polars_curve, "insert": raw_insert}[sys.argv[1]](*sys.argv[2:])
+    peers = {"polars": polars_curve, "polars-repairs": polars_repairs_curve, "insert": raw_insert}
+    peers[sys.argv[1]](*sys.argv[2:])

@@ -4,7 +4,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Mapping
-from statistics import median
+from statistics import mean, median
 from typing import NamedTuple
 
 # A child's peak memory starts from its parent's, so a small launcher stands between.
@@ -45,6 +45,21 @@ def medians(jobs: Mapping[str, Callable[[], Cost]], runs: int) -> dict[str, Cost
         name: Cost(median(cost.seconds for cost in costs), max(cost.megabytes for cost in costs))
         for name, costs in zip(jobs, zip(*rounds, strict=True), strict=True)
     }
+
+
+def beside_a_tenth(
+    large: Callable[[], dict[str, Cost]], tenth: Callable[[], dict[str, Cost]]
+) -> dict[str, tuple[Cost, Cost]]:
+    """Return each job's cost on a large fleet, and its mean cost on a tenth of that fleet.
+
+    The tenth runs before and after the large fleet, to allow for drift in the machine's speed.
+    """
+    before, costs, after = tenth(), large(), tenth()
+    pairs = {}
+    for name, cost in costs.items():
+        seconds = mean([before[name].seconds, after[name].seconds])
+        pairs[name] = cost, Cost(seconds, before[name].megabytes)
+    return pairs
 
 
 def heading(title: str) -> None:

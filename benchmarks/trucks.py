@@ -23,7 +23,10 @@ class Files(NamedTuple):
 
 
 def write_trucks(folder: Path, trucks: int) -> Files:
-    """Write the files in order of time. Readings are hours to one decimal place."""
+    """Write the files in order of time. Readings are hours to one decimal place.
+
+    20,000 trucks have about 375,000 work orders and 460,000 readings.
+    """
     random = np.random.default_rng(4)
     files = Files(*(folder / f"{name}-{trucks}.csv" for name in Files._fields))
     installed = random.integers(0, int(INSTALLED_WITHIN * SECONDS) // DAY, trucks) * DAY
@@ -66,6 +69,7 @@ def _failures(random: np.random.Generator, installed: np.ndarray) -> tuple[np.nd
     shapes = random.uniform(0.9, 2.5, len(MODES))
     shares = 1 / np.arange(2, len(MODES) + 2)
     time_in_service = (SECONDS - installed).mean()
+    # A part that wears out fails less often while it is new. The factor makes up for that.
     scales = 0.86 * time_in_service / (ORDERS_PER_TRUCK * shares / shares.sum())
     found = []
     for mode, (shape, scale) in enumerate(zip(shapes, scales, strict=True)):
@@ -75,7 +79,8 @@ def _failures(random: np.random.Generator, installed: np.ndarray) -> tuple[np.nd
             truck, second = truck[second < SECONDS], second[second < SECONDS]
             found.append((truck, second, np.full(len(truck), mode)))
     truck, second, mode = map(np.concatenate, zip(*found, strict=True))
-    order = np.argsort(second, kind="stable")
+    # No truck fails twice in one second, so that the peer needs no rule for such a visit.
+    _, order = np.unique(second * len(installed) + truck, return_index=True)
     return truck[order], second[order], mode[order]
 
 
