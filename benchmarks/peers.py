@@ -34,10 +34,11 @@ def polars_repairs_curve(register: str, orders: str, mode: str, days: str) -> No
         pl.col("at").str.to_datetime("%Y-%m-%dT%H:%M:%S")
     )
     cut = failures.select(pl.col("at").max().dt.truncate("1d").dt.offset_by("1d")).item()
-    following = pl.col("at", "mode").shift(-1).over("unit").name.prefix("next_")
+    same_unit = pl.col("unit") == pl.col("unit").shift(-1)
+    following = pl.when(same_unit).then(pl.col("at", "mode").shift(-1)).name.prefix("next_")
     ages = (
         pl.concat([installs, failures], how="diagonal")
-        .sort("unit", "at")
+        .sort(pl.col("unit").cast(pl.Categorical).to_physical(), "at")
         .with_columns(following)
         .group_by(age=pl.col("next_at").fill_null(cut) - pl.col("at"))
         .agg(lives=pl.len(), failed=(pl.col("next_mode") == mode).sum())
