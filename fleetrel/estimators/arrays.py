@@ -67,7 +67,7 @@ def as_floats(name: str, values: object) -> Floats:
 
 def sums(where: Integers, values: Floats, size: int = 0) -> Floats:
     """The total of the values at each index."""
-    return np.bincount(where, values, size).astype(float)
+    return np.bincount(where, values, size).astype(float, copy=False)
 
 
 def distinct(keys: Sequence[NDArray[Any]]) -> tuple[Integers, Integers]:
@@ -82,8 +82,12 @@ def distinct(keys: Sequence[NDArray[Any]]) -> tuple[Integers, Integers]:
         np.minimum.at(table, code, np.arange(len(code)))
         present = table < len(code)
         return table[present], (np.cumsum(present) - 1)[code]
-    _, firsts, places = np.unique(code, return_index=True, return_inverse=True)
-    return firsts, places
+    # `np.unique` would find the first rows by a stable sort, which takes several times as long.
+    order = np.argsort(code)
+    is_new = np.diff(code[order], prepend=-1) != 0
+    places = np.empty(len(code), np.int64)
+    places[order] = np.cumsum(is_new) - 1
+    return np.minimum.reduceat(order, np.flatnonzero(is_new)), places
 
 
 def in_bins(columns: list[Floats], steps: int = 50) -> tuple[list[Floats], Floats, Integers]:

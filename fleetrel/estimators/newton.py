@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetrel.errors import EstimationError
-from fleetrel.estimators.arrays import Floats
+from fleetrel.estimators.arrays import Flags, Floats
 
 _LONGEST_STEP = 5.0
 
@@ -61,3 +61,39 @@ def maximise(objective: Objective, point: Point, basis: Floats, gain: float = 1e
         "No maximum exists: the tags all but fix each failure's age, so the likelihood rises "
         "without end. Take fewer with --on TAG, or wait for more failures."
     )
+
+
+def maximise_within(objective: Objective, start: Floats, low: Floats, high: Floats) -> Point:
+    """Return the maximum between these limits, by Newton's method projected onto them."""
+    point = objective(start)
+    for _ in range(200):
+        step = _step_within(point, low, high)
+        if step @ point.gradient / 2 < 1e-9:
+            break
+        step *= min(1, _LONGEST_STEP / np.abs(step).max())
+        for _ in range(25):
+            with np.errstate(all="ignore"):
+                trial = objective(np.clip(point.place + step, low, high))
+            if trial.value > point.value and np.isfinite(trial.information).all():
+                break
+            step /= 2
+        else:
+            break
+        point = trial
+    return point
+
+
+def _step_within(point: Point, low: Floats, high: Floats) -> Floats:
+    """Return Newton's step, with each parameter held that would otherwise cross its limit."""
+
+    def crosses(direction: Floats) -> Flags:
+        below = (point.place <= low) & (direction <= 0)
+        return np.asarray(below | ((point.place >= high) & (direction >= 0)))
+
+    held = crosses(point.gradient)
+    while not held.all():
+        step = covariance(point, np.eye(len(held))[:, ~held]) @ point.gradient
+        if not (crosses(step) & ~held).any():
+            return step
+        held |= crosses(step)
+    return np.zeros(len(held))

@@ -5,8 +5,7 @@ array is put into buckets by counting, and then has only short runs to be mended
 every processor, whereas NumPy's default sort is several times slower on some than on others.
 """
 
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +14,7 @@ from fleetrel.estimators.arrays import Integers
 
 _FEW_RUNS = 64
 _LONG = 50_000
+_FEW_PLACES = 1_000
 
 
 def _needs_buckets(values: NDArray[Any]) -> bool:
@@ -40,6 +40,8 @@ def order_of(values: NDArray[Any]) -> Integers:
 def sort(values: NDArray[Any]) -> None:
     """In place. The halves of a long array are sorted side by side, and then merged."""
     if _needs_buckets(values):
+        from concurrent.futures import ThreadPoolExecutor
+
         first, second = np.array_split(values, 2)
         with ThreadPoolExecutor(1) as pool:
             sorting = pool.submit(_sort_half, first)
@@ -51,3 +53,19 @@ def sort(values: NDArray[Any]) -> None:
 def _sort_half(values: NDArray[Any]) -> None:
     values[:] = values[_by_bucket(values)]
     values.sort(kind="stable")
+
+
+def places_among(
+    rising: NDArray[Any], values: NDArray[Any], side: Literal["left", "right"] = "left"
+) -> Integers:
+    """Return `np.searchsorted(rising, values, side)`.
+
+    A search through a long array is several times quicker if the values are roughly in order, as
+    each then finds the memory of the last still in the cache.
+    """
+    if len(rising) < _FEW_PLACES or not _needs_buckets(values):
+        return np.searchsorted(rising, values, side)
+    order = _by_bucket(values)
+    places = np.empty(len(values), np.int64)
+    places[order] = np.searchsorted(rising, values[order], side)
+    return places

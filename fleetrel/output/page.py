@@ -2,7 +2,8 @@
 
 import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 from typing import TYPE_CHECKING
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -56,12 +57,11 @@ def _section(number: int, heading: str, result: "Result | str") -> dict[str, obj
         return {"heading": heading, "reason": result}
     tables = [tabulate(view, result.columns) for view in result.views]
     # Text in a wide plot would be too small on a phone, which gets a narrow one.
-    sizes = {"wide": 8, "narrow": 4.4} if result.chart else {}
-    plots = {
-        name: _inline(render(result.chart, "svg", width=w), f"{name}{number}-")
-        for name, w in sizes.items()
-        if result.chart
-    }
+    plots = {}
+    if result.chart:
+        chart = replace(result.chart, series=cache(result.chart.series))
+        for name, width in {"wide": 8, "narrow": 4.4}.items():
+            plots[name] = _inline(render(chart, "svg", width=width), f"{name}{number}-")
     return {"heading": heading, "reason": None, "result": result, "tables": tables, "plots": plots}
 
 

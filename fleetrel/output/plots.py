@@ -26,7 +26,7 @@ from fleetrel.output.charts import Chart, Series
 from fleetrel.output.labels import distinct_names, fonts_for
 from fleetrel.output.palette import Palette
 from fleetrel.output.rows import ROW_CHARTS, height_in_rows
-from fleetrel.output.svg import SvgCanvas
+from fleetrel.output.svg import svg_of
 from fleetrel.output.text import visible
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ _MOST_PANELS = 12
 _FONT_SIZE = 10
 _WIDTH = 8
 _one_at_a_time = threading.Lock()  # Matplotlib's own caches are not made for threads
-_UNDATED: dict[str, Any] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
+_UNDATED: dict[str, Any] = {"png": {}, "pdf": {"CreationDate": None}}
 
 Panels = dict[str, list[Series]]
 
@@ -91,7 +91,7 @@ def _image(figure: Figure, kind: str, dpi: int) -> bytes:
     buffer = io.BytesIO()
     with _drawing():
         if kind == "svg":
-            SvgCanvas(figure)
+            return svg_of(figure)
         figure.savefig(buffer, format=kind, dpi=dpi, metadata=_UNDATED[kind])
     return buffer.getvalue()
 
@@ -134,7 +134,9 @@ def _figure(chart: Chart, subtitle: str, width: float, keeps_text: bool = False)
     if subtitle:
         figure.suptitle("\n".join(heading), x=0.01, ha="left", fontsize=_FONT_SIZE)
     for text in figure.findobj(Text):
-        text.set(parse_math=False, usetex=False, fontfamily=fonts)  # a mode named $x^$ is text
+        text.set_parse_math(False)  # a mode named $x^$ is text
+        text.set_usetex(False)
+        text.set_fontfamily(fonts)
     return figure
 
 

@@ -12,7 +12,6 @@ from typing import TextIO
 
 from fleetrel.errors import DataError, UsageError
 from fleetrel.intake.values.cells import Cell, needs_quote, text_of
-from fleetrel.output.parquet import write_parquet
 from fleetrel.output.text import visible
 
 _WORKBOOK_ROWS = 1_048_576
@@ -53,6 +52,8 @@ def write_sheet(
 ) -> None:
     """`dates` are the columns that hold nothing but ISO dates."""
     if kind == "parquet":
+        from fleetrel.output.parquet import write_parquet
+
         assert isinstance(target, Path)
         typed = ([_typed(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
         write_parquet(target, header, typed, dates)

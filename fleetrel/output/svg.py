@@ -4,11 +4,12 @@ Matplotlib offers both only as rcParams. These two overrides stand in for `svg.f
 `svg.hashsalt`. Should a later Matplotlib stop calling them, it still draws the same picture.
 """
 
-import codecs
+import io
 from hashlib import sha256
 from typing import Any
 
 from matplotlib.backends.backend_svg import FigureCanvasSVG, RendererSVG
+from matplotlib.figure import Figure
 
 
 class _Renderer(RendererSVG):
@@ -19,12 +20,24 @@ class _Renderer(RendererSVG):
         return kind + sha256(f"fleetrel{content}".encode()).hexdigest()[:10]
 
 
-class SvgCanvas(FigureCanvasSVG):
-    def print_svg(self, filename: Any, *, metadata: Any = None, **_: Any) -> None:
-        figure = self.figure
-        figure.set_dpi(72)  # SVG is drawn in points
-        width, height = figure.get_size_inches() * 72
-        writer = codecs.getwriter("utf-8")(filename)
-        renderer = _Renderer(width, height, writer, metadata=metadata)  # type: ignore[no-untyped-call]
-        figure.draw(renderer)
-        renderer.finalize()  # type: ignore[no-untyped-call]
+class _Canvas(FigureCanvasSVG):
+    """It keeps one renderer, so that text is measured once for both the layout and the drawing."""
+
+    def __init__(self, figure: Figure, renderer: RendererSVG) -> None:
+        super().__init__(figure)
+        self._renderer = renderer
+
+    def get_renderer(self) -> RendererSVG:
+        return self._renderer
+
+
+def svg_of(figure: Figure) -> bytes:
+    """Lay the figure out and draw it. `savefig` would draw it twice to do the same."""
+    figure.set_dpi(72)  # SVG is drawn in points
+    width, height = figure.get_size_inches() * 72
+    text = io.StringIO()
+    renderer = _Renderer(width, height, text, metadata={"Date": None})  # type: ignore[no-untyped-call]
+    _Canvas(figure, renderer)
+    figure.draw(renderer)
+    renderer.finalize()  # type: ignore[no-untyped-call]
+    return text.getvalue().encode()

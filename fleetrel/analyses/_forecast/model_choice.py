@@ -131,7 +131,7 @@ def _setting(scope: Scope, options: Options, rules: Rules, past: FleetHistory) -
     grain = 0.0
     if scope.months:
         grain = scope.scale(MONTH)
-    elif scope.usage == "recorded" and not scope.use and not (past.episodes.end % 1).any():
+    elif scope.usage == "recorded" and not scope.use and past.in_whole_days:
         grain = scope.scale(DAY)
     fixed = [mode in (scope.modes or [mode]) for mode in scope.coded_modes]
     return Setting(
@@ -223,9 +223,14 @@ class ModelSelector:
             rules = rules_for(own := scope.for_mode(mode))
             clocks.setdefault(rules, []).append(mode)
             if rules not in self._read:
-                self._read[rules] = read_pasts(own, self.named)
+                self._read[rules] = self._read_clock(own)
         histories = {rules: self._read[rules][lives.group] for rules in clocks}
         return _fit_ensemble(scope, self.study.scope, options, histories, clocks, self.origins)
+
+    def _read_clock(self, scope: Scope) -> dict[str | None, FleetHistory]:
+        first = next(iter(self._read.values()), {})
+        histories = read_pasts(scope, self.named)
+        return {group: each.compacted(first.get(group)) for group, each in histories.items()}
 
 
 class _Chosen(Protocol):

@@ -12,19 +12,27 @@ Hazard = Callable[[Any], Any]
 _STEPS = np.linspace(-9.5, 9.5, 1901)
 _LOGS, _WIDTHS = 0.05 * np.sinh(_STEPS), 0.05 * np.cosh(_STEPS) * (_STEPS[1] - _STEPS[0])
 """Logarithms of time, close together about 0, and the width that each stands for."""
+_PARTS, _ROUNDS = 256, 7
+"""Cutting an interval into so many parts, so many times, leaves only the last digit in doubt."""
 
 
 def age_at_hazard(hazard: Hazard, level: float, near: float) -> float:
-    """Where it reaches `level`, or infinity if it never does. `near` is an age to start from."""
-    from scipy.optimize import brentq
+    """Return the age at which the hazard reaches `level`, or infinity if it never does.
 
+    `near` is an age to start from. The interval that holds the answer is cut finer and finer, which
+    is as quick as SciPy's root finders and spares most commands from loading them.
+    """
     logs = log(near) + _LOGS[::20]
     with np.errstate(all="ignore"):
         reached = hazard(np.exp(logs)) >= level
         if not reached.any() or reached[0]:
             return 0.0 if reached[0] else np.inf
-        ends = logs[reached.argmax() - 1 :][:2]
-        return exp(brentq(lambda x: min(hazard(exp(x)) - level, 1e6), *ends, xtol=1e-14))
+        low, high = logs[reached.argmax() - 1 :][:2]
+        for _ in range(_ROUNDS):
+            logs = np.linspace(low, high, _PARTS + 1)
+            reached = np.append(hazard(np.exp(logs[1:-1])) >= level, True)
+            low, high = logs[reached.argmax() :][:2]
+    return exp(high)
 
 
 def onward(hazard: Hazard, given: float) -> Hazard:

@@ -90,18 +90,27 @@ class Design:
         self, slots: Integers, count: int, weights: Floats, rows: Integers | slice = slice(None)
     ) -> Floats:
         """By column and slot, Xᵀw over the rows in each slot. Both arrays are of `rows` alone."""
-        found = np.empty((self.width, count))
+        found = np.zeros((self.width, count))
+        self.add_totals(found, slots, weights, rows)
+        return found
+
+    def add_totals(
+        self, table: Floats, slots: Integers, weights: Floats, rows: Integers | slice
+    ) -> None:
+        """Add the same totals to a table, in place."""
         for term, columns in self._placed():
             own = weights if term.numbers is None else weights * term.numbers[rows]
-            cells = np.bincount(term.codes[rows] * count + slots, own, term.width * count)
-            found[columns] = cells.reshape(term.width, count)
-        return found
+            cells = slots if term.width == 1 else term.codes[rows] * table.shape[1] + slots
+            np.add.at(table[columns].reshape(-1), cells, own)
 
     def squares(self, weights: Floats) -> Floats:
         """XᵀWX."""
         found = np.empty((self.width, self.width))
         for (one, down), (other, across) in combinations_with_replacement(self._placed(), 2):
             own = one.times(other.times(weights))
+            if one is other:  # a row has only one level of a term
+                found[down, across] = np.diag(sums(one.codes, own, one.width))
+                continue
             cells = sums(one.codes * other.width + other.codes, own, one.width * other.width)
             found[down, across] = cells.reshape(one.width, other.width)
             found[across, down] = found[down, across].T

@@ -81,6 +81,7 @@ class Maximum:
         self.free, self.basis = space.free(terms), self.basis_of(terms)
         self.point = maximise(self.objective, start, self.basis)
         self.plain_covariance = covariance(self.point, self.basis)
+        self._bests: dict[frozenset[str], float] = {}
 
     def basis_of(self, terms: Sequence[Term]) -> Floats:
         size = len(self.start.place)
@@ -107,9 +108,27 @@ class Maximum:
         return is_estimable(self.space.gram, self.free, contrast[: self.design.width])
 
     def _best(self, terms: Sequence[Term]) -> float:
+        """Return the highest log-likelihood with only these terms. Several tests share each."""
         if len(terms) == len(self.terms):
             return self.point.value
-        return maximise(self.objective, self.start, self.basis_of(terms), 1e-7).value
+        key = frozenset(term.name for term in terms)
+        if key not in self._bests:
+            self._bests[key] = self._refit(terms)
+        return self._bests[key]
+
+    def _refit(self, terms: Sequence[Term]) -> float:
+        """A step costs in proportion to the design's width, so the other terms are dropped."""
+        kept = [*self.space.fixed, *terms]
+        if not kept:
+            return self.start.value
+        every = np.arange(len(self.start.place))
+        own = np.concatenate(
+            [*(every[self.design.columns(term)] for term in kept), every[self.design.width :]]
+        )
+        place, value, gradient, information = self.start
+        start = Point(place[own], value, gradient[own], information[np.ix_(own, own)])
+        objective = partial(self.model.at, Design(kept, self.design.size))
+        return maximise(objective, start, self.basis_of(terms)[own], 1e-7).value
 
     def test(self, terms: Sequence[Term], others: Sequence[Term], inflation: float) -> Test:
         """The likelihood ratio of these terms, with the others allowed for."""

@@ -4,6 +4,7 @@ Each failure age in each stratum is a slot, and a life is at risk in a run of sl
 risk sets are then running totals, and a step costs in proportion to the lives.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,8 +13,11 @@ import numpy as np
 from fleetrel.estimators.arrays import Floats, Integers, sums
 from fleetrel.estimators.newton import Point
 from fleetrel.estimators.nonparametric.risk import failing_at_entry
+from fleetrel.estimators.ordering import places_among
 from fleetrel.estimators.regression.design import Design
 from fleetrel.estimators.sample import Sample
+
+_BLOCK = 4_096
 
 
 @dataclass(frozen=True)
@@ -32,7 +36,7 @@ class Runs:
         weights = risks[self.rows] * self.own
         changes = design.totals_by(self.stop, slots + 1, weights, self.rows)
         if self.first.any():
-            changes -= design.totals_by(self.first, slots + 1, weights, self.rows)
+            design.add_totals(changes, self.first, -weights, self.rows)
         backwards = changes[:, :0:-1]
         np.cumsum(backwards, 1, out=backwards)
         return changes[:, 1:] if np.ndim(self.by_slot) == 0 else changes[:, 1:] * self.by_slot
@@ -40,7 +44,11 @@ class Runs:
     def passed(self, amounts: Floats) -> Floats:
         """For each row, the total of an amount for each slot."""
         so_far = np.append(0, np.cumsum(amounts * self.by_slot))
-        return np.asarray((so_far[self.stop] - so_far[self.first]) * self.own)
+        passed = so_far[self.stop]
+        if self.first.any():
+            passed -= so_far[self.first]
+        passed *= self.own
+        return np.asarray(passed)
 
 
 class Partial:
@@ -68,9 +76,13 @@ class Partial:
         """For each tied failure, its place in `tied`."""
         turns = np.arange(sizes.sum()) - (np.cumsum(sizes) - sizes)[self.turn_of]
         self.gone = turns / sizes[self.turn_of]
+        is_tied = np.isin(self.slot, self.tied)
+        self.tied_rows = self.failing[is_tied]
+        self.tied_places = np.searchsorted(self.tied, self.slot[is_tied])
+        """For each of `tied_rows`, its slot's place in `tied`."""
 
     def _key(self, ages: Floats, side: str, rows: Integers | slice = slice(None)) -> Integers:
-        places = np.searchsorted(self.ages, ages, "left" if side == "left" else "right")
+        places = places_among(self.ages, ages, "left" if side == "left" else "right")
         return np.asarray(self.strata[rows] * (len(self.ages) + 1) + places)
 
     def slots_before(
@@ -78,7 +90,7 @@ class Partial:
     ) -> Integers:
         """Those of earlier strata, and a row's own below its age; on the right, at it too."""
         keys = self._key(ages, side, rows)
-        return np.searchsorted(self.keys, keys) if self.strata.any() else keys
+        return places_among(self.keys, keys) if self.strata.any() else keys
 
     @property
     def slot_ages(self) -> Floats:
@@ -104,7 +116,8 @@ class Sets:
         failing, slots, tied = model.failing, model.slots, model.tied
         self.predictor = design.predictor(coefs)
         self.predictor -= self.predictor.max()
-        self.risks = np.exp(self.predictor) * model.counts
+        self.risks = np.exp(self.predictor)
+        self.risks *= model.counts
         self.by_column = model.runs[0].at_risk(design, self.risks, slots)
         for runs in model.runs[1:]:
             self.by_column += runs.at_risk(design, self.risks, slots)
@@ -129,18 +142,18 @@ class Sets:
     @cached_property
     def _failed_by_column(self) -> Floats:
         """In the tied slots."""
-        model = self.model
-        among = np.flatnonzero(np.isin(model.slot, model.tied))
-        rows, places = model.failing[among], np.searchsorted(model.tied, model.slot[among])
-        return self.design.totals_by(places, len(model.tied), self.risks[rows], rows)
+        model, rows = self.model, self.model.tied_rows
+        return self.design.totals_by(model.tied_places, len(model.tied), self.risks[rows], rows)
 
     def _expected(self, amounts: Floats, spared: Floats) -> Floats:
-        """Each row's risk times the `amounts` of its slots, less `spared` where it failed."""
-        passed = np.zeros(self.design.size)
-        for runs in self.model.runs:
+        """Each row's risk times the `amounts` of its slots, less `spared` at a tied failure."""
+        model = self.model
+        passed = model.runs[0].passed(amounts)
+        for runs in model.runs[1:]:
             passed[runs.rows] += runs.passed(amounts)
-        passed[self.model.failing] -= spared[self.model.slot]
-        return np.asarray(passed * self.risks)
+        passed[model.tied_rows] -= spared[model.tied[model.tied_places]]
+        passed *= self.risks
+        return passed
 
     def _observed(self, amounts: Floats) -> Floats:
         model, found = self.model, np.zeros(self.design.size)
@@ -152,7 +165,7 @@ class Sets:
         observed = self._observed(weights)
         expected = self._expected(over(1) * weights, over(1, 1) * weights)
         information = self.design.squares(expected)
-        information -= (self.by_column * (over(2) * weights)) @ self.by_column.T
+        information -= _weighted_squares(self.by_column, over(2) * weights)
         if len(tied):
             failed = self._failed_by_column
             mixed = (self.by_column[:, tied] * (over(2, 1) * weights)[tied]) @ failed.T
@@ -164,11 +177,17 @@ class Sets:
     def hazards(self) -> Floats:
         return self._over_failures(1)
 
-    def means(self, power: int, gone: int = 0) -> Floats:
-        """By column and slot, the risk set's mean at each failure, summed with those weights."""
-        tied, found = self.model.tied, self.by_column * self._over_failures(power + 1, gone)
-        found[:, tied] -= self._failed_by_column * self._over_failures(power + 1, gone + 1)[tied]
-        return np.asarray(found)
+    def means(self, power: int, gone: int = 0) -> Iterator[Floats]:
+        """Yield each column's mean in the risk set at each failure, weighted and summed by slot.
+
+        The columns come one at a time, as a table of them all can take hundreds of megabytes.
+        """
+        tied, weights = self.model.tied, self._over_failures(power + 1, gone)
+        tied_weights = self._over_failures(power + 1, gone + 1)[tied]
+        for at_risk, failed in zip(self.by_column, self._failed_by_column, strict=True):
+            found = at_risk * weights
+            found[tied] -= failed * tied_weights
+            yield found
 
     def scores(self, units: Integers) -> Floats:
         """The equal lives of a row count as so many units."""
@@ -176,8 +195,17 @@ class Sets:
         residuals = self._observed(np.ones(model.slots))
         residuals -= self._expected(self.hazards, self._over_failures(1, 1))
         found = self.design.totals_by(units, size, residuals * shrink)
-        means = zip(self.means(0) / model.failures, self.means(1), self.means(1, 1), strict=True)
+        means = zip(self.means(0), self.means(1), self.means(1, 1), strict=True)
         for column, (mean, moved, spared) in enumerate(means):
-            centre = self._observed(mean) - self._expected(moved, spared)
+            centre = self._observed(mean / model.failures) - self._expected(moved, spared)
             found[column] -= sums(units, centre * shrink, size)
         return found
+
+
+def _weighted_squares(columns: Floats, weights: Floats) -> Floats:
+    """Return CWCᵀ, summed over blocks of slots so that no weighted copy of C is made."""
+    total = np.zeros((len(columns), len(columns)))
+    for start in range(0, len(weights), _BLOCK):
+        block = columns[:, start : start + _BLOCK]
+        total += (block * weights[start : start + _BLOCK]) @ block.T
+    return total

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from fleetrel.estimators.arrays import Flags, Floats, Integers, distinct, sums
-from fleetrel.estimators.episodes import IS_RUNNING, FleetHistory
+from fleetrel.estimators.episodes import IS_RUNNING, SHORTEST, FleetHistory
 from fleetrel.estimators.forecasting.adaptive.cells import period_of
 from fleetrel.estimators.forecasting.adaptive.profiles import levels_of
 from fleetrel.estimators.forecasting.adaptive.scatter import shrunk
@@ -47,7 +47,7 @@ class Actors:
         so_far = np.append(
             0, np.cumsum(self.rates * np.diff(edges) * (np.arange(len(self.rates)) >= start))
         )
-        begun = np.minimum(episodes.start, episodes.end - 1e-3)
+        begun = np.minimum(episodes.start, episodes.end - SHORTEST)
         rates = (np.interp(episodes.end, edges, so_far) - np.interp(begun, edges, so_far)) / (
             episodes.end - begun
         )

@@ -2,12 +2,21 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from fleetrel.estimators.arrays import Flags, Floats, Integers, sums
+from fleetrel.estimators.arrays import Floats, Integers, sums
 from fleetrel.estimators.episodes import IS_RUNNING, DatedEpisodes
 from fleetrel.estimators.forecasting.adaptive.cells import bands_reached, exposure_in, period_of
+
+
+class _Failures(NamedTuple):
+    month: Integers
+    band: Integers
+    mode: Integers
+    tags: Integers
+    counts: Floats
 
 
 @dataclass(frozen=True)
@@ -34,29 +43,35 @@ class Counts:
         """By month, band and group. `groups` has that of each set of tags."""
         return exposure_in(self.episodes, self.edges, self.bands, groups[self.episodes.tags], size)
 
-    @cached_property
-    def failed(self) -> DatedEpisodes:
-        return self.episodes.where(self.episodes.failed)
-
     def _band(self, episodes: DatedEpisodes) -> Integers:
         return bands_reached(episodes, self.bands)[1]
 
-    def _by_month(self, rows: Flags, columns: Integers, size: int) -> Floats:
-        months, failed = len(self.edges) - 1, self.failed
-        cells = period_of(self.edges, failed.end[rows]) * size + columns[rows]
-        return sums(cells, failed.counts[rows], months * size).reshape(months, size)
+    @cached_property
+    def _failures(self) -> _Failures:
+        failed = self.episodes.where(np.flatnonzero(self.episodes.failed))
+        month = period_of(self.edges, failed.end)
+        return _Failures(month, self._band(failed), failed.ended_by, failed.tags, failed.counts)
+
+    def _of_modes(self, codes: list[int]) -> _Failures:
+        rows = np.flatnonzero(np.isin(self._failures.mode, codes))
+        return _Failures._make(column[rows] for column in self._failures)
+
+    def _by_month(self, failures: _Failures, columns: Integers, size: int) -> Floats:
+        months, cells = len(self.edges) - 1, failures.month * size + columns
+        return sums(cells, failures.counts, months * size).reshape(months, size)
 
     def by_band(self, codes: list[int]) -> Floats:
         """By month and band, the failures of these modes."""
-        rows = np.isin(self.failed.ended_by, codes)
-        return self._by_month(rows, self._band(self.failed), len(self.bands))
+        failures = self._of_modes(codes)
+        return self._by_month(failures, failures.band, len(self.bands))
 
     def by_group(self, codes: list[int], groups: Integers, size: int) -> Floats:
-        return self._by_month(np.isin(self.failed.ended_by, codes), groups[self.failed.tags], size)
+        failures = self._of_modes(codes)
+        return self._by_month(failures, groups[failures.tags], size)
 
     def by_mode(self, modes: int) -> Floats:
         """By month and mode, from 0."""
-        return self._by_month(self.failed.failed, self.failed.ended_by - 1, modes)
+        return self._by_month(self._failures, self._failures.mode - 1, modes)
 
 
 class CountsAtChecks(Counts):

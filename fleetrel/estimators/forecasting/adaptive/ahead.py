@@ -51,7 +51,7 @@ def _newcomers(units: Cohort, installed: Floats, cover: float, count: int) -> Co
     """Like the tenth of the running units that were installed last."""
     order = np.argsort(-installed)
     tenth = np.searchsorted(np.cumsum(units.counts[order]), units.counts.sum() / 10)
-    like = Cohort._make(column[installed >= installed[order[tenth]]] for column in units)
+    like = units.where(installed >= installed[order[tenth]])
     left, counts = np.minimum(cover, like.pace), like.counts * count / like.counts.sum()
     new = Cohort(np.zeros(len(left)), like.pace, left, like.kind, 0 * like.earlier, counts)
     return binned(new, 8)[0]

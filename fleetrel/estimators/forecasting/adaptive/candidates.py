@@ -167,30 +167,47 @@ def _refit(
     level = (past.by_band.sum(2, keepdims=True) + _WORTH) / (expected + _WORTH)
     bend = np.log(level) + np.zeros(start.shape)
     stiff = 1 if candidate.ageing == "none" else stiff
-    penalty = _penalty(cells, _SMOOTH * (_RIGID / _SMOOTH) ** stiff)
+    ties = _ties(cells, _SMOOTH * (_RIGID / _SMOOTH) ** stiff)
     for _ in range(_ROUNDS):
         served = (start * np.exp(bend)) @ past.exposure
         for i, term in enumerate(terms):
             by_profile = by_profile / (moves[i] @ term.T)
             moves[i] = shrunk(past.by_profile @ term, (served * by_profile) @ term)
             by_profile = by_profile * (moves[i] @ term.T)
-        bend = _bent(past.by_band, start * (by_profile @ across), bend, penalty)
+        bend = _bent(past.by_band, start * (by_profile @ across), bend, ties)
     factors = tuple(old * move for old, move in zip(prior.factors, moves, strict=True))
     return Fitted(prior.by_band * np.exp(bend), by_profile, factors)
 
 
-def _penalty(cells: Cells, precision: float) -> Floats:
-    """Unknown ages are tied to the rest only loosely."""
-    steps = np.diff(np.eye(len(cells.bands)), axis=0)
-    weights = np.append(0.4, np.log(2) / np.diff(cells.logs)) * precision
-    return np.asarray(steps.T * weights @ steps)
+def _ties(cells: Cells, precision: float) -> Floats:
+    """Return the precision of the step in ln hazard from each band to the next.
+
+    Unknown ages are tied to the rest only loosely.
+    """
+    return np.asarray(np.append(0.4, np.log(2) / np.diff(cells.logs)) * precision)
 
 
-def _bent(observed: Floats, expected: Floats, bend: Floats, penalty: Floats) -> Floats:
+def _bent(observed: Floats, expected: Floats, bend: Floats, ties: Floats) -> Floats:
     """One Newton step for ln of each band's factor, which walks at random from band to band."""
     shares = (expected + 1e-12) / (expected + 1e-12).sum(-1, keepdims=True)
     observed, means = observed + _WORTH * shares, (expected + _WORTH * shares) * np.exp(bend)
     damped = np.maximum(means, (means + observed) / 2)  # or a band far above its mean overshoots
-    curvature = penalty + damped[..., None] * np.eye(len(penalty))
-    slope = observed - means - bend @ penalty
-    return np.asarray(bend + np.linalg.solve(curvature, slope[..., None])[..., 0].clip(-2, 2))
+    pulls = np.diff(ties * np.diff(bend), prepend=0, append=0)
+    return np.asarray(bend + _solve_chain(damped, ties, observed - means + pulls).clip(-2, 2))
+
+
+def _solve_chain(own: Floats, ties: Floats, right: Floats) -> Floats:
+    """Solve (diag(own) + Dᵀ diag(ties) D) x = right along the last axis, D being the differences.
+
+    The matrix is tridiagonal, so this is Thomas's algorithm, run for all of the systems at once.
+    """
+    own, x = (np.moveaxis(each, -1, 0).copy() for each in (own, right))
+    shares = np.empty(own.shape)
+    for band, tie in enumerate(ties.tolist()):
+        shares[band] = tie / (own[band] + tie)
+        own[band + 1] += shares[band] * own[band]
+        x[band + 1] += shares[band] * x[band]
+    x[-1] /= own[-1]
+    for band in reversed(range(len(ties))):
+        x[band] = shares[band] * (x[band] / ties[band] + x[band + 1])
+    return np.moveaxis(x, 0, -1)

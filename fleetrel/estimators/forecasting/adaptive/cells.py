@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetrel.estimators.arrays import Floats, Integers, distinct, sums
-from fleetrel.estimators.episodes import DatedEpisodes
+from fleetrel.estimators.episodes import SHORTEST, DatedEpisodes
 from fleetrel.estimators.forecasting.adaptive.profiles import Profiles
 
 _BANDS_IN_A_DOUBLING = 4
@@ -115,26 +115,33 @@ def _moves(
     episodes: DatedEpisodes, bands: Floats, profile: Integers, first: Integers, last: Integers
 ) -> Iterator[_Moves]:
     """As episodes start in their `first` band, cross each edge, and end in their `last`."""
-    start = np.minimum(episodes.start, episodes.end - 1e-3)  # a meter can move within one date
+    start = np.minimum(episodes.start, episodes.end - SHORTEST)
     speed = episodes.gain / (episodes.end - start)
     flow = speed * episodes.counts
     yield _Moves(start, flow, first, profile)
     yield _Moves(episodes.end, -flow, last, profile)
     rows = np.flatnonzero(last > first)
-    born = start[rows] - episodes.age[rows] / speed[rows]
+    speed, profile, flow = speed[rows], profile[rows], flow[rows]
+    born = start[rows] - episodes.age[rows] / speed
     # Units that reach each age together are one track, and cross each edge together.
-    one, track = distinct([np.rint(born * 4), np.rint(np.log(speed[rows]) * 1e6), profile[rows]])
-    speed, profile, flow = speed[rows[one]], profile[rows[one]], flow[rows]
-    ends = ((1, first[rows].astype(np.int8)), (-1, last[rows].astype(np.int8)))
+    one, track = distinct([np.rint(born * 4), np.rint(np.log(speed) * 1e6), profile])
+    speed, profile, least_flow = speed[one], profile[one], 1e-6 * speed[one]
+    entering, leaving = (_rows_by_band(each[rows], len(bands)) for each in (first, last))
     flows, births = np.zeros((2, len(one)))
     for band in range(1, len(bands) - 1):
-        for sign, at in ends:
-            own = np.flatnonzero(at == band)
-            flows += sign * sums(track[own], flow[own], len(one))
-            births += sign * sums(track[own], flow[own] * born[own], len(one))
-        live = np.flatnonzero(flows > 1e-6 * speed)
-        times = births[live] / flows[live] + bands[band] / speed[live]
-        yield _Moves(times, flows[live], band + 1, profile[live], crossing=True)
+        for sign, own in ((1, entering[band]), (-1, leaving[band])):
+            tracks, change = track[own], sign * flow[own]
+            np.add.at(flows, tracks, change)
+            np.add.at(births, tracks, change * born[own])
+        live = np.flatnonzero(flows > least_flow)
+        crossing = flows[live]
+        times = births[live] / crossing + bands[band] / speed[live]
+        yield _Moves(times, crossing, band + 1, profile[live], crossing=True)
+
+
+def _rows_by_band(band: Integers, bands: int) -> list[Integers]:
+    order = np.argsort(band.astype(np.int8), kind="stable")
+    return np.split(order, np.cumsum(np.bincount(band, minlength=bands))[:-1])
 
 
 def _exposure(moves: Iterable[_Moves], edges: Floats, bands: int, profiles: int) -> Floats:
@@ -146,7 +153,7 @@ def _exposure(moves: Iterable[_Moves], edges: Floats, bands: int, profiles: int)
             if crossing
             else (period * bands + band) * profiles + profile
         )
-        for table, amounts in ((flows, flow), (exposure, flow * (edges[period + 1] - time))):
+        for table, amounts in ((flows, flow), (exposure, flow * (edges[1:][period] - time))):
             if crossing:
                 moved = sums(cells, amounts, len(table) * profiles).reshape(-1, profiles)
                 table[:, band] += moved

@@ -1,8 +1,7 @@
 """The models of the modes that share one age, at every origin."""
 
-from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cached_property
 from itertools import compress
 from typing import NamedTuple
 
@@ -23,7 +22,6 @@ from fleetrel.estimators.forecasting.adaptive.cells import bands_for, period_of,
 from fleetrel.estimators.forecasting.adaptive.departures import Departures, Residuals
 from fleetrel.estimators.forecasting.adaptive.origins import (
     STEPS,
-    Followed,
     Follower,
     Timeline,
 )
@@ -52,6 +50,16 @@ class Setting(NamedTuple):
     """By mode: a fixed Weibull shape, or NaN."""
 
 
+class _Trial(NamedTuple):
+    """One origin's part of `Trials`."""
+
+    expected: Floats
+    actual: Floats
+    fit_variance: Floats
+    running: float
+    naive: Floats
+
+
 class Learner:
     def __init__(
         self, past: FleetHistory, timeline: Timeline, setting: Setting, share: float = 1
@@ -77,6 +85,7 @@ class Learner:
         bands = bands_for(oldest, max(reach, 2 * oldest), setting.grain)
         profiles = profiles_of(episodes, past.tags)
         self.cells = tabulate(episodes, causes, size, timeline.edges, bands, profiles)
+        self._weibull_trials: dict[int, _Trial | None] = {}
 
     def effects(self, replace: bool = False) -> Effects:
         renewing = ~self.is_mode | replace | self.setting.repaired
@@ -144,7 +153,7 @@ class Learner:
     @cached_property
     def _by_period(self) -> Floats:
         """Failures by period and mode."""
-        failures, edges = self.episodes.where(self.episodes.failed), self.timeline.edges
+        failures, edges = self._follower.failures, self.timeline.edges
         cells = period_of(edges, failures.end) * self.setting.modes + failures.ended_by - 1
         size = (len(edges) - 1) * self.setting.modes
         return sums(cells, failures.counts, size).reshape(len(edges) - 1, -1)
@@ -160,9 +169,9 @@ class Learner:
     # Earlier origins
 
     @cached_property
-    def _follow(self) -> Callable[[float], Followed | None]:
+    def _follower(self) -> Follower:
         horizon, modes = self.timeline.horizon, self.setting.modes
-        return cache(Follower(self.episodes, self.cells.profiles, horizon, modes).at)
+        return Follower(self.episodes, self.cells.profiles, horizon, modes)
 
     @cached_property
     def known(self) -> Floats:
@@ -171,42 +180,50 @@ class Learner:
 
     def weibull_trials(self, origins: Integers) -> Trials:
         """Nothing is learnt from these, so only the origins that are wanted are filled in."""
-        return self._trials([self.weibulls.fitted], origins.tolist(), seasonal=False)
+        for origin in set(origins.tolist()) - self._weibull_trials.keys():
+            self._weibull_trials[origin] = self._trial([self.weibulls.fitted], origin, False)
+        return self._gathered({origin: self._weibull_trials[origin] for origin in origins}, 1)
 
     @cached_property
     def trials(self) -> Trials:
-        trials = self._trials(self.candidates, range(len(self.timeline.origins)), seasonal=True)
+        origins = range(len(self.timeline.origins))
+        found = {origin: self._trial(self.candidates, origin, True) for origin in origins}
+        trials = self._gathered(found, len(self.candidates))
         prior = np.ones(len(self.candidates))
         prior[STEADY] += _TRUST * self.steadiness
         weights = blend_weights(trials, self.cause_of, prior)
         return replace(trials, weights=weights, steadiness=self.steadiness)
 
-    def _trials(self, fits: list[Fitted], origins: Iterable[int], seasonal: bool) -> Trials:
-        size, modes, horizon = len(self.timeline.origins), self.setting.modes, self.timeline.horizon
-        expected, actual = np.zeros((size, len(fits), modes, STEPS)), np.zeros((size, modes, STEPS))
-        fit_variance, running, naive = (
-            np.zeros((size, modes)),
-            np.zeros(size),
-            np.zeros((size, modes)),
-        )
-        for i in origins:
-            if followed := self._follow(self.timeline.times[i]):
-                cohort, retention, actual[i] = followed
-                running[i] = cohort.counts.sum()
-                found = project(self.model(fits, i), cohort, self.effects(), STEPS, retention)
-                if seasonal:
-                    found = self.in_season(found, i, horizon, running[i])
-                expected[i] = self.by_mode(found, i)
-                fit_variance[i] = self._fit_variance(cohort, i)
-                naive[i] = self._last_rates[i] * (cohort.counts * cohort.left @ retention.mean(1))
-        weights = np.ones(expected.shape[:3]) / len(fits)
+    def _trial(self, fits: list[Fitted], origin: int, seasonal: bool) -> _Trial | None:
+        """Return the forecasts of these fits from an origin, or None if no unit was running."""
+        followed = self._follower.at(self.timeline.times[origin])
+        if followed is None:
+            return None
+        cohort, retention, actual = followed
+        running = float(cohort.counts.sum())
+        found = project(self.model(fits, origin), cohort, self.effects(), STEPS, retention)
+        if seasonal:
+            found = self.in_season(found, origin, self.timeline.horizon, running)
+        naive = self._last_rates[origin] * (cohort.counts * cohort.left @ retention.mean(1))
+        variance = self._fit_variance(cohort, origin)
+        return _Trial(self.by_mode(found, origin), actual, variance, running, naive)
+
+    def _gathered(self, by_origin: dict[int, _Trial | None], candidates: int) -> Trials:
+        """Return the trials as arrays, with zeros at the origins that have none."""
+        size, modes = len(self.timeline.origins), self.setting.modes
+        expected = np.zeros((size, candidates, modes, STEPS))
+        actual, running = np.zeros((size, modes, STEPS)), np.zeros(size)
+        variance, naive = np.zeros((2, size, modes))
+        for i, trial in by_origin.items():
+            if trial is not None:
+                expected[i], actual[i], variance[i], running[i], naive[i] = trial
         return Trials(
             self.timeline.times,
-            horizon,
+            self.timeline.horizon,
             expected,
-            weights,
+            np.ones(expected.shape[:3]) / candidates,
             actual,
-            fit_variance,
+            variance,
             self.known,
             running,
             naive,
@@ -257,14 +274,14 @@ def _variance_of_fit(
     if not known.any():
         return np.asarray(variance)
     counts = cohort.counts[known]
-    ages = cohort.age[known, None] + cohort.left[known, None] * np.linspace(0, 1, 5)
+    ages = cohort.age[known] + cohort.left[known] * np.linspace(0, 1, 5)[:, None]
     cumulative = model.cumulative(ages)[0]
-    ended = np.einsum("c,crs->rs", ends, cumulative - cumulative[..., :1])
-    alive = -np.diff(np.exp(-ended)) / np.maximum(np.diff(ended), 1e-12)
-    alive = np.where(np.diff(ended) > 1e-9, alive, 1)
-    ahead = alive * np.diff(cumulative) * counts[:, None] + 1e-300
-    logs = np.log(ages[:, 1:] + ages[:, :-1]) - np.log(2)
+    ended = np.einsum("c,csr->sr", ends, cumulative - cumulative[:, :1])
+    ending = np.diff(ended, axis=0)
+    alive = -np.diff(np.exp(-ended), axis=0) / np.maximum(ending, 1e-12)
+    ahead = np.where(ending > 1e-9, alive, 1) * np.diff(cumulative, axis=1) * counts + 1e-300
+    logs = np.log(ages[1:] + ages[:-1]) - np.log(2)
     distance = (ahead * logs).sum((1, 2)) / ahead.sum((1, 2)) - fits.centre[origin]
     # Where units are renewed within the horizon, their ages stay those already seen.
-    distance *= np.exp(-ended[:, -1] * repaired) @ counts / counts.sum()
+    distance *= np.exp(-ended[-1] * repaired) @ counts / counts.sum()
     return np.asarray(variance + distance**2 * fits.variance[origin])

@@ -8,8 +8,9 @@ import numpy as np
 
 from fleetrel.estimators.arrays import Flags, Floats, Integers, sums
 from fleetrel.estimators.episodes import IS_RUNNING, LEAVES, DatedEpisodes
-from fleetrel.estimators.forecasting.adaptive.profiles import EARLIER, Profiles
+from fleetrel.estimators.forecasting.adaptive.profiles import EARLIER, Profiles, class_of
 from fleetrel.estimators.forecasting.adaptive.projection import Cohort
+from fleetrel.estimators.ordering import order_of
 
 STEPS = 12
 """Of the horizon, at an earlier origin."""
@@ -67,6 +68,15 @@ def _periods_in(edges: Floats, days: float) -> int:
     return max(ceil(days / np.diff(edges).mean() - 0.1), 1)
 
 
+class Failures(NamedTuple):
+    """These columns of the episodes that ended in a failure, in order of time."""
+
+    end: Floats
+    ended_by: Integers
+    counts: Floats
+    chain: Integers
+
+
 class Followed(NamedTuple):
     cohort: Cohort
     retention: Floats
@@ -80,8 +90,10 @@ def units_at(
 ) -> tuple[Cohort, Integers]:
     """A row for each episode that holds this time, and those episodes. With `by_use` the horizon is
     the age that each gains."""
-    holding = (episodes.start < time) & (episodes.end >= time)
-    rows = np.flatnonzero(holding if time else episodes.ended_by == IS_RUNNING)
+    if time:
+        rows = np.flatnonzero((episodes.start < time) & (episodes.end >= time))
+    else:
+        rows = np.flatnonzero(episodes.ended_by == IS_RUNNING)
     start, end, age, gain = (column[rows] for column in episodes[:4])
     age = age + (gain * (time - start) / (end - start) if time else gain)
     pace = np.full(len(rows), horizon) if by_use else episodes.pace[rows] * horizon
@@ -95,7 +107,7 @@ def binned(cohort: Cohort, fineness: int) -> tuple[Cohort, Integers]:
     """With `fineness` bins to a factor of e in age, and each row's bin."""
     ages = np.rint(np.log(cohort.age + cohort.pace / 10 + 1e-30) * fineness)
     ages = np.nan_to_num(ages, nan=np.nanmin(ages, initial=0) - 1)
-    alike = cohort._replace(earlier=EARLIER[np.searchsorted(EARLIER, cohort.earlier, "right") - 1])
+    alike = cohort._replace(earlier=EARLIER[class_of(cohort.earlier)])
     return alike.merged([ages, *cohort.likeness(fineness // 2)])
 
 
@@ -106,7 +118,11 @@ class Follower:
         self, episodes: DatedEpisodes, profiles: Profiles, horizon: float, modes: int
     ) -> None:
         self.episodes, self.profiles, self.horizon, self.modes = episodes, profiles, horizon, modes
-        self.failures = episodes.where(episodes.failed)
+        rows = np.flatnonzero(episodes.failed)
+        rows = rows[order_of(episodes.end[rows])]
+        self.failures = Failures(
+            episodes.end[rows], episodes.ended_by[rows], episodes.counts[rows], episodes.chain[rows]
+        )
         last = np.zeros(episodes.chain.max() + 1, np.int64)
         last[episodes.chain] = np.arange(len(episodes.chain))
         self.gone, self.removed = episodes.end[last], episodes.ended_by[last] == LEAVES
@@ -126,10 +142,11 @@ class Follower:
         running[chains] = True
         # A day counts if most of it is inside, as bare dates stand for their whole day.
         reach = self.horizon // 1 if self.horizon > 1 and self.horizon % 1 < 0.5 else self.horizon
-        ahead = self.failures.end - time
-        own = np.flatnonzero(running[self.failures.chain] & (ahead >= 0) & (ahead < reach))
-        cells = (self.failures.ended_by[own] - 1) * STEPS + self._step(ahead[own])
-        return sums(cells, self.failures.counts[own], self.modes * STEPS).reshape(-1, STEPS)
+        near = slice(*np.searchsorted(self.failures.end, [time, time + reach + 1]))
+        end, ended_by, counts, chain = Failures._make(column[near] for column in self.failures)
+        own = np.flatnonzero(running[chain] & (end - time < reach))
+        cells = (ended_by[own] - 1) * STEPS + self._step(end[own] - time)
+        return sums(cells, counts[own], self.modes * STEPS).reshape(-1, STEPS)
 
     def _step(self, ahead: Floats) -> Integers:
         return np.minimum(ahead / self.horizon * STEPS, STEPS).astype(np.int64)

@@ -12,9 +12,15 @@ from fleetrel.estimators.forecasting.adaptive.scatter import excess
 
 EARLIER = np.array([0, 1, 2, 3, 5, 9])
 """Where each class of earlier failures starts."""
+_CLASSES = np.searchsorted(EARLIER, np.arange(EARLIER[-1] + 1), "right") - 1
 
 _MOST_KINDS = 96
 _COMMON, _FEWEST = 0.01, 10
+
+
+def class_of(earlier: Integers) -> Integers:
+    """Return the class of each number of earlier failures."""
+    return _CLASSES.take(earlier, mode="clip")
 
 
 @dataclass(frozen=True)
@@ -34,7 +40,7 @@ class Profiles:
         return self.kinds[tags] * self.classes + self.class_of(earlier)
 
     def class_of(self, earlier: Integers) -> Integers:
-        return np.searchsorted(EARLIER[: self.classes], earlier, "right") - 1
+        return np.minimum(class_of(earlier), self.classes - 1)
 
     def holds(self, name: str, values: Integers) -> bool:
         """Whether each of a tag's values has a level of its own."""

@@ -1,12 +1,17 @@
 """The failures that hazards in bands of age give among running units."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from fleetrel.estimators.arrays import Flags, Floats, Integers, distinct, sums
 from fleetrel.estimators.forecasting.adaptive.profiles import EARLIER, Profiles
+
+_BLOCK = 100_000
+"""Rows are projected in blocks of about this many figures, which fit the processor's cache."""
+_FEWEST_ROWS = 200
 
 
 class Cohort(NamedTuple):
@@ -21,6 +26,9 @@ class Cohort(NamedTuple):
     kind: Integers
     earlier: Integers
     counts: Floats
+
+    def where(self, rows: Flags | Integers) -> "Cohort":
+        return Cohort._make(column[rows] for column in self)
 
     def merged(self, keys: list[Floats]) -> tuple["Cohort", Integers]:
         """Rows with equal kinds, classes and whole-numbered `keys` as one, and each row's place."""
@@ -56,35 +64,53 @@ class Model:
     """By candidate, cause and band."""
     by_profile: Floats
 
+    @cached_property
+    def _lines(self) -> tuple[Floats, Floats]:
+        """The intercept and the slope of the cumulative hazard, in each band of known ages."""
+        slopes = np.ascontiguousarray(self.by_band[..., 1:])
+        rises = slopes * np.diff(self.bands)
+        return np.cumsum(rises, -1) - rises - slopes * self.bands[:-1], slopes
+
     def cumulative(self, ages: Floats) -> Floats:
         """By candidate and cause, and then as `ages`. The last band has no end."""
-        known = self.by_band[..., 1:]
-        rises = known * np.diff(self.bands)
-        offsets = np.cumsum(rises, -1) - rises - known * self.bands[:-1]
+        intercepts, slopes = self._lines
         band = np.searchsorted(self.bands[1:-1], ages, "right")
-        return np.asarray(offsets[..., band] + known[..., band] * ages)
+        hazards = slopes.take(band, -1)
+        hazards *= ages
+        hazards += intercepts.take(band, -1)
+        return hazards
+
+    def rises(self, ages: Floats) -> Floats:
+        """Return the cumulative hazard between ages that are by step and row.
+
+        The result is by candidate, cause, step and row.
+        """
+        rises = np.diff(self.cumulative(ages), axis=2)
+        return np.maximum(rises, 0, out=rises)
 
     def factors(self, kind: Integers, earlier: Integers) -> Floats:
-        return self.by_profile[..., kind * self.profiles.classes + self.profiles.class_of(earlier)]
+        profile = kind * self.profiles.classes + self.profiles.class_of(earlier)
+        return self.by_profile.take(profile, -1)
 
 
 def rises_of(model: Model, cohort: Cohort, steps: int) -> Floats:
-    """Of the cumulative hazard, before the profile's factor: by candidate, cause, row and step."""
-    gained = np.minimum(cohort.pace[:, None] * np.linspace(0, 1, steps + 1), cohort.left[:, None])
-    rises = np.diff(model.cumulative(np.nan_to_num(cohort.age)[:, None] + gained)).clip(0)
-    if (unknown := np.isnan(cohort.age)).any():
-        rises[:, :, unknown] = model.by_band[..., :1, None] * np.diff(gained[unknown])
+    """Of the cumulative hazard, before the profile's factor: by candidate, cause, step and row."""
+    gained = np.minimum(np.linspace(0, 1, steps + 1)[:, None] * cohort.pace, cohort.left)
+    unknown = np.isnan(cohort.age)
+    rises = model.rises(np.where(unknown, 0, cohort.age) + gained)
+    if unknown.any():
+        rises[..., unknown] = model.by_band[..., :1, None] * np.diff(gained[:, unknown], axis=0)
     return rises
 
 
 def _first_lives(model: Model, cohort: Cohort, effects: Effects, steps: int) -> Floats:
-    """The failures of one unit of each row."""
+    """Return the failures of each row's present lives, by candidate, cause, step and row."""
     rises = rises_of(model, cohort, steps)
     if model.profiles.classes > 1 and (effects.ends == 0).any():
         rises = _with_growing_records(model, cohort, rises, effects.ends == 0)
     else:
-        rises *= model.factors(cohort.kind, cohort.earlier)[..., None]
-    return _failures(rises, effects.ends)
+        rises *= model.factors(cohort.kind, cohort.earlier)[:, :, None]
+    return _failures(rises, effects.ends, cohort.counts)
 
 
 def _with_growing_records(model: Model, cohort: Cohort, rises: Floats, counted: Flags) -> Floats:
@@ -96,41 +122,68 @@ def _with_growing_records(model: Model, cohort: Cohort, rises: Floats, counted: 
     now, then = (model.by_profile[..., cohort.kind * classes + each] for each in (own, higher))
     distance = np.maximum(EARLIER[higher] - cohort.earlier, 1)
     so_far = np.zeros((len(rises), 1, len(own)))
-    for step in range(rises.shape[-1]):
-        rises[..., step] *= now + (then - now) * -np.expm1(-so_far / distance)
-        so_far += rises[..., step][:, counted].sum(1, keepdims=True)
+    for step in range(rises.shape[2]):
+        rises[:, :, step] *= now + (then - now) * -np.expm1(-so_far / distance)
+        so_far += rises[:, counted, step].sum(1, keepdims=True)
     return rises
 
 
-def _failures(rises: Floats, ends: Floats) -> Floats:
-    """From the rises of the cumulative hazards along the last axis, where cause is the second."""
+def _over_causes(weights: Floats, table: Floats) -> Floats:
+    """Return the weighted sum over the second axis of a table by candidate, cause, step and row."""
+    total = weights[0] * table[:, 0]
+    for cause in range(1, len(weights)):
+        total += weights[cause] * table[:, cause]
+    return np.asarray(total)
+
+
+def _failures(rises: Floats, ends: Floats, counts: Floats) -> Floats:
+    """Turn the rises of the cumulative hazards into the failures of so many lives, in place.
+
+    The array is by candidate, cause, step and row.
+    """
     if not ends.any():
+        rises *= counts
         return rises
-    total = np.maximum(np.einsum("c,ncrs->nrs", ends, rises), 1e-300)
-    alive = np.exp(np.minimum(total - np.cumsum(total, -1), 0))
-    return np.asarray(rises * (alive * -np.expm1(-total) / total)[:, None])
+    log_lasting = _over_causes(-ends, rises)
+    log_lasting -= 1e-300  # so that a step with no hazard can be divided by
+    changes = np.expm1(log_lasting)
+    alive = np.tile(counts, (len(rises), 1))
+    for change in changes.swapaxes(0, 1):
+        change *= alive
+        alive += change
+    changes /= log_lasting
+    rises *= changes[:, None]
+    return rises
 
 
 def project(
     model: Model, cohort: Cohort, effects: Effects, steps: int, retention: Floats | None = None
 ) -> Floats:
-    """By candidate, cause and step. `retention` is the share not removed, by row and step."""
-    first = _first_lives(model, cohort, effects, steps) * cohort.counts[:, None]
+    """Return the failures by candidate, cause and step.
+
+    `retention` is the share of the units that have not been removed, by row and step.
+    """
+    candidates, causes, _ = model.by_band.shape
     retention = np.ones((len(cohort.age), steps)) if retention is None else retention
-    total = np.einsum("ncrs,rs->ncs", first, retention)
-    if not effects.renews.any():
-        return np.asarray(total)
     lanes, lane = _lanes(model, cohort, effects)
-    order = np.argsort(lane, kind="stable")
-    starts = np.searchsorted(lane[order], np.arange(len(lanes.age)))
-    begun = np.add.reduceat(np.einsum("c,ncrs->nrs", effects.renews, first)[:, order], starts, 1)
-    later = _later_lives(model, lanes, effects, begun)
-    kept = (
-        np.add.reduceat((retention * cohort.counts[:, None])[order], starts) / lanes.counts[:, None]
-    )
-    covered = lanes.left[:, None] / np.maximum(lanes.pace, 1e-300)[:, None] * steps
-    kept *= np.clip(covered - np.arange(steps), 0, 1)
-    return np.asarray(total + np.einsum("ncrs,rs->ncs", later, kept))
+    total = np.zeros((candidates, causes, steps))
+    begun, kept = np.zeros((candidates, steps, len(lanes.age))), np.zeros((steps, len(lanes.age)))
+    order, size = np.argsort(lane, kind="stable"), max(_BLOCK // total.size, _FEWEST_ROWS)
+    for start in range(0, len(order), size):
+        rows = order[start : start + size]
+        first = _first_lives(model, cohort.where(rows), effects, steps)
+        own_retention = np.ascontiguousarray(retention[rows].T)
+        total += np.einsum("ncsr,sr->ncs", first, own_retention)
+        if effects.renews.any():
+            starts = np.flatnonzero(np.diff(lane[rows], prepend=-1))
+            own = slice(lane[rows[0]], lane[rows[-1]] + 1)
+            begun[..., own] += _over_causes(effects.renews, np.add.reduceat(first, starts, -1))
+            kept[:, own] += np.add.reduceat(own_retention * cohort.counts[rows], starts, -1)
+    if effects.renews.any():
+        covered = lanes.left / np.maximum(lanes.pace, 1e-300) * steps
+        kept *= np.clip(covered - np.arange(steps)[:, None], 0, 1) / lanes.counts
+        total += np.einsum("ncsr,sr->ncs", _later_lives(model, lanes, effects, begun), kept)
+    return total
 
 
 def _lanes(model: Model, cohort: Cohort, effects: Effects) -> tuple[Cohort, Integers]:
@@ -145,22 +198,21 @@ def _lanes(model: Model, cohort: Cohort, effects: Effects) -> tuple[Cohort, Inte
 
 def _later_lives(model: Model, lanes: Cohort, effects: Effects, begun: Floats) -> Floats:
     """The renewal equation, for lives begun evenly through each step. That keeps it right even
-    where a step holds many lives. `begun` is by candidate, lane and step."""
-    steps = begun.shape[-1]
+    where a step holds many lives. `begun` is by candidate, step and lane."""
+    steps = begun.shape[1]
     cuts = np.append(0, 0.5 ** np.arange(10, 0, -0.5))
     grid = np.append(cuts, np.arange(2, 2 * steps + 1) / 2)
-    ages = np.minimum(lanes.pace[:, None] * grid / steps, effects.limit or np.inf)
-    rises = np.diff(model.cumulative(ages)).clip(0)
-    rises *= model.factors(lanes.kind, lanes.earlier)[..., None]
+    rises = model.rises(np.minimum(grid[:, None] * lanes.pace / steps, effects.limit or np.inf))
+    rises *= model.factors(lanes.kind, lanes.earlier)[:, :, None]
     # A failure at age u lands in each step with the weight of a triangle about that step.
     middles = (grid[1:] + grid[:-1]) / 2
-    landing = np.maximum(1 - np.abs(middles[:, None] - np.arange(steps)), 0)
-    kernel = _failures(rises, effects.ends) @ landing
-    again = np.einsum("c,ncrs->nrs", effects.renews, kernel)
+    landing = np.maximum(1 - np.abs(middles - np.arange(steps)[:, None]), 0)
+    kernel = landing @ _failures(rises, effects.ends, np.ones(len(lanes.age)))
+    again = _over_causes(effects.renews, kernel)
+    outlasting = np.maximum(1 - again[:, 0], 1e-6)
+    later = np.empty(kernel.shape)
     for step in range(steps):
-        begun[..., step] += (begun[..., :step] * again[..., step:0:-1]).sum(-1)
-        begun[..., step] /= np.maximum(1 - again[..., 0], 1e-6)
-    later = np.zeros(kernel.shape)
-    for step in range(steps):
-        later[..., step:] += begun[:, None, :, step, None] * kernel[..., : steps - step]
+        begun[:, step] += np.einsum("nsr,nsr->nr", begun[:, :step], again[:, step:0:-1])
+        begun[:, step] /= outlasting
+        later[:, :, step] = np.einsum("nsr,ncsr->ncr", begun[:, : step + 1], kernel[:, :, step::-1])
     return later

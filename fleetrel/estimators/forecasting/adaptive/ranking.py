@@ -35,7 +35,7 @@ def rank(learner: Learner, question: Question, modes: list[int], vintages: Integ
     blend expects of them. `vintages` number the period of each episode's install."""
     fitted, profiles = learner.candidates[STEADY], learner.cells.profiles
     model, (units, rows) = learner.model([fitted]), running(learner, question)
-    by_cause = {AGE: rises_of(model, units, 1)[0, ..., 0]}
+    by_cause = {AGE: rises_of(model, units, 1)[0, :, 0]}
     for (name, levels), factors in zip(profiles.tags.items(), fitted.factors, strict=False):
         by_cause[name] = factors[-1][:, levels[units.kind]]
     for name, factors in _further_factors(learner, model, vintages).items():
