@@ -62,6 +62,20 @@ def test_replacement_agrees_with_following_each_unit(modes):
     )
 
 
+def test_rare_failures_are_binomial_in_each_period():
+    """Failures are so rare here that the steps of each period are simulated together."""
+    ages, counts = np.array([1.0, 30]), np.array([4000.0, 1000])
+    best, outlook = weibulls((2, 40), (0.8, 200)), Outlook(ages, counts, 3, 3)
+    known = Hazards([WeibullDraws(np.full(4000, m.shape), np.full(4000, m.mu)) for m in best])
+    expected, random = expected_failures(best, outlook), np.random.default_rng(0)
+    drawn = simulate(best, known, outlook, expected, random).sum(2)
+    reached = ages + np.arange(4)[:, None]
+    lasting = np.exp(-((reached / 40) ** 2) - (reached / 200) ** 0.8)
+    chances = -np.diff(lasting / lasting[0], axis=0)
+    np.testing.assert_allclose(drawn.mean(0), chances @ counts, rtol=0.01)
+    np.testing.assert_allclose(drawn.var(0), chances * (1 - chances) @ counts, rtol=0.08)
+
+
 def test_prediction_bounds_hold_about_as_often_as_they_say():
     random = np.random.default_rng(7)
     assert 0.83 <= np.mean([one_fleet(random, replace=False)[1] for _ in range(150)]) <= 0.98

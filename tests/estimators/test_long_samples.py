@@ -22,6 +22,10 @@ def test_sorting_by_buckets_is_a_stable_sort(kind):
     }[kind]
     order = np.argsort(values, kind="stable")
     assert (ordering.order_of(values) == order).all()
+    rising = values[order[::7]]
+    for side in ("left", "right"):
+        places = ordering.places_among(rising, values, side)
+        assert (places == np.searchsorted(rising, values, side)).all()
     ordering.sort(in_place := values.copy())
     assert (in_place == values[order]).all()
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from math import ceil
 from typing import Any
 
@@ -19,6 +20,9 @@ RetentionCurve = Callable[[Floats, Floats], Floats]
 """From ages and a grid of time: the share of such units not yet removed, in each step."""
 
 _STEADY_LIVES, _MOST_LIVES = 40, 100
+_RARE = 0.1
+"""Steps are simulated together while a unit that fails in them had about this chance or less of
+doing so. It bounds the share by which that can overstate the variance of a step's count."""
 
 
 @dataclass(frozen=True)
@@ -79,15 +83,10 @@ def simulate(
     grid = np.linspace(0, outlook.horizon, steps + 1)
     ages, counts = _binned(outlook.ages, outlook.counts, 24)
     retention = _retention(outlook, ages, grid)
-    draws, modes, _ = drawn.cumulative(grid[:1]).shape
-    alive = np.tile(counts.astype(int), (draws, 1))
-    failures = np.zeros((draws, steps, modes), int)
-    for step, (chance, shares) in enumerate(drawn.steps(ages, grid)):
-        failing = random.binomial(alive, chance)
-        alive -= failing
-        if outlook.retention and not outlook.replace:
-            failing = random.binomial(failing, retention[:, step])
-        failures[:, step] = _split(failing, shares, random)
+    stages = _stages(outlook.shaped(Hazards.of(models)), ages, counts, grid, outlook.periods)
+    counted = retention if outlook.retention and not outlook.replace else None
+    failures = _first_at_random(drawn.steps(ages, grid), counts, counted, stages, random)
+    draws, _, modes = failures.shape
     if outlook.replace:
         _renew_at_random(failures, drawn, outlook, grid, random)
         if outlook.retention:
@@ -95,6 +94,56 @@ def simulate(
     error = np.rint(expected - _expected(Hazards.of(models), outlook, 24, steps)).astype(int)
     by_period: Integers = failures.reshape(draws, outlook.periods, -1, modes).sum(2) + error
     return np.maximum(by_period, 0)
+
+
+def _stages(
+    fitted: Hazards, ages: Floats, counts: Floats, grid: Floats, periods: int
+) -> list[range]:
+    """Cut the steps into runs that lie within one period, and in which few units fail."""
+    steps_in_a_period = (len(grid) - 1) // periods
+    starts, lasting = [], np.ones(len(ages))
+    for step, (chance, _) in enumerate(fitted.steps(ages, grid)):
+        lasting = lasting * (1 - chance[0])
+        failing = counts * (1 - lasting)
+        if step % steps_in_a_period == 0 or failing @ (1 - lasting) > _RARE * failing.sum():
+            starts.append(step)
+            lasting = 1 - chance[0]
+    return [range(*pair) for pair in pairwise([*starts, len(grid) - 1])]
+
+
+def _first_at_random(
+    steps: Iterator[tuple[Floats, Floats]],
+    counts: Floats,
+    retention: Floats | None,
+    stages: list[range],
+    random: np.random.Generator,
+) -> Integers:
+    """Return the failures of the units now running, by draw, step and mode.
+
+    The number that fail in a stage is binomial in each bin of age. They are then dealt out among
+    the modes, and each mode's among the stage's steps. That takes far fewer random numbers than a
+    binomial for each step.
+    """
+    alive, found = counts.astype(int)[None], []
+    for stage in stages:
+        # These are chances for one unit, by draw and bin, and for `by_mode` also by mode.
+        failed, by_mode, by_step = np.zeros(1), np.zeros(1), []
+        for step, (chance, shares) in zip(stage, steps, strict=False):
+            chance *= 1 - failed
+            failed = failed + chance
+            if retention is not None:
+                chance *= retention[:, step]
+            shares *= chance[:, None]
+            by_mode = by_mode + shares
+            by_step.append(np.einsum("dg,dmg->dm", alive, shares))
+        failing = random.binomial(alive, np.minimum(failed, 1))
+        alive, counted = alive - failing, by_mode.sum(1) + 1e-300
+        if retention is not None:
+            failing = random.binomial(failing, np.minimum(counted / (failed + 1e-300), 1))
+        totals = _split(failing, by_mode / counted[:, None], random)
+        weights = np.stack(by_step, axis=2) + 1e-300
+        found.append(random.multinomial(totals, weights / weights.sum(2, keepdims=True)))
+    return np.concatenate(found, axis=2).swapaxes(1, 2)
 
 
 def prediction_bounds(expected: float, counts: Integers, confidence: float) -> tuple[int, int]:

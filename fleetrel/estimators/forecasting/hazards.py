@@ -48,7 +48,8 @@ class Hazards:
     def cumulative(self, ages: Floats) -> Floats:
         """By draw, mode and age."""
         ages = np.minimum(ages, self.limit)
-        hazards = np.stack([mode.cumulative_hazard(ages) for mode in self.modes], axis=1)
+        each = [mode.cumulative_hazard(ages) for mode in self.modes]
+        hazards = each[0][:, None] if len(each) == 1 else np.stack(each, axis=1)
         return hazards if self.weights is None else hazards * self.weights[:, None]
 
     def steps(
@@ -59,9 +60,12 @@ class Hazards:
         before = self.cumulative(ages + grid[0] * speeds)
         for time in grid[1:]:
             after = self.cumulative(ages + time * speeds)
-            rises = np.where(after > _CERTAIN, _CERTAIN, after - np.minimum(before, _CERTAIN))
+            rises = np.minimum(before, _CERTAIN, out=before)
+            np.subtract(after, rises, out=rises)
+            rises[after > _CERTAIN] = _CERTAIN
             total = rises.sum(1)
-            yield -np.expm1(-total), rises / np.maximum(total, 1e-300)[:, None]
+            rises /= total[:, None] + 1e-300
+            yield -np.expm1(-total), rises
             before = after
 
 

@@ -65,8 +65,9 @@ class WeibullDraws:
 
     def cumulative_hazard(self, ages: Floats) -> Floats:
         with np.errstate(divide="ignore"):
-            z = self.shape[:, None] * (np.log(ages) - self.mu[:, None])
-        return np.exp(np.minimum(z, 300))
+            z = np.log(ages) - self.mu[:, None]
+        z *= self.shape[:, None]
+        return np.exp(np.minimum(z, 300, out=z), out=z)
 
 
 def delta_variance(model: LifeModel, covariance: Floats, quantity: Callable[[Any], Any]) -> Any:
