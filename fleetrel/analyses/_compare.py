@@ -122,7 +122,7 @@ def calculate(study: Study, within: str | None = None) -> Compared:
 
 def _confounder(study: Study, overall: Comparison) -> tuple[str, Comparison] | None:
     scope = study.scope
-    others = [name for name in scope.distinct("name") if name != fold(scope.by or "")]
+    others = [name for name in scope.source.tag_names() if name != fold(scope.by or "")]
     others = [name for name in others if 1 < len(scope.tag(name)[1]) <= _MOST_STRATA]
     if not others:
         return None

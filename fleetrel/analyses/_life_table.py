@@ -15,7 +15,6 @@ from fleetrel.api import Fleet
 from fleetrel.choices import TableMethod
 from fleetrel.diagnostics.models import risk_set_notes, thin_risk_warnings
 from fleetrel.diagnostics.warnings import AnalysisWarning
-from fleetrel.domain.lives import CHARTED
 from fleetrel.domain.times import DAY, YEAR
 from fleetrel.errors import UsageError, counted
 from fleetrel.estimators import kaplan_meier
@@ -28,7 +27,8 @@ from fleetrel.estimators.sample import Sample
 from fleetrel.output.charts import Chart, Series
 from fleetrel.output.numbers import percent, rounded
 from fleetrel.output.views import View
-from fleetrel.queries.charts import MONTH
+from fleetrel.queries.months import MONTH
+from fleetrel.queries.renewal import CHARTED
 from fleetrel.queries.samples import Lives
 from fleetrel.queries.selection import Selection, takes_selection
 from fleetrel.result import Result

@@ -39,8 +39,7 @@ from fleetrel.output.charts import Chart, Series
 from fleetrel.output.columns import Columns
 from fleetrel.output.numbers import rounded
 from fleetrel.output.views import View
-from fleetrel.queries.listing import listed
-from fleetrel.queries.samples import Lives
+from fleetrel.queries.samples import Lives, listed
 from fleetrel.queries.selection import Selection, takes_selection
 from fleetrel.result import Result
 

@@ -36,9 +36,9 @@ from fleetrel.output.charts import Chart, Series
 from fleetrel.output.columns import by_column
 from fleetrel.output.numbers import percent, rounded
 from fleetrel.output.views import View
+from fleetrel.queries.renewal import rules_for
 from fleetrel.queries.samples import Lives
 from fleetrel.queries.selection import Selection, takes_selection
-from fleetrel.queries.sources import rules_for
 from fleetrel.result import Result
 
 Prices = tuple[float, float]

@@ -174,7 +174,7 @@ def burdens(study: Study, lives: Lives) -> dict[Measure, Burden]:
         return {}
     charges, data = study.ledger.of(lives.group), lives.sample
     counts, found = data.select(data.mode_names).mode_counts(), {}
-    by_mode, none = charges.failures().by_mode(), Charges.of([])
+    by_mode, none = charges.failures().by_mode(), Charges.none()
     for name in measures:
         known = {mode: by_mode.get(mode, none).known(name) for mode in counts}
         found[name] = Burden(

@@ -16,7 +16,6 @@ from fleetrel.diagnostics.models import has_own_clocks
 from fleetrel.diagnostics.records import Assumptions, RecordChecks
 from fleetrel.diagnostics.warnings import AnalysisWarning
 from fleetrel.domain.events import CALENDAR
-from fleetrel.domain.lives import Rules
 from fleetrel.domain.times import TIME_UNITS
 from fleetrel.errors import EstimationError, UsageError, listing
 from fleetrel.estimators.arrays import Floats
@@ -25,10 +24,10 @@ from fleetrel.estimators.sample import Sample
 from fleetrel.inputs import as_list, as_number, is_missing, span_microseconds
 from fleetrel.output.numbers import percent, rounded, with_unit
 from fleetrel.queries.costs import Ledger
+from fleetrel.queries.renewal import Rules, rules_for
 from fleetrel.queries.samples import Lives, grouped
 from fleetrel.queries.scope import Scope
 from fleetrel.queries.selection import Selection, resolve
-from fleetrel.queries.sources import rules_for
 
 Length = float | timedelta
 Lengths = Length | Iterable[Length]
@@ -42,7 +41,7 @@ def asking(fleet: Fleet, selection: Selection, by: str | None) -> Iterator[Scope
     """Calculate inside the block. Presenting needs no store."""
     with fleet._database.reading() as connection:
         scope = resolve(connection, fleet._spec, selection, by)
-        with closing(scope.scratches):
+        with closing(scope.source):
             yield scope
 
 

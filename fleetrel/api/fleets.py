@@ -354,7 +354,7 @@ class Fleet:
             names = tuple(str(name).strip() for name in as_list(covariates))
             for name in names:
                 scope.tag(name)  # an unknown one is an error
-            with closing(scope.scratches):
+            with closing(scope.source):
                 (lives,) = grouped(settled(replace(scope, covariates=names)))
         return lives.sample
 

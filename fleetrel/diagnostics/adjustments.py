@@ -7,13 +7,12 @@ from functools import partial
 import numpy as np
 
 from fleetrel.diagnostics.records import Assumptions
-from fleetrel.domain.lives import AGE_UNKNOWN, CHARTED
 from fleetrel.errors import counted, listing
 from fleetrel.estimators.parametric.competing import hardly_matter
 from fleetrel.estimators.sample import Sample
+from fleetrel.queries.renewal import AGE_UNKNOWN, CHARTED, rules_for
 from fleetrel.queries.samples import Lives
 from fleetrel.queries.scope import Scope
-from fleetrel.queries.sources import rules_for
 
 
 def placing(groups: list[Lives], chart_share: float) -> Callable[[Lives], Lives]:

@@ -3,15 +3,21 @@
 from typing import NamedTuple
 
 import numpy as np
-from sqlalchemy import select
 
-from fleetrel.domain.events import CHECK, FAILURE, METER
-from fleetrel.domain.times import DAWN, DAY
-from fleetrel.estimators.arrays import Flags
-from fleetrel.queries.samples import split
+from fleetrel.domain.arrays import Flags, changes
+from fleetrel.domain.episodes import CHECK, FAILURE, FOUND, NO_DATE
+from fleetrel.domain.events import METER
+from fleetrel.domain.times import DAY
+from fleetrel.queries.groups import split
+from fleetrel.queries.intervals import (
+    Intervals,
+    days_in_service,
+    in_window,
+    read_intervals,
+    with_estimated_use,
+)
+from fleetrel.queries.renewal import REMOVED, RUNNING
 from fleetrel.queries.scope import Scope
-from fleetrel.queries.spans import Spans, days_in_service, in_window, read_spans
-from fleetrel.store.schema import REMOVED, RUNNING, events, marks
 
 MATERIAL = 0.1
 """A share of the exposure, or of the failures, that changes an answer."""
@@ -52,76 +58,89 @@ class Watch(NamedTuple):
 
 
 def watches(scope: Scope) -> dict[str | None, Watch]:
-    spans, unopened = in_window(scope, read_spans(scope)[0])
-    gap = _usual_gap(spans)
+    """Return how closely each --by group was watched."""
+    intervals, _, unopened = in_window(scope, _intervals(scope))
+    gap = _usual_gap(intervals)
     return {
-        group: _watch(scope, spans.where(mine), unopened[mine], gap)
-        for group, mine in split(scope, spans.tags)
+        group: _watch(scope, intervals.where(mine), unopened[mine], gap)
+        for group, mine in split(scope, intervals.tags)
     }
 
 
-def _usual_gap(spans: Spans) -> float:
-    """Checks are regular if most of the time seen ends in one, and comes in like lengths."""
-    seen = spans.where(~spans.unseen)
-    gaps = seen.days[(seen.ended_by == RUNNING) & (seen.days > 0)]
-    units = np.unique(seen.unit[seen.ended_by == RUNNING])
-    if len(gaps) < max(10, 1.5 * len(units)) or gaps.sum() < seen.days.sum() / 2:
+def _intervals(scope: Scope) -> Intervals:
+    return with_estimated_use(scope, read_intervals(scope.plain))
+
+
+def _usual_gap(intervals: Intervals) -> float:
+    """Return the usual days between checks, or NaN unless they are regular.
+
+    They are regular if most of the time seen ends in one, and comes in like lengths.
+    """
+    days, counts, seen = intervals.days, intervals.counts, ~intervals.unseen
+    checks = np.flatnonzero(seen & (intervals.ended_by == RUNNING))
+    units = counts[checks[changes(intervals.unit[checks])]].sum()
+    checks = checks[days[checks] > 0]
+    gaps = np.repeat(days[checks], counts[checks])
+    if len(gaps) < max(10, 1.5 * units) or gaps.sum() < (days * counts)[seen].sum() / 2:
         return np.nan
     usual, long = np.quantile(gaps, [0.5, 0.9])
     return float(usual) if long <= 2.2 * usual else np.nan
 
 
 def check_interval(scope: Scope) -> float:
-    """The days from one inspection of a unit to the next, if they hardly vary. Otherwise NaN."""
-    spans, _ = in_window(scope.whole_fleet, read_spans(scope)[0])
-    gaps = spans.days[~spans.unseen & (spans.ended_by != REMOVED) & (spans.days > 0)]
+    """Return the days from one inspection of a unit to the next, or NaN if they vary much."""
+    intervals = in_window(scope.whole_fleet, _intervals(scope)).intervals
+    days = intervals.days
+    inspected = ~intervals.unseen & (intervals.ended_by != REMOVED) & (days > 0)
+    gaps = np.repeat(days[inspected], intervals.counts[inspected])
     if len(gaps) < 5:
         return np.nan
     short, usual, long = np.quantile(gaps, [0.2, 0.5, 0.8])
     return float(usual) if long <= 1.5 * short else np.nan
 
 
-def _watch(scope: Scope, spans: Spans, unopened: Flags, gap: float) -> Watch:
-    days = spans.days
+def _watch(scope: Scope, intervals: Intervals, unopened: Flags, gap: float) -> Watch:
+    days, counts, unseen = intervals.days, intervals.counts, intervals.unseen
     if scope.since:
-        days = np.where(unopened, (spans.end - scope.since.at) / DAY, days)
-    total, waits = max(days.sum(), 1e-9), days[spans.unseen]
-    overdue = waits[waits > 3 * gap + 7]
-    codes = [scope.mode_ids[mode] for mode in scope.modes or scope.known_modes]
-    failed = np.isin(spans.ended_by, codes)
-    in_service = days_in_service(spans)[0] if scope.clock == METER else total
+        days = np.where(unopened, (intervals.end - scope.since.at) / DAY, days)
+    unit_days = days * counts
+    total, running = max(unit_days.sum(), 1e-9), int(counts[unseen].sum())
+    in_service = days_in_service(intervals)[0] if scope.clock == METER else total
     if np.isfinite(in_service):
         total = max(total, in_service)
+    out_of_date = unseen & (days > 1)  # a unit that was seen on the as-of day is up to date
+    overdue = unseen & (days > 3 * gap + 7)
+    failed = intervals.ended_by > RUNNING
+    if scope.modes:
+        numbers = [scope.coded_modes.index(mode) + 1 for mode in scope.modes]
+        failed = np.isin(intervals.ended_by, numbers)
     return Watch(
-        in_service,
-        len(waits),
-        waits[waits > 1].sum() / total,  # a unit that was seen on the as-of day is up to date
-        waits.mean() if len(waits) else 0,
-        gap,
-        len(overdue),
-        overdue.sum() / total,
-        days[unopened].sum() / total,
-        int((failed & unopened).sum()),
-        int(failed.sum()),
+        days=in_service,
+        running=running,
+        unseen=unit_days[out_of_date].sum() / total,
+        wait=unit_days[unseen].sum() / max(running, 1),
+        usual_gap=gap,
+        overdue=int(counts[overdue].sum()),
+        overdue_share=unit_days[overdue].sum() / total,
+        unopened=unit_days[unopened].sum() / total,
+        unopened_failures=int(counts[failed & unopened].sum()),
+        failures=int(counts[failed].sum()),
     )
 
 
 def has_found_failures(scope: Scope) -> bool:
-    """Retracted and later ones too. It only spares most fleets a closer look."""
-    return scope.log.any(events.c.found.is_not(None))
+    """Return whether the fleet has any, in the selection or not. This spares most a closer look."""
+    return bool((scope.source.episodes.stop_flags & FOUND).any())
 
 
 def logs_checks(scope: Scope) -> bool:
-    before = [events.c.at < scope.as_of.limit] if scope.as_of else []
-    return scope.log.any(*scope.log.in_force_at(scope.position), events.c.kind == CHECK, *before)
+    return bool((scope.timeline.ended == CHECK).any())
 
 
 def may_check_regularly(scope: Scope) -> bool:
-    """Whether any life has had two checks. A past position is given the benefit of the doubt."""
-    if scope.position < scope.head.position or scope.clock != scope.fleet.clock:
-        return logs_checks(scope)
-    query = select(marks.c.step).where(marks.c.fleet_id == scope.fleet.id, marks.c.kind == CHECK)
-    return scope.connection.scalar(query.limit(1)) is not None
+    """Return whether any unit has had two checks."""
+    timeline = scope.timeline
+    return not changes(timeline.unit[timeline.ended == CHECK]).all()
 
 
 class Silence(NamedTuple):
@@ -135,14 +154,11 @@ class Silence(NamedTuple):
 def silence(scope: Scope) -> Silence | None:
     if scope.as_of is None:
         return None
-    end = scope.as_of.limit
-    failures = [*scope.log.in_force_at(scope.position), events.c.kind == FAILURE, events.c.at < end]
-    recent = select(events.c.at).where(*failures, events.c.at >= end - _SHORTEST_SILENCE)
-    if scope.connection.scalar(recent.order_by(events.c.position.desc()).limit(1)) is not None:
+    end, timeline = scope.as_of.limit, scope.timeline
+    failed = (timeline.ended == FAILURE) & (timeline.stop_flags & NO_DATE == 0)
+    if (failed & (timeline.stop >= end - _SHORTEST_SILENCE)).any():
         return None
-    day = ((events.c.at - DAWN // DAY * DAY) // DAY).label("day")
-    query = select(day).distinct().where(*failures).order_by(day.desc()).limit(_RECENT_DAYS)
-    days = np.array(scope.connection.scalars(query).all()[::-1], np.int64) + DAWN // DAY
+    days = np.unique(timeline.stop[failed] // DAY)[-_RECENT_DAYS:]
     if len(days) < 8:
         return None
     gaps, quiet = np.diff(days), end // DAY - 1 - days[-1]

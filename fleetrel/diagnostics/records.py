@@ -23,12 +23,12 @@ from fleetrel.diagnostics.repair_models import Evidence, Support, weigh
 from fleetrel.diagnostics.warnings import AnalysisWarning
 from fleetrel.domain import times
 from fleetrel.domain.events import CALENDAR, METER
-from fleetrel.domain.lives import AGE_UNKNOWN, RENEWED
 from fleetrel.domain.text import ALL_MODES, UNKNOWN_MODE
 from fleetrel.domain.times import DAY, YEAR
 from fleetrel.errors import counted, listing
 from fleetrel.estimators.arrays import Flags
 from fleetrel.output.numbers import percent, rounded
+from fleetrel.queries.renewal import AGE_UNKNOWN, RENEWED
 from fleetrel.queries.samples import Lives
 from fleetrel.queries.scope import Scope
 

@@ -6,13 +6,11 @@ from math import log
 
 import numpy as np
 
-from fleetrel.domain.lives import AGE_UNKNOWN
 from fleetrel.estimators.arrays import Flags, Floats, Integers
 from fleetrel.estimators.recurrent.frailty import ClockFit, fit_clock
-from fleetrel.queries.listing import listed
-from fleetrel.queries.samples import Lives
+from fleetrel.queries.renewal import AGE_UNKNOWN, SERVICED
+from fleetrel.queries.samples import Lives, listed
 from fleetrel.queries.scope import Scope
-from fleetrel.store.schema import SERVICED
 
 ACCOUNTS = ("unit", "mode", "minimal")
 
@@ -92,8 +90,8 @@ def _totals(supports: list[Support]) -> dict[str, float]:
 def weigh(scope: Scope, to_choose: bool = False) -> Evidence:
     """On the selected units, from the start of the records. To choose by, it has every mode, as
     the selected ones may say little on their own."""
-    whole = replace(scope.whole_fleet, where=scope.where, found="midpoint")
-    whole.modes = None if to_choose else scope.modes
+    modes = None if to_choose else scope.modes
+    whole = replace(scope.whole_fleet, where=scope.where, found="midpoint", modes=modes)
     (lives,) = listed(whole)
     data = lives.sample
     counts = data.mode_counts()

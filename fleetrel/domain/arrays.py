@@ -103,4 +103,4 @@ def total_since(amounts: Array, restarts: Flags) -> Array:
 def ranges(starts: Integers, sizes: Integers) -> Integers:
     """Return the indexes in several ranges, one range after another."""
     offsets = np.cumsum(sizes) - sizes
-    return np.repeat(starts - offsets, sizes) + np.arange(sizes.sum())
+    return np.asarray(np.repeat(starts - offsets, sizes) + np.arange(sizes.sum()))

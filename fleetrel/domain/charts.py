@@ -6,7 +6,6 @@ The ids and the dates are the only sign, so that it holds in every store and thr
 import re
 from functools import lru_cache
 
-from fleetrel.domain.events import CALENDAR, CHECK, FAILURE, Event, FleetSpec
 from fleetrel.domain.times import DAY, to_datetime
 
 _ID = re.compile(r"(\d{4}-\d\d)(?:-[0-9a-f]{10})?#\d+$")
@@ -34,15 +33,3 @@ def shipment_month(unit: str) -> str | None:
 
 def may_be_charted(unit: str) -> bool:
     return shipment_month(unit) is not None
-
-
-def is_charted(ordered: list[Event], fleet: FleetSpec) -> bool:
-    install, *later = (event for event in ordered if not event.timeless)
-    if fleet.clock != CALENDAR or fleet.repairable or install.age is not None:
-        return False
-    named = _ID.search(install.unit)
-    return (
-        named is not None
-        and named[1] == month_begun_at(install.at)
-        and all(event.kind in (FAILURE, CHECK) and month_begun_at(event.at) for event in later)
-    )

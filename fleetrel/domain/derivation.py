@@ -148,7 +148,7 @@ def _flags(states: _States) -> Array:
         episodes.FROM_SNAPSHOT: histories.from_snapshot,
         episodes.ON_CHART: _on_chart(states)[states.unit],
     }
-    return np.bitwise_or.reduce([np.uint8(bit) * is_set for bit, is_set in bits.items()])
+    return np.asarray(sum(np.uint8(bit) * is_set for bit, is_set in bits.items()))
 
 
 def _on_chart(states: _States) -> Flags:

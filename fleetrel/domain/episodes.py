@@ -138,7 +138,7 @@ class Episodes:
         return bisect_left(self.units, unit)
 
     def replacing(self, units: Iterable[str], fresh: "Episodes") -> "Episodes":
-        """Return the table without these units, and with the `fresh` ones, which are among them."""
+        """Return the table without these units, and with the `fresh` ones in their places."""
         if not len(self.sizes):
             return fresh
         gone = np.array(list(units), object)

@@ -122,7 +122,7 @@ def _write_events(scope: Scope, target: Path | TextIO, kind: str) -> None:
     last = {f.public: f for f in fields if f.name in _AFTER_THE_TAGS}
     if in_runs := scope.log.runs.size > counts.MOST_LISTED:
         first[counts.NUMBERED_UNITS] = FIELDS["copies"]
-    tags, is_ordered = scope.distinct("name"), _has_tags_to_order(scope)
+    tags, is_ordered = scope.source.tag_names(), _has_tags_to_order(scope)
     header = [*first, *(TAG_PREFIX + name for name in tags), *last]
     leading, trailing = _writers(first.values()), _writers(last.values())
 
@@ -144,7 +144,7 @@ def _has_tags_to_order(scope: Scope) -> bool:
     tagged = (log.mine, IN_ORDER, events.position <= scope.position, events.kind == TAG)
     query = select(events.unit).where(*tagged).group_by(events.unit)
     query = query.having((func.count() > 1) | (func.count(events.copies) > 0)).limit(1)
-    return scope.connection.scalar(query) is not None
+    return scope.log.connection.scalar(query) is not None
 
 
 def _writers(fields: Iterable[Field]) -> Writers:

@@ -1,32 +1,26 @@
 """What a fleet holds now, in counts."""
 
-from collections import Counter
 from itertools import groupby
 from operator import itemgetter
 from typing import Any
 
 import numpy as np
-from sqlalchemy import func, select
+from sqlalchemy import select
 
+from fleetrel.domain.episodes import FAILURE, OPEN
 from fleetrel.domain.text import decode_tags
-from fleetrel.queries.packed import stored_lives
 from fleetrel.queries.scope import Scope
-from fleetrel.queries.sources import Source
-from fleetrel.store.schema import RUNNING, events, lives, tags
+from fleetrel.store.schema import events
 
 
 def inventory(scope: Scope) -> dict[str, Any]:
-    connection, mine = scope.connection, lives.c.fleet_id == scope.fleet.id
-    outcomes: Counter[int] = Counter()
-    for stored in stored_lives(Source(connection, scope.fleet.id, 0)):
-        kinds, places = np.unique(stored["outcome"], return_inverse=True)
-        counts = np.bincount(places, stored["copies"]).astype(int)
-        outcomes.update(dict(zip(kinds.tolist(), counts.tolist(), strict=True)))
-    total = func.coalesce(func.sum(lives.c.copies), 0)
-    failures = {mode: outcomes.get(scope.mode_ids[mode], 0) for mode in scope.known_modes}
+    episodes, ids = scope.source.episodes, scope.source.mode_ids
+    counts, failed = episodes.copies[episodes.unit], episodes.ended == FAILURE
+    by_id = np.bincount(episodes.mode[failed], counts[failed], max(ids.values(), default=0) + 1)
+    failures = {mode: int(by_id[ids[mode]]) for mode in scope.known_modes}
     return {
-        "units": connection.scalar(select(total).where(mine, lives.c.life == 0)),
-        "in_service": outcomes.get(RUNNING, 0),
+        "units": int(episodes.copies.sum()),
+        "in_service": int(counts[episodes.ended == OPEN].sum()),
         "modes": dict(sorted(failures.items(), key=lambda item: (-item[1], item[0]))),
         "tags": _tags(scope),
     }
@@ -35,9 +29,9 @@ def inventory(scope: Scope) -> dict[str, Any]:
 def _tags(scope: Scope) -> dict[str, list[str]]:
     """Without the values that were corrected away."""
     if not scope.log.has_retractions():
-        return {
-            name: scope.distinct("value", tags.c.name == name) for name in scope.distinct("name")
-        }
+        return {name: scope.source.tag_values(name) for name in scope.source.tag_names()}
     query = select(events.c.tags).distinct().where(*scope.log.in_force_at(scope.position))
-    held = {pair for each in scope.connection.scalars(query) for pair in decode_tags(each).items()}
+    held = {
+        pair for each in scope.log.connection.scalars(query) for pair in decode_tags(each).items()
+    }
     return {name: [value for _, value in own] for name, own in groupby(sorted(held), itemgetter(0))}

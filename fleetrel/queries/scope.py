@@ -1,45 +1,45 @@
-"""What a selection comes to, in one snapshot of one fleet."""
+"""A selection with every name checked and every default settled."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from math import inf
 from typing import TYPE_CHECKING, Any
-
-from sqlalchemy import ColumnElement, Connection, select
 
 from fleetrel.domain.events import CALENDAR, METER, FleetSpec
 from fleetrel.domain.text import clean_name, fold
 from fleetrel.domain.times import Cut
 from fleetrel.errors import DataError, listing, quoted
-from fleetrel.queries.scratch import Scratches
+from fleetrel.queries.source import Source
 from fleetrel.store.log.fleets import Head
 from fleetrel.store.log.reading import Log
-from fleetrel.store.schema import tags
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # they load NumPy, which commands that only show events do without
     from fleetrel.diagnostics.repair_models import Evidence
-    from fleetrel.queries.charts import Months
-    from fleetrel.queries.usage import Use
+    from fleetrel.estimators.forecasting.usage import Use
+    from fleetrel.queries.months import Months
+    from fleetrel.queries.timeline import Timeline
 
 
-@dataclass
+@dataclass(frozen=True)
 class Scope:
-    """A selection with every name checked. `settling` fills in what depends on the records."""
+    """The question that an analysis asks. Only its `source` touches the store.
 
-    connection: Connection
+    `selection.resolve` makes one, and `diagnostics.defaults` fills in what depends on the records.
+    """
+
+    source: Source
     fleet: FleetSpec
     head: Head
     position: int
     latest_at: int | None
     as_of: Cut | None = None
     since: Cut | None = None
-    mode_ids: dict[str, int] = field(default_factory=dict)
     known_modes: list[str] = field(default_factory=list)
     """The modes of the events in force at `position`, in order of first appearance."""
-    first_names: dict[str, str] = field(default_factory=dict)
+    first_names: Mapping[str, str] = field(default_factory=dict)
     """The name that each renamed mode had at first."""
     modes: list[str] | None = None
-    where: dict[str, list[str]] = field(default_factory=dict)
+    where: Mapping[str, list[str]] = field(default_factory=dict)
     by: str | None = None
     covariates: tuple[str, ...] = ()
     """The tags that samples are to carry."""
@@ -48,7 +48,7 @@ class Scope:
     renewal: str = "unit"
     ratio: tuple[int, int] = (1, 1)
     """An age in `time_unit` is a stored age times the first, over the second."""
-    notes: list[str] = field(default_factory=list)
+    notes: tuple[str, ...] = ()
     given: frozenset[str] = frozenset()
     """The keywords that the user gave."""
     censor: str = "as-of"
@@ -57,7 +57,7 @@ class Scope:
     found: str | None = None
     serviced: frozenset[str] = frozenset()
     """The modes that have had a service."""
-    accounts: dict[str, str] = field(default_factory=dict)
+    accounts: Mapping[str, str] = field(default_factory=dict)
     """Each mode's renewal, where it is not the same for all. `renewal` is for them together."""
     evidence: "Evidence | None" = None
     """What the records say of repairs, if `renewal` was chosen by it."""
@@ -67,15 +67,22 @@ class Scope:
     """Each unit's rate of use, if the analysis needs it."""
     listed_of_a_lot: int | None = None
     """Where too many units are counted to list them all: the rows that a lot may take."""
-    scratches: Scratches = field(default_factory=Scratches)
 
     def __getstate__(self) -> dict[str, object]:
         """A result keeps its scope for drawing, which needs no store, and may be pickled."""
-        return vars(self) | {"connection": None, "scratches": Scratches()}
+        return vars(self) | {"source": None}
 
     @property
     def log(self) -> Log:
-        return Log(self.connection, self.fleet)
+        return self.source.log
+
+    @property
+    def timeline(self) -> "Timeline":
+        return self.source.timeline(self.clock, self.as_of)
+
+    def noting(self, *notes: str) -> "Scope":
+        """Return the scope with more notes for the user."""
+        return replace(self, notes=(*self.notes, *notes))
 
     def in_coded_order(self, modes: Iterable[str]) -> list[str]:
         """Sort modes by their first names. Random draws and ties follow this order, so that
@@ -97,7 +104,8 @@ class Scope:
 
     @property
     def plain(self) -> "Scope":
-        """With the lives as they are stored, for whatever does not depend on ages since repair."""
+        """The scope in which every failure ends a life and no service does, for whatever does not
+        depend on ages since repair."""
         renewal = "none" if self.renewal == "none" else "unit"
         return replace(self, renewal=renewal, serviced=frozenset(), accounts={})
 
@@ -133,26 +141,13 @@ class Scope:
     def tag(self, given: object) -> tuple[str, list[str]]:
         """The stored name of a tag that a user names, and its values."""
         name = fold(clean_name(given, "tag name"))
-        values = self.distinct("value", tags.c.name == name)
+        values = self.source.tag_values(name)
         if not values:
             raise DataError(
                 f"Fleet {self.fleet.name} has no tag {quoted(given)}. "
-                f"Known tags: {listing(self.distinct('name'))}."
+                f"Known tags: {listing(self.source.tag_names())}."
             )
         return name, values
-
-    def tag_values(self, name: str) -> dict[int, str]:
-        """The value of a tag in each set of tags that has it."""
-        query = select(tags.c.tag_set, tags.c.value).where(*self._tagged(), tags.c.name == name)
-        merged = {key: held[name] for key, held in self.scratches.tag_sets.items() if name in held}
-        return {tag_set: value for tag_set, value in self.connection.execute(query)} | merged
-
-    def distinct(self, column: str, *conditions: ColumnElement[bool]) -> list[str]:
-        query = select(tags.c[column]).distinct().where(*self._tagged(), *conditions)
-        return sorted(self.connection.scalars(query))
-
-    def _tagged(self) -> list[ColumnElement[bool]]:
-        return [tags.c.fleet_id == self.fleet.id, tags.c.position <= self.position]
 
     def describe(self) -> dict[str, object]:
         """Enough to ask the same question again, with `position` as --known-at."""

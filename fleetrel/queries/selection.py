@@ -2,7 +2,8 @@
 
 import inspect
 import re
-from collections.abc import Callable, Container, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
+from dataclasses import replace
 from datetime import timedelta
 from typing import TypedDict, get_args
 
@@ -19,7 +20,9 @@ from fleetrel.errors import DataError, UsageError, choose, listing, quoted
 from fleetrel.inputs import P, T, as_list, checked, is_missing, is_several, spellings
 from fleetrel.queries.lengths import read_age
 from fleetrel.queries.scope import Scope
-from fleetrel.store.log.fleets import read_head
+from fleetrel.queries.source import Source
+from fleetrel.store.log.fleets import Head, read_head
+from fleetrel.store.log.reading import Log
 from fleetrel.store.log.renames import renames
 from fleetrel.store.projection import names
 from fleetrel.store.schema import batches, events
@@ -102,101 +105,108 @@ def resolve(
 ) -> Scope:
     if unknown := selection.keys() - Selection.__annotations__.keys():
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
-    head = read_head(connection, fleet)
-    scope = Scope(connection, fleet, head, head.position, head.latest_at)
-    _set_position(scope, selection.get("known_at"))
+    scope = _at_position(Log(connection, fleet), selection.get("known_at"))
     if windowed:
-        _set_window(scope, selection.get("since"), selection.get("as_of"))
-    _set_modes(scope, selection.get("mode"))
-    _set_tags(scope, selection.get("where"), by)
-    _set_clock(scope, selection.get("clock"), selection.get("time_unit"))
-    scope.given = frozenset(name for name, value in selection.items() if value is not None)
-    _set_renewal(scope, selection.get("renewal"))
-    _set_watch(scope, selection)
-    return scope
+        scope = _with_window(scope, selection.get("since"), selection.get("as_of"))
+    scope = _with_modes(scope, selection.get("mode"))
+    scope = _with_split(_with_where(scope, selection.get("where")), by)
+    scope = _with_clock(scope, selection.get("clock"), selection.get("time_unit"))
+    scope = _with_renewal(scope, selection.get("renewal"))
+    given = frozenset(name for name, value in selection.items() if value is not None)
+    return replace(_with_follow_up(scope, selection), given=given)
 
 
-def _set_renewal(scope: Scope, renewal: str | None) -> None:
-    scope.renewal = choose("--renewal", renewal or "unit", get_args(Renewal))
-    if not scope.fleet.repairable and scope.renewal != "unit":
-        scope.renewal = "unit"
-        scope.notes.append("--renewal has no effect: the fleet is not repairable.")
-    scope.serviced = scope.log.serviced_modes(scope.position)
+def _with_renewal(scope: Scope, renewal: str | None) -> Scope:
+    renewal = choose("--renewal", renewal or "unit", get_args(Renewal))
+    if not scope.fleet.repairable and renewal != "unit":
+        renewal = "unit"
+        scope = scope.noting("--renewal has no effect: the fleet is not repairable.")
+    return replace(scope, renewal=renewal, serviced=scope.log.serviced_modes(scope.position))
 
 
-def _set_watch(scope: Scope, selection: Selection) -> None:
-    """How far each unit counts as watched."""
+def _with_follow_up(scope: Scope, selection: Selection) -> Scope:
+    """Set how far each unit counts as watched."""
     censor = choose("--censor", selection.get("censor") or "as-of", get_args(Censor))
     usage = choose("--usage", selection.get("usage") or "recorded", get_args(Usage))
     if scope.clock == CALENDAR:
-        scope.censor = censor
+        scope = replace(scope, censor=censor)
         if usage != "recorded":
-            scope.notes.append("--usage has no effect: ages are on the calendar.")
+            scope = scope.noting("--usage has no effect: ages are on the calendar.")
     else:
-        scope.usage = usage
+        scope = replace(scope, usage=usage)
         if selection.get("censor") == "as-of":
-            scope.notes.append(
+            scope = scope.noting(
                 "--censor has no effect on a meter. --usage estimated carries it to the as-of date."
             )
     if (found := selection.get("found")) is not None:
-        scope.found = choose("--found", found, get_args(Found))
+        scope = replace(scope, found=choose("--found", found, get_args(Found)))
     if (max_age := selection.get("max_age")) is not None:
-        scope.max_age = read_age(scope, "--max-age", max_age)
+        scope = replace(scope, max_age=read_age(scope, "--max-age", max_age))
+    return scope
 
 
-def _set_position(scope: Scope, known_at: int | When | None) -> None:
-    if known_at is None:
-        return
-    text = min(spellings(known_at), key=len)  # a position may come as 100.0
-    if text.removeprefix("-").isdecimal() and len(text) < 20:
-        position = int(text)
-        if not 0 <= position <= scope.head.position:
-            raise DataError(
-                f"--known-at {position} is not in the log of {scope.fleet.name}, "
-                f"which ends at position {scope.head.position}."
-            )
-    else:
-        now = scope.log.now()
-        limit = times.cut_through(text, now).limit
-        position, notes = recorded.position_before(scope.log.stamps(), limit, now)
-        scope.notes += notes
-    if position < scope.head.position:
-        scope.position, scope.latest_at = position, scope.log.latest_at(position)
+def _at_position(log: Log, known_at: int | When | None) -> Scope:
+    """Return a scope of all that had been recorded by --known-at."""
+    head = read_head(log.connection, log.fleet)
+    position, latest_at, notes = head.position, head.latest_at, list[str]()
+    if known_at is not None:
+        position, notes = _position_of(log, head, known_at)
+    if position < head.position:
+        latest_at = log.latest_at(position)
         inside = (batches.c.first_position <= position, batches.c.last_position > position)
-        for batch in scope.log.batches(*inside):
-            scope.notes.append(
-                f"Position {position} is inside batch {batch.batch} ({batch.first_position} to "
-                f"{batch.last_position}), which was recorded whole. This is only part of it."
-            )
+        notes += (
+            f"Position {position} is inside batch {batch.batch} ({batch.first_position} to "
+            f"{batch.last_position}), which was recorded whole. This is only part of it."
+            for batch in log.batches(*inside)
+        )
+    return Scope(Source(log, head, position), log.fleet, head, position, latest_at).noting(*notes)
 
 
-def _set_window(scope: Scope, since: When | None, as_of: When | None) -> None:
+def _position_of(log: Log, head: Head, known_at: int | When) -> tuple[int, list[str]]:
+    text = min(spellings(known_at), key=len)  # a position may come as 100.0
+    if not (text.removeprefix("-").isdecimal() and len(text) < 20):
+        now = log.now()
+        return recorded.position_before(log.stamps(), times.cut_through(text, now).limit, now)
+    if not 0 <= int(text) <= head.position:
+        raise DataError(
+            f"--known-at {int(text)} is not in the log of {log.fleet.name}, "
+            f"which ends at position {head.position}."
+        )
+    return int(text), []
+
+
+def _with_window(scope: Scope, since: When | None, as_of: When | None) -> Scope:
     fleet = scope.fleet
     earliest = None if fleet.observed_from is None else Cut(*[fleet.observed_from] * 2)
-    scope.since = earliest if since is None else times.cut_from(since)
-    if earliest and scope.since and scope.since < earliest:
-        scope.since = earliest
-        scope.notes.append(f"Records begin on {earliest.as_start()}, so the window starts there.")
-    _set_as_of(scope, as_of, earliest)
-    _require_a_window(scope, as_of is not None, scope.since != earliest)
+    start = earliest if since is None else times.cut_from(since)
+    if earliest and start and start < earliest:
+        start = earliest
+        scope = scope.noting(f"Records begin on {earliest.as_start()}, so the window starts there.")
+    scope = _with_as_of(replace(scope, since=start), as_of, earliest)
+    _require_a_window(scope, as_of is not None, start != earliest)
+    return scope
 
 
-def _set_as_of(scope: Scope, as_of: When | None, earliest: Cut | None) -> None:
-    fleet, latest = scope.fleet, scope.latest_at
+def _with_as_of(scope: Scope, as_of: When | None, earliest: Cut | None) -> Scope:
+    latest, on_calendar = scope.latest_at, scope.fleet.clock == CALENDAR
+    future = times.now() + 2 * DAY
     if as_of is not None:
-        scope.as_of = times.cut_through(as_of)
-        if scope.as_of.at > times.now() + 2 * DAY and fleet.clock == CALENDAR:
-            scope.notes.append(
+        end = times.cut_through(as_of)
+        if end.at > future and on_calendar:
+            scope = scope.noting(
                 "--as-of is in the future: running units are counted as surviving until then."
             )
-    elif latest is not None:
-        scope.as_of = times.end_of_day(max(latest, earliest.at) if earliest else latest)
-        if latest > times.now() + 2 * DAY and fleet.clock == CALENDAR:
-            scope.notes.append(
-                f"The latest event is dated {scope.as_of.as_end()}, in the future, so a clock is "
-                "or was wrong. Running units are counted as surviving until then: correct that "
-                "event, or give --as-of."
-            )
+        return replace(scope, as_of=end)
+    if latest is None:
+        return scope
+    end = times.end_of_day(max(latest, earliest.at) if earliest else latest)
+    if latest > future and on_calendar:
+        scope = scope.noting(
+            f"The latest event is dated {end.as_end()}, in the future, so a clock is "
+            "or was wrong. Running units are counted as surviving until then: correct that "
+            "event, or give --as-of."
+        )
+    return replace(scope, as_of=end)
 
 
 def _require_a_window(scope: Scope, given_end: bool, given_start: bool) -> None:
@@ -215,6 +225,11 @@ def _require_a_window(scope: Scope, given_end: bool, given_start: bool) -> None:
 
 
 def require_dates(scope: Scope, unknown: str, advice: str) -> None:
+    """Raise an error that names the first event, other than an install, that has no date."""
+    from fleetrel.domain.episodes import NO_DATE  # it loads NumPy
+
+    if not (scope.source.episodes.stop_flags & NO_DATE).any():
+        return
     undated = (
         *scope.log.in_force_at(scope.position),
         events.c.at.is_(None),
@@ -222,21 +237,20 @@ def require_dates(scope: Scope, unknown: str, advice: str) -> None:
         events.c.meter.is_not(None),  # or it is a tag or a rename that needs no time
     )
     query = select(events.c.position, events.c.kind, events.c.unit).where(*undated)
-    if row := scope.connection.execute(query.order_by(events.c.position).limit(1)).first():
-        raise DataError(
-            f"Event {row.position}, the {row.kind} of {row.unit}, has no date, so it is not known "
-            f"{unknown}. {advice}, or date the events."
-        )
+    row = scope.log.connection.execute(query.order_by(events.c.position).limit(1)).one()
+    raise DataError(
+        f"Event {row.position}, the {row.kind} of {row.unit}, has no date, so it is not known "
+        f"{unknown}. {advice}, or date the events."
+    )
 
 
-def _set_modes(scope: Scope, mode: str | Iterable[str] | None) -> None:
-    scope.mode_ids = names.read_modes(scope.connection, scope.fleet)
-    scope.known_modes = names.standing_modes(scope.log, scope.position)
+def _with_modes(scope: Scope, mode: str | Iterable[str] | None) -> Scope:
     renamed = renames(scope.log, scope.position)
-    scope.first_names = first_names(renamed)
+    known = names.standing_modes(scope.log, scope.position)
+    scope = replace(scope, known_modes=known, first_names=first_names(renamed))
     if not (given := [] if mode is None else as_list(mode)):
-        return
-    firsts = names.mode_positions(scope.connection, scope.fleet)
+        return scope
+    firsts = names.mode_positions(scope.log.connection, scope.fleet)
     ever = [name for name, at in firsts.items() if at <= scope.position]
     spelling = Spelling(ever, renamed)
     asked = [text for each in given for text in _texts("--mode", each, set(map(fold, ever)))]
@@ -244,14 +258,15 @@ def _set_modes(scope: Scope, mode: str | Iterable[str] | None) -> None:
         if (now := spelling.name(name)) not in ever and fold(name) != ALL_MODES:
             raise DataError(
                 f"Fleet {scope.fleet.name} has never had the mode {quoted(name)}. "
-                f"Known modes: {listing(sorted(scope.known_modes), 50)}."
+                f"Known modes: {listing(sorted(known), 50)}."
             )
         if fold(now) != fold(name):
-            scope.notes.append(f"The mode {quoted(name)} has been renamed {quoted(now)}.")
-    if ALL_MODES not in map(fold, asked):
-        scope.modes = sorted(set(map(spelling.name, asked)))
-        # One whose every event was corrected away may still be asked for.
-        scope.known_modes = [m for m in ever if m in {*scope.known_modes, *scope.modes}]
+            scope = scope.noting(f"The mode {quoted(name)} has been renamed {quoted(now)}.")
+    if ALL_MODES in map(fold, asked):
+        return scope
+    modes = sorted(set(map(spelling.name, asked)))
+    usable = {*known, *modes}  # one whose every event was corrected away may still be asked for
+    return replace(scope, modes=modes, known_modes=[name for name in ever if name in usable])
 
 
 def _texts(option: str, value: object, known: Container[str]) -> list[str]:
@@ -262,19 +277,23 @@ def _texts(option: str, value: object, known: Container[str]) -> list[str]:
     return [text for text in texts if text in known] or texts[:1]
 
 
-def _set_tags(scope: Scope, where: Mapping[str, object] | None, by: str | None) -> None:
-    if where is not None and not hasattr(where, "items"):
+def _with_where(scope: Scope, where: Mapping[str, object] | None) -> Scope:
+    if where is None:
+        return scope
+    if not hasattr(where, "items"):
         raise UsageError("--where must map each tag to a value, or to a list of them.")
-    for given, wanted in () if where is None else where.items():
+    chosen: dict[str, list[str]] = {}
+    for given, wanted in where.items():
         for value in (alternatives := as_list(wanted)):
             tag, value = _split_again(scope, given, value)
             name, values = scope.tag(tag)
             spelt = tag_value(scope, "--where", name, values, value)
-            scope.where[name] = sorted({*scope.where.get(name, ()), *spelt})
+            scope = scope.noting(*case_notes(name, values, spelt))
+            chosen[name] = sorted({*chosen.get(name, ()), *spelt})
         if not alternatives:
             scope.tag(given)  # an unknown one is the first error
             raise UsageError(f"--where has no value for the tag {quoted(given)}.")
-    _set_split(scope, by)
+    return replace(scope, where=chosen)
 
 
 def _split_again(scope: Scope, name: object, value: object) -> tuple[object, object]:
@@ -284,7 +303,7 @@ def _split_again(scope: Scope, name: object, value: object) -> tuple[object, obj
     """
     if not isinstance(value, str) or "=" not in value:
         return name, value
-    text, known = f"{name}={value}", scope.distinct("name")
+    text, known = f"{name}={value}", scope.source.tag_names()
     places = (place for place, letter in enumerate(text) if letter == "=")
     splits = [(fold(text[:place]), text[place + 1 :].strip()) for place in places]
     splits = [(tag, rest) for tag, rest in splits if tag in known]
@@ -292,17 +311,17 @@ def _split_again(scope: Scope, name: object, value: object) -> tuple[object, obj
     return next(exact, splits[0] if splits else (name, value))
 
 
-def _set_split(scope: Scope, by: str | None) -> None:
+def _with_split(scope: Scope, by: str | None) -> Scope:
     if is_several(by):
         raise UsageError("--by takes one tag.")
-    if by is not None:
-        name, values = scope.tag(by)
-        if len(scope.where.get(name, values)) > limits.GROUPS:
-            raise DataError(
-                f"Tag {name} has {len(values):,} values, past the limit of {limits.GROUPS:,} for "
-                "--by."
-            )
-        scope.by = str(by).strip()
+    if by is None:
+        return scope
+    name, values = scope.tag(by)
+    if len(scope.where.get(name, values)) > limits.GROUPS:
+        raise DataError(
+            f"Tag {name} has {len(values):,} values, past the limit of {limits.GROUPS:,} for --by."
+        )
+    return replace(scope, by=str(by).strip())
 
 
 def tag_value(scope: Scope, option: str, name: str, values: list[str], given: object) -> list[str]:
@@ -318,23 +337,27 @@ def _spelling(scope: Scope, name: str, values: list[str], text: str) -> str:
             f"No unit of {scope.fleet.name} has {name}={quoted(text)}. "
             f"Known values: {listing(values)}."
         )
-    spelt = text if text in alike else alike[0]
-    if others := [value for value in alike if value != spelt]:
-        scope.notes.append(f"Tag values keep their case: {name} is also {listing(others)}.")
-    return spelt
+    return text if text in alike else alike[0]
 
 
-def _set_clock(scope: Scope, clock: str | None, time_unit: str | None) -> None:
+def case_notes(name: str, values: list[str], chosen: list[str]) -> Iterator[str]:
+    """Yield a note for each chosen value of a tag that the fleet also has in another case."""
+    for spelt in chosen:
+        if others := [value for value in values if value != spelt and fold(value) == fold(spelt)]:
+            yield f"Tag values keep their case: {name} is also {listing(others)}."
+
+
+def _with_clock(scope: Scope, clock: str | None, time_unit: str | None) -> Scope:
     fleet = scope.fleet
-    scope.clock = choose("--clock", clock or fleet.clock, CLOCKS)
-    own = fleet.time_unit if scope.clock == fleet.clock else None
-    if scope.clock == CALENDAR:
-        scope.time_unit = choose("--time-unit", time_unit or own or "days", TIME_UNITS)
-        scope.ratio = (1, TIME_UNITS[scope.time_unit])
-        return
+    clock = choose("--clock", clock or fleet.clock, CLOCKS)
+    own = fleet.time_unit if clock == fleet.clock else None
+    if clock == CALENDAR:
+        unit = choose("--time-unit", time_unit or own or "days", TIME_UNITS)
+        return replace(scope, clock=clock, time_unit=unit, ratio=(1, TIME_UNITS[unit]))
     # A calendar fleet does not say what its meters count, so there --time-unit only names it.
-    scope.time_unit = time_unit or own or "meter units"
-    if own and scope.time_unit != own:
-        if own not in TIME_UNITS or scope.time_unit not in TIME_UNITS:
+    unit, ratio = time_unit or own or "meter units", (1, 1)
+    if own and unit != own:
+        if own not in TIME_UNITS or unit not in TIME_UNITS:
             raise UsageError(f"{fleet.name} counts {own}, which cannot be turned into {time_unit}.")
-        scope.ratio = (TIME_UNITS[own] // times.SECOND, TIME_UNITS[scope.time_unit] // times.SECOND)
+        ratio = (TIME_UNITS[own] // times.SECOND, TIME_UNITS[unit] // times.SECOND)
+    return replace(scope, clock=clock, time_unit=unit, ratio=ratio)

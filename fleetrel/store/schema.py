@@ -6,7 +6,6 @@ from sqlalchemy import (
     BigInteger,
     Boolean,
     Column,
-    Double,
     Integer,
     LargeBinary,
     MetaData,
@@ -16,17 +15,14 @@ from sqlalchemy import (
 
 from fleetrel.domain.events import FIELDS, Holds
 
-REVISIONS = ("0001", "0002", "0003", "0004", "0005", "0006")
+REVISIONS = ("0001", "0002", "0003", "0004", "0005", "0006", "0007")
 """Every migration, oldest first. Listed here so that opening a store need not load Alembic."""
 
-LIVES_CHANGED = "0006"
-"""The last to change how lives are derived or held. An upgrade past it rebuilds them."""
+PROJECTION_CHANGED = "0007"
+"""The last to change how episodes are derived or stored. An upgrade past it rebuilds them."""
 
-RUNNING, REMOVED, SERVICED = 0, -1, -2
-"""`lives.outcome`, unless the life failed: then it is the id of the mode."""
-
-EXACT = -1
-"""`lives.after`, unless the failure was found."""
+FORMER_TABLES = ("lives", "marks", "blocks")
+"""Tables that early migrations create and later ones drop. A new store needs their names free."""
 
 UNTAGGED = 0
 
@@ -42,7 +38,7 @@ def _table(name: str, keys: int, /, **columns: Any) -> Table:
         Column(column, kind, primary_key=i < keys, autoincrement=False)
         for i, (column, kind) in enumerate(columns.items())
     ]
-    return Table(name, metadata, *made, sqlite_with_rowid=name == "blocks")
+    return Table(name, metadata, *made, sqlite_with_rowid=name == "episodes")
 
 
 fleets = _table(
@@ -96,45 +92,9 @@ tags = _table(
     "tags", 3, fleet_id=Integer, tag_set=BigInteger, name=Text, value=Text, position=BigInteger
 )
 
-# A row holds a life's first and last known points. Ages are microseconds or meter units.
-# While a calendar life runs, `age` is its age less `last_at`: adding a time gives its age then.
-# A life with points in between is `marked`, and all of its points are in `marks`.
-# A lot of counted units has the rows of its first, with their number as `copies`.
-lives = _table(
-    "lives",
-    3,
-    fleet_id=Integer,
-    unit=Text,
-    life=Integer,
-    repeat=Integer,
-    tag_set=BigInteger,
-    began_at=BigInteger,
-    last_at=BigInteger,
-    entry=Double,
-    age=Double,
-    after=Double,
-    outcome=Integer,
-    marked=Integer,
-    traits=Integer,
-    base=Double,
-    copies=Integer,
-    block=Integer,
-)
-
-blocks = _table("blocks", 2, fleet_id=Integer, block=Integer, records=LargeBinary)
-
-marks = _table(
-    "marks",
-    4,
-    fleet_id=Integer,
-    unit=Text,
-    life=Integer,
-    step=Integer,
-    kind=Text,
-    at=BigInteger,
-    age=Double,
-    gain=Double,
-)
+# A block holds the episodes of the units from `first_unit` up to the next block's. It has a row for
+# each column of `domain.episodes.Episodes`, which `field` names.
+episodes = _table("episodes", 3, fleet_id=Integer, field=Text, first_unit=Text, data=LargeBinary)
 
 GUARDED = (fleets, batches, events)
-PROJECTION = (modes, tags, lives, marks, blocks)
+PROJECTION = (modes, tags, episodes)

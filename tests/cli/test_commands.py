@@ -67,7 +67,8 @@ def test_an_import_shows_progress_on_a_terminal_and_none_in_a_pipe(cli):
     ("line", "unused"),
     [
         ("--help", "sqlalchemy numpy rich"),
-        ("log install x b --at today", "numpy rich alembic"),
+        ("history x --format json", "numpy alembic"),
+        ("log install x b --at today", "scipy pyarrow polars rich alembic"),
         ("fit x --renewal none", "scipy alembic matplotlib"),
         ("modes x --renewal none", "scipy alembic matplotlib"),
         ("fit x", "alembic matplotlib"),  # SciPy weighs the accounts of repairs

@@ -13,18 +13,16 @@ from fleetrel.domain import columns
 from fleetrel.intake.formats.plain_rows import plain_rows
 from fleetrel.intake.tables import grid
 from fleetrel.store.backends import bulk
-from fleetrel.store.projection import blocks, shapes
+from fleetrel.store.projection import updating
 from fleetrel.store.writing import appending, checking
-from tests.helpers import Cli, column, one, quickly, sql
-from tests.queries.plain_replay import START, as_csv, random_history
+from tests.helpers import column, one, quickly, sql
+from tests.queries.plain_replay import START, random_history
 
 
 @contextmanager
 def as_if_long():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(columns, "LONG", 8)
-        patch.setattr(shapes, "FEWEST", 2)
-        patch.setattr(shapes, "PAGE", 70)
         patch.setattr(bulk, "LARGE", 8)
         patch.setattr(appending, "SLAB", 60)
         yield patch
@@ -34,7 +32,7 @@ def as_if_long():
 def small_pages(monkeypatch):
     monkeypatch.setattr(grid, "PAGE_ROWS", 20)
     monkeypatch.setattr("fleetrel.intake.tables.loading.PAGE_ROWS", 20)
-    monkeypatch.setattr(blocks, "BLOCK_LIVES", 25)
+    monkeypatch.setattr(updating, "BLOCK_ROWS", 25)
 
 
 TIMES = [
@@ -107,7 +105,7 @@ def everything(cli, name, settings, steps):
     ((fleet,),) = sql(cli.db, f"SELECT id FROM fleets WHERE name = '{name}'")
     held = [
         [row[1:end] for row in sql(cli.db, f"SELECT * FROM {table} WHERE fleet_id = {fleet}")]
-        for table, end in (("events", 99), ("lives", -1), ("marks", 99), ("tags", 99))
+        for table, end in (("events", 99), ("episodes", 99), ("tags", 99))
     ]
     return said, [sorted(rows, key=str) for rows in held]
 
@@ -165,16 +163,3 @@ def test_lines_are_split_as_the_csv_module_splits_them():
             found = [list(row) for row in zip(*map(split.column, range(split.width)), strict=True)]
             assert found == list(csv.reader(lines, skipinitialspace=True, strict=True)), text
     assert plain > 100
-
-
-def test_blocks_follow_their_lives_through_small_writes(file):
-    cli, random = Cli(file), Random(2)
-    events = [e for i in range(60) for e in random_history(random, f"u{i}", True)]
-    cli("fleet create x --repairable")
-    for stretch in range(8):
-        cli("import x -", stdin=as_csv([e for e in events if e.hour // 600 == stretch]))
-    cli("db verify")
-    sql(file, "UPDATE blocks SET records = substr(records, 59) WHERE block = 0")
-    assert "blocks table differs" in cli.run("db verify").output
-    cli("db rebuild")
-    cli("db verify")

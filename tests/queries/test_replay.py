@@ -130,7 +130,7 @@ def test_a_rebuild_changes_nothing(each_cli, clock, repairable):
     make(each_cli, Random(f"rebuild{clock}{repairable}"), clock, repairable)
     before = answers(each_cli, "x")
     each_cli("db verify")
-    sql(each_cli.db, "DELETE FROM lives", "DELETE FROM modes", "DELETE FROM tags")
+    sql(each_cli.db, "DELETE FROM episodes", "DELETE FROM modes", "DELETE FROM tags")
     each_cli("db rebuild")
     assert answers(each_cli, "x") == before
     each_cli("db verify")

@@ -85,11 +85,16 @@ def test_an_interrupted_correction(loaded, number):
 
 @signals
 def test_an_interrupted_rebuild(loaded, number):
-    def prepare(turn):
-        sql(loaded.db, "DELETE FROM lives WHERE unit < 'first-3'")
-        return "db rebuild", [(500,)]
+    def stored():
+        return sql(loaded.db, "SELECT * FROM episodes ORDER BY field, first_unit")
 
-    interrupt(loaded, number, prepare, lambda: sql(loaded.db, "SELECT count(*) FROM lives"))
+    whole = stored()
+
+    def prepare(turn):
+        sql(loaded.db, "DELETE FROM episodes WHERE field < 'start'")
+        return "db rebuild", whole
+
+    interrupt(loaded, number, prepare, stored)
 
 
 @signals

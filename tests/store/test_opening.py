@@ -134,7 +134,7 @@ def test_output_never_overwrites_a_store(cli):
     assert one(cli("fleet list"), "position") == 1
 
 
-def test_sqlite_finds_a_unit_and_reads_lives_by_their_indexes(file):
+def test_sqlite_finds_a_unit_and_reads_episodes_by_their_indexes(file):
     with fleetrel.open(file) as store:
         fleet, statements = store.create_fleet("x"), []
         fleet.install("a", at="2020-01-01")
@@ -149,26 +149,25 @@ def test_sqlite_finds_a_unit_and_reads_lives_by_their_indexes(file):
                 [
                     row[3]
                     for text, values in part
-                    if re.search(r"FROM (events|lives|marks|blocks)", text)
+                    if re.search(r"FROM (events|episodes)", text)
                     for row in connection.exec_driver_sql(f"EXPLAIN QUERY PLAN {text}", values)
                 ]
                 for part in (statements[:written], statements[written:])
             )
     assert writing
-    assert all(
-        re.search(r"AND (unit|ref|retracts|position|block)=|blocks USING INDEX", plan)
-        for plan in writing
-    ), writing
+    assert all(re.search(r"AND (unit|ref|retracts|position|field)=", plan) for plan in writing), (
+        writing
+    )
     indexes = (
+        "events_by_unit",  # the renames in force, which give each mode its first name
         "events_by_retracts",
         "events_by_unit",  # whether any mode was ever renamed
-        "events_by_unit",  # the renames in force, which give each mode its first name
         "events_serviced",
-        "lives_rare",
-        "events_found",
-        "blocks USING INDEX",
     )
-    assert all(index in plan for index, plan in zip(indexes, sampling, strict=True)), sampling
+    of_log, of_episodes = sampling[: len(indexes)], sampling[len(indexes) :]
+    assert all(index in plan for index, plan in zip(indexes, of_log, strict=True)), sampling
+    assert of_episodes
+    assert all(re.search(r"episodes USING INDEX .* AND field=", plan) for plan in of_episodes)
 
 
 def documented_grants(role, schema):

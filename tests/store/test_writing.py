@@ -155,9 +155,16 @@ def test_the_database_itself_refuses_to_change_the_log(pumps):
 @pytest.mark.parametrize(
     ("damage", "named"),
     [
-        ("UPDATE lives SET age = age + 1", "1 unit differ from the log: 00417"),
-        ("DELETE FROM lives", "00417"),
-        ("UPDATE lives SET unit = 'zzz'", "zzz"),
+        (
+            "UPDATE episodes SET data = (SELECT data FROM episodes WHERE field = 'start') "
+            "WHERE field = 'stop'",
+            "1 unit differ from the log: 00417",
+        ),
+        ("DELETE FROM episodes", "00417"),
+        ("UPDATE episodes SET first_unit = 'zzz'", "00417"),
+        ("UPDATE episodes SET first_unit = '0' WHERE field = 'cost'", "episodes table is damaged"),
+        ("UPDATE episodes SET data = substr(data, 1, 17)", "episodes table is damaged"),
+        ("DELETE FROM episodes WHERE field = 'mode'", "episodes table is damaged"),
         ("UPDATE modes SET name = 'x'", "modes table"),
         ("DELETE FROM tags", "tags table"),
         ("UPDATE heads SET position = 1", "head row"),

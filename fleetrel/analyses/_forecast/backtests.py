@@ -15,14 +15,12 @@ from fleetrel.estimators.arrays import Flags, Floats, Integers
 from fleetrel.estimators.forecasting.competing_risks import RetentionCurve, attrition
 from fleetrel.estimators.recurrent.recurrence import windows
 from fleetrel.output.numbers import rounded
-from fleetrel.queries.charts import MONTH
 from fleetrel.queries.lengths import Stretch
-from fleetrel.queries.listing import followed
-from fleetrel.queries.rows import LAPSED
-from fleetrel.queries.samples import Lives
+from fleetrel.queries.months import MONTH
+from fleetrel.queries.renewal import LAPSED, REMOVED
+from fleetrel.queries.samples import Lives, followed
 from fleetrel.queries.scope import Scope
 from fleetrel.queries.selection import require_dates
-from fleetrel.store.schema import REMOVED
 
 
 @dataclass(frozen=True)
@@ -99,7 +97,7 @@ def rewind(
         if length is not None and length < available:
             end = end if now.months else _end_of_horizon(origin, round(length * now.ratio[1]))
         elif length is not None and length > available:
-            then.notes.append(
+            then = then.noting(
                 f"The records reach only {rounded(available)} {now.time_unit} past that date, so "
                 "the horizon ends there."
             )

@@ -15,7 +15,7 @@ from fleetrel.estimators.forecasting.competing_risks import RetentionCurve
 from fleetrel.estimators.parametric.life_models import hazard_of_all
 from fleetrel.estimators.sample import Sample
 from fleetrel.queries.lengths import Stretch
-from fleetrel.queries.rows import LAPSED
+from fleetrel.queries.renewal import LAPSED
 from fleetrel.queries.samples import Lives
 
 DRAWS = 4_000

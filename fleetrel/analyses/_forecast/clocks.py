@@ -8,7 +8,6 @@ import numpy as np
 
 from fleetrel.analyses.study import Study
 from fleetrel.diagnostics.adjustments import known_ages
-from fleetrel.domain.lives import AGE_UNKNOWN, Rules
 from fleetrel.domain.text import ALL_MODES
 from fleetrel.domain.times import DAY, Cut
 from fleetrel.errors import EstimationError
@@ -21,9 +20,8 @@ from fleetrel.estimators.parametric.goodness import Misfit, worst_misfit
 from fleetrel.estimators.recurrent.renewal import ages_since_repair
 from fleetrel.estimators.sample import Sample
 from fleetrel.queries.lengths import Stretch
+from fleetrel.queries.renewal import AGE_UNKNOWN, SERVICED, Rules, rules_for
 from fleetrel.queries.samples import Lives, grouped
-from fleetrel.queries.sources import rules_for
-from fleetrel.store.schema import SERVICED
 
 _ON_SCHEDULE = 50.0
 """The shape of a Weibull that stands for a service at a set age."""

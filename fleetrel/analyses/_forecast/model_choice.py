@@ -10,7 +10,6 @@ from fleetrel.analyses._forecast.basis import Basis, Options
 from fleetrel.analyses.study import Answers, Study
 from fleetrel.choices import ForecastModel
 from fleetrel.domain.events import METER
-from fleetrel.domain.lives import CHARTED, Rules
 from fleetrel.domain.text import ALL_MODES
 from fleetrel.domain.times import DAY, Cut
 from fleetrel.errors import DataError, EstimationError
@@ -23,11 +22,11 @@ from fleetrel.estimators.forecasting.adaptive.learner import Learner, Setting
 from fleetrel.estimators.forecasting.adaptive.origins import REPORTED, Timeline
 from fleetrel.estimators.forecasting.competing_risks import RetentionCurve
 from fleetrel.estimators.forecasting.hazards import FEWEST_FAILURES
-from fleetrel.queries.charts import MONTH
+from fleetrel.queries.fleet_history import calendar_back, read_histories, with_calendar_dates
+from fleetrel.queries.months import MONTH
+from fleetrel.queries.renewal import CHARTED, Rules, rules_for
 from fleetrel.queries.samples import Lives
 from fleetrel.queries.scope import Scope
-from fleetrel.queries.sources import rules_for
-from fleetrel.queries.stints import calendar_back, datable, read_pasts
 
 _ENOUGH_FAILURES, _ENOUGH_DAYS = 20, 28
 """With less, `auto` does not ask whether the Weibull follows the records."""
@@ -39,7 +38,7 @@ class FittedEnsemble:
     """One group's past."""
 
     scope: Scope
-    """As `datable` gives it."""
+    """As `with_calendar_dates` gives it."""
     scale: float
     """An age in that scope's unit, over the same in the study's."""
     timeline: Timeline
@@ -109,7 +108,10 @@ def _fit_ensemble(
     modes: dict[Rules, list[str]],
     origins: int,
 ) -> FittedEnsemble:
-    """From the past on each clock, and the modes on it. `scope` is `asked` made `datable`."""
+    """Fit the models to the history on each clock, for the modes on it.
+
+    `scope` is `with_calendar_dates(asked)`.
+    """
     episodes, scale = (
         next(iter(histories.values())).episodes,
         scope.ratio[0] * asked.ratio[1] / (scope.ratio[1] * asked.ratio[0]),
@@ -181,7 +183,7 @@ class ModelSelector:
     @cached_property
     def _scope(self) -> Scope | DataError:
         try:
-            return datable(replace(self.study.scope, censor="as-of"))
+            return with_calendar_dates(replace(self.study.scope, censor="as-of"))
         except DataError as error:
             return error
 
@@ -229,7 +231,7 @@ class ModelSelector:
 
     def _read_clock(self, scope: Scope) -> dict[str | None, FleetHistory]:
         first = next(iter(self._read.values()), {})
-        histories = read_pasts(scope, self.named)
+        histories = read_histories(scope, self.named)
         return {group: each.compacted(first.get(group)) for group, each in histories.items()}
 
 

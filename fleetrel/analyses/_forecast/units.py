@@ -25,8 +25,7 @@ from fleetrel.estimators.forecasting.adaptive.ranking import AGE, RECORD, VINTAG
 from fleetrel.estimators.forecasting.competing_risks import chance_of_failure
 from fleetrel.estimators.forecasting.hazards import Hazards
 from fleetrel.output.numbers import rounded
-from fleetrel.queries.listing import listed
-from fleetrel.queries.samples import Lives
+from fleetrel.queries.samples import Lives, listed
 
 _WORTH_SAYING, _MOST_REASONS = 1.15, 3
 

@@ -29,7 +29,7 @@ from fleetrel.output.charts import MOST_ROWS, Chart, Series
 from fleetrel.output.columns import by_column
 from fleetrel.output.numbers import rounded
 from fleetrel.output.views import View
-from fleetrel.queries.selection import Selection, takes_selection
+from fleetrel.queries.selection import Selection, case_notes, takes_selection
 from fleetrel.result import Result
 
 _RATIOS = {"cox": "Hazard ratio", "fine-gray": "Hazard ratio of the incidence"}
@@ -98,6 +98,9 @@ def regress(
         if not study.scope.position:
             study.require_lives()
         options = choose_tags(study.scope, next(named), next(named), within, reference)
+        for name, value in options.reference.items():
+            notes = case_notes(name, study.scope.source.tag_values(name), [value])
+            study = replace(study, scope=study.scope.noting(*notes))
         options = replace(options, model=model, per_mode=per_mode, decimal=decimal)
         return present(calculate(study, options))
 

@@ -17,8 +17,7 @@ from fleetrel.estimators.regression.answers import Regression
 from fleetrel.estimators.regression.design import Term
 from fleetrel.estimators.regression.fitting import OF_LIVES, regress
 from fleetrel.estimators.sample import Sample
-from fleetrel.queries.listing import listed
-from fleetrel.queries.samples import Lives
+from fleetrel.queries.samples import Lives, listed
 from fleetrel.queries.scope import Scope
 from fleetrel.queries.selection import tag_value
 
@@ -89,7 +88,7 @@ def choose_tags(
         raise UsageError("A tag can go with only one of --by, --within, and --on or --numeric.")
     sizes = {
         name: len(scope.where.get(name) or scope.tag(name)[1])
-        for name in scope.distinct("name")
+        for name in scope.source.tag_names()
         if name not in (*held, *names, *numbers) and len(scope.where.get(name, "..")) > 1
     }
     crowded = {name: size for name, size in sizes.items() if size >= limits.LEVELS}

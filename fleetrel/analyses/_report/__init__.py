@@ -34,12 +34,13 @@ from fleetrel.diagnostics.warnings import WITHHELD, AnalysisWarning, Code
 from fleetrel.domain.events import CALENDAR, METER
 from fleetrel.errors import DataError, choose
 from fleetrel.estimators.bounds import level
+from fleetrel.estimators.forecasting.usage import Use
 from fleetrel.output.page import Report, write_page
 from fleetrel.queries.chart_survey import has_chart
 from fleetrel.queries.lengths import Stretch, read_length
 from fleetrel.queries.scope import Scope
 from fleetrel.queries.selection import Selection, resolve, takes_selection
-from fleetrel.queries.usage import Use, measure_use
+from fleetrel.queries.usage import measure_use
 from fleetrel.result import Result, with_findings
 
 T = TypeVar("T")
@@ -90,14 +91,15 @@ def report(
             connection = stack.enter_context(fleet._database.reading())  # nested reads share it
             known: Selection = {"known_at": selection.get("known_at")}
             first = resolve(connection, fleet._spec, known, windowed=False)
-            stack.callback(first.scratches.close)
+            stack.callback(first.source.close)
             selection["time_unit"] = "months" if has_chart(first) else "years"
             selection["max_age"] = _own_unit(selection.get("max_age"), fleet)
             horizon = _own_unit(horizon, fleet)
         asked = stack.enter_context(asking(fleet, selection, by))
         whole = replace(asked, by=None)
         if horizon is None:
-            stretch, whole.use = _year(whole)
+            stretch, use = _year(whole)
+            whole = replace(whole, use=use)
         else:
             stretch = read_length(asked, "--horizon", horizon)
         scope = settled(whole, True, _forecast.calendar_option(horizon, stretch))

@@ -29,8 +29,8 @@ from fleetrel.estimators.arrays import Floats
 from fleetrel.estimators.nonparametric.life_tables import sturges_width
 from fleetrel.estimators.nonparametric.risk import well_observed
 from fleetrel.estimators.sample import Sample
-from fleetrel.queries.charts import MONTH
 from fleetrel.queries.lengths import Stretch
+from fleetrel.queries.months import MONTH
 
 T = TypeVar("T")
 Tags = Answers[regress_answers.Options, regress_answers.Regressions]
@@ -93,7 +93,7 @@ def calculate(study: Study, split: Study, per: Period, horizon: Stretch | None) 
         _attempt(_repair_trend, study) if study.scope.fleet.repairable else None,
         _attempt(_compare.calculate, split) if split.scope.by else None,
         _attempt(watch_answers.calculate, study, watch_answers.Options(watched_per)),
-        _attempt(_tags, study, counts, method == "km") if study.scope.distinct("name") else None,
+        _attempt(_tags, study, counts, method == "km") if study.scope.source.tag_names() else None,
         counts,
     )
 

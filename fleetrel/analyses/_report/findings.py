@@ -12,11 +12,11 @@ from fleetrel.analyses.study import Answers
 from fleetrel.choices import Period
 from fleetrel.diagnostics.models import risk_set_notes
 from fleetrel.diagnostics.warnings import WITHHELD, withholds_verdict
-from fleetrel.domain.lives import CHARTED
 from fleetrel.domain.text import ALL_MODES, UNKNOWN_MODE
 from fleetrel.errors import counted, listing
 from fleetrel.estimators.parametric.rates import same_rate_p_value
 from fleetrel.output.numbers import percent, rounded
+from fleetrel.queries.renewal import CHARTED
 
 _MOST_ALERTS = _MOST_TAGS = 3
 _AGES = {

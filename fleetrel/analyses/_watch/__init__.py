@@ -26,7 +26,7 @@ from fleetrel.output.columns import by_column
 from fleetrel.output.numbers import percent, rounded
 from fleetrel.output.views import View
 from fleetrel.python_wording import LOOK_CLOSER
-from fleetrel.queries.charts import start_of
+from fleetrel.queries.months import start_of
 from fleetrel.queries.periods import MONTHS, period_label
 from fleetrel.queries.selection import Selection, takes_selection
 from fleetrel.result import Result

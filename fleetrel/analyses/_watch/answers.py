@@ -14,13 +14,13 @@ from fleetrel.errors import EstimationError
 from fleetrel.estimators.arrays import distinct
 from fleetrel.estimators.episodes import FleetHistory
 from fleetrel.estimators.surveillance.search import Calendar, Clock, Modes, Search, Watched
-from fleetrel.queries.charts import MONTH, month_of, start_of
+from fleetrel.queries.fleet_history import read_histories, with_calendar_dates
+from fleetrel.queries.months import MONTH, month_of, start_of
 from fleetrel.queries.periods import MONTHS, period_label
+from fleetrel.queries.renewal import rules_for
 from fleetrel.queries.samples import Lives
 from fleetrel.queries.scope import Scope
 from fleetrel.queries.selection import require_dates
-from fleetrel.queries.sources import rules_for
-from fleetrel.queries.stints import datable, read_pasts
 from fleetrel.queries.usage import measure_use
 
 _RUNS = {"month": (1, 2, 3, 6, 12), "quarter": (1, 2, 3, 4), "year": (1, 2)}
@@ -74,7 +74,7 @@ def calculate(study: Study, options: Options) -> Answers[Options, Alerts]:
 def _read(
     scope: Scope, named: bool, common: dict[str | None, FleetHistory]
 ) -> dict[str | None, FleetHistory]:
-    histories = read_pasts(scope, named)
+    histories = read_histories(scope, named)
     if scope.censor == "last-seen":  # time then counts at each check, so none may be dropped
         return histories
     return {group: each.compacted(common.get(group)) for group, each in histories.items()}
@@ -87,7 +87,7 @@ def _dated(scope: Scope) -> Scope:
         require_dates(scope, "which period it lies in", "Use `rate` or `fit`")
     if scope.clock == METER and not scope.use:
         scope = replace(scope, use=measure_use(scope, "Watching a meter fleet by the calendar"))
-    return datable(scope)
+    return with_calendar_dates(scope)
 
 
 def _by_shipment(scope: Scope, past: FleetHistory) -> FleetHistory:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fleetrel.estimators.arrays import Flags, Floats, Integers, fixed_draws, in_bins
+from fleetrel.estimators.arrays import Flags, Floats, Integers, Objects, fixed_draws, in_bins
 
 _SCORES = np.linspace(-5, 5, 101)
 _DENSITY = np.exp(-(_SCORES**2) / 2) / np.exp(-(_SCORES**2) / 2).sum()
@@ -18,6 +18,20 @@ _USUAL_SPREAD = 0.5
 """Of ln rate between units, until the readings say otherwise."""
 _USUAL_SCATTER = 1.0
 """A unit's rate over d days has relative variance this / d, until the readings say otherwise."""
+
+
+class Use(NamedTuple):
+    """The rates of use of a fleet's units."""
+
+    rates: dict[str, float]
+    """By unit id: the meter's own units in a day."""
+    read: int
+    """The number of units whose readings give them a rate of their own."""
+    unread: int
+    """The number of running units that have none."""
+
+    def of(self, units: Objects) -> Floats:
+        return np.array([self.rates.get(unit, 0) for unit in units.tolist()], float)
 
 
 class Readings(NamedTuple):

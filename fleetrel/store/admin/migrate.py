@@ -8,11 +8,10 @@ from sqlalchemy import Connection
 
 from fleetrel.files import shipped
 from fleetrel.store.admin.backup import copy_file
-from fleetrel.store.admin.verify import rebuild_fleet
 from fleetrel.store.backends.bulk import without_collection
 from fleetrel.store.backends.database import Database, lock_catalogue
 from fleetrel.store.log.fleets import all_fleets
-from fleetrel.store.schema import LIVES_CHANGED, REVISIONS
+from fleetrel.store.schema import PROJECTION_CHANGED, REVISIONS
 
 
 def current_revision(database: Database) -> str | None:
@@ -75,13 +74,15 @@ def migrating(database: Database) -> Iterator[Connection]:
             connection.info["backup"] = backup
         yield connection
         # After the last script, since only today's tables suit today's rules.
-        if revision is not None and revision < LIVES_CHANGED <= (
+        if revision is not None and revision < PROJECTION_CHANGED <= (
             database.revision(connection) or ""
         ):
             _rebuild(connection)
 
 
 def _rebuild(connection: Connection) -> None:
+    from fleetrel.store.admin.verify import rebuild_fleet  # it loads NumPy
+
     with without_collection():
         for fleet in all_fleets(connection):
             rebuild_fleet(connection, fleet)

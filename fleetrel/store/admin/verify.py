@@ -1,27 +1,38 @@
 """Checking a store against its own log, and making the projection again from it."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from itertools import chain
-from operator import itemgetter
+from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Table, delete, func, insert, select
+import numpy as np
+from sqlalchemy import Connection, delete, func, insert, select
 
+from fleetrel.domain.arrays import Flags
+from fleetrel.domain.decimals import Decimals
+from fleetrel.domain.derivation import derive
+from fleetrel.domain.episodes import (
+    COLUMNS,
+    FAILURE,
+    INSTALLED,
+    UNIT_COLUMNS,
+    Episodes,
+    join_columns,
+)
 from fleetrel.domain.events import RETRACTION, FleetSpec
-from fleetrel.domain.lives import Rules
+from fleetrel.domain.tag_sets import TagSets
 from fleetrel.errors import StoreError, counted, listing
 from fleetrel.store.backends.bulk import fetch, make_room, without_collection
 from fleetrel.store.backends.database import Database
 from fleetrel.store.backends.guards import missing_guards
 from fleetrel.store.log.fleets import Head, all_fleets, lock_head, stored_head, write_head
-from fleetrel.store.log.reading import IN_ORDER, LAST_POSITION, WEIGHT, Log, unit_range
+from fleetrel.store.log.reading import IN_ORDER, LAST_POSITION, WEIGHT, Log
 from fleetrel.store.projection import names
-from fleetrel.store.projection.blocks import RECORD, each_record, read_blocks
-from fleetrel.store.projection.lives import LIFE_COLUMNS, Projector, Row, packed_part, projecting
-from fleetrel.store.projection.replaying import project_all
-from fleetrel.store.schema import PROJECTION, events, heads, lives, marks, tags
+from fleetrel.store.projection.blocks import DamagedBlock, misplaced_units, read_range
+from fleetrel.store.projection.replaying import replay_fleet
+from fleetrel.store.projection.updating import projecting
+from fleetrel.store.schema import PROJECTION, events, heads, tags
 
-_copies = itemgetter(LIFE_COLUMNS.index("copies"))
+_REMEDY = "(`fleetrel db rebuild` mends this)"
 
 
 def verify(database: Database) -> tuple[dict[str, int], list[str]]:
@@ -69,16 +80,23 @@ def rebuild_fleet(connection: Connection, fleet: FleetSpec) -> int:
     ids = {mode: code for code, mode in enumerate(firsts, 1)}
     names.add_modes(connection, fleet, [(ids[mode], mode, at) for mode, at in firsts.items()])
     names.add_tags(connection, fleet, names.first_positions(connection, fleet, "tags"))
-    projector, total = Projector(Rules.of(fleet), ids), 0
-    with projecting(connection, fleet.id) as projection:
-        for _, impossible in project_all(log, projector, head.position):
-            if impossible:
-                raise StoreError(f"Fleet {fleet.name} holds an impossible history: {impossible[0]}")
-            total += sum(map(_copies, projector.lives))
-            projection.write(projector)
+    lives = 0
+    with projecting(connection, fleet) as projection:
+        for page in replay_fleet(log, ids):
+            if page.impossible:
+                raise StoreError(
+                    f"Fleet {fleet.name} holds an impossible history: {page.impossible[0]}"
+                )
+            lives += _count_lives(projection.replace(page.histories.units, page.histories), fleet)
     if head != stored:
         write_head(connection, fleet, head)
-    return total
+    return lives
+
+
+def _count_lives(table: Episodes, fleet: FleetSpec) -> int:
+    """Return the number of lives, taking each repair to start a new one."""
+    starts = (table.began == INSTALLED) * 1 + ((table.ended == FAILURE) & fleet.repairable)
+    return int(starts @ table.copies[table.unit])
 
 
 def _true_head(log: Log) -> Head:
@@ -125,48 +143,59 @@ def _retraction_faults(log: Log) -> Iterator[str]:
 
 def _projection_faults(log: Log, head: Head) -> Iterator[str]:
     connection, fleet = log.connection, log.fleet
-    mend = "(`fleetrel db rebuild` mends this)"
     stored = stored_head(connection, fleet)
     if stored != head:
-        yield f"the head row is {stored or 'missing'}, but the log gives {head} {mend}"
+        yield f"the head row is {stored or 'missing'}, but the log gives {head} {_REMEDY}"
     ids = names.read_modes(connection, fleet)
     firsts = names.first_positions(connection, fleet, "mode")
     if names.mode_positions(connection, fleet) != firsts:
-        yield f"the modes table ({listing(ids)}) differs from the log ({listing(firsts)}) {mend}"
+        yield f"the modes table ({listing(ids)}) differs from the log ({listing(firsts)}) {_REMEDY}"
     expected = names.tag_rows(names.first_positions(connection, fleet, "tags"))
-    if set(_rows(log, tags)) != set(expected):
-        yield f"the tags table differs from the log {mend}"
-    projector = Projector(Rules.of(fleet), dict.fromkeys(firsts, -9) | ids)
+    if _tag_rows(log) != set(expected):
+        yield f"the tags table differs from the log {_REMEDY}"
+    try:
+        yield from _episode_faults(log, dict.fromkeys(firsts, -9) | ids)
+    except DamagedBlock:
+        yield f"the episodes table is damaged {_REMEDY}"
+
+
+def _episode_faults(log: Log, mode_ids: dict[str, int]) -> Iterator[str]:
+    connection, fleet = log.connection, log.fleet
     differing: set[str] = set()
-    digests: dict[int, int] = defaultdict(int)
-    for ends, impossible in project_all(log, projector, head.position):
-        yield from (f"impossible history: {story}" for story in impossible)
-        derived, points = projector.drain()
-        held = _rows(log, lives, *unit_range(lives.c.unit, *ends))
-        differing |= _differing([row[:-1] for row in held], derived)
-        differing |= _differing(_rows(log, marks, *unit_range(marks.c.unit, *ends)), points)
-        for row in () if differing else held:
-            digests[row[-1]] += hash(RECORD.pack(*packed_part(row)))
+    for page in replay_fleet(log, mode_ids):
+        yield from (f"impossible history: {story}" for story in page.impossible)
+        stored = read_range(connection, fleet.id, page.low, page.high)
+        differing |= _differing_units(stored, derive(page.histories, fleet))
+    differing.update(misplaced_units(connection, fleet.id))
     if differing:
-        units = listing(sorted(differing), 5)
-        yield f"the lives of {counted(len(differing), 'unit')} differ from the log: {units} {mend}"
-    elif _block_digests(log) != digests:
-        yield f"the blocks table differs from the log {mend}"
+        subject = f"the episodes of {counted(len(differing), 'unit')}"
+        yield f"{subject} differ from the log: {listing(sorted(differing), 5)} {_REMEDY}"
 
 
-def _differing(held: list[Row], derived: list[Row]) -> set[str]:
-    return set() if held == derived else {str(unit) for unit, *_ in set(held) ^ set(derived)}
+def _differing_units(stored: Episodes, derived: Episodes) -> set[str]:
+    differing = set[str]()
+    if not (np.array_equal(stored.units, derived.units) and (stored.sizes == derived.sizes).all()):
+        sizes = [set(zip(t.units, t.sizes.tolist(), strict=True)) for t in (stored, derived)]
+        differing = {unit for unit, _ in sizes[0] ^ sizes[1]}
+        alike = np.array(sorted(unit for unit, _ in sizes[0] & sizes[1]), object)
+        stored, derived = (t.of_units(np.searchsorted(t.units, alike)) for t in (stored, derived))
+    for name in COLUMNS:
+        rows = np.flatnonzero(_differs(getattr(stored, name), getattr(derived, name)))
+        differing.update(stored.units[rows if name in UNIT_COLUMNS else stored.unit[rows]])
+    return differing
 
 
-def _block_digests(log: Log) -> dict[int, int | None]:
-    """Sums, as a block's records are in no order."""
-    return {
-        number: None if len(block) % RECORD.size else sum(map(hash, each_record(block)))
-        for rows in read_blocks(log.connection, log.fleet.id)
-        for number, block in rows
-    }
+def _differs(one: Any, other: Any) -> Flags:
+    """Return whether each row of one column differs from that of another. NaN equals NaN."""
+    both = join_columns([one, other])  # this gives the two one scale, or one set of codes
+    if isinstance(both, Decimals):
+        both = both.scaled
+    elif isinstance(both, TagSets):
+        both = both.codes
+    first, second = both[: len(one)], both[len(one) :]
+    return np.asarray((first != second) & ((first == first) | (second == second)))
 
 
-def _rows(log: Log, table: Table, *conditions: ColumnElement[bool]) -> list[Row]:
-    query = select(*list(table.c)[1:]).where(table.c.fleet_id == log.fleet.id, *conditions)
-    return list(chain.from_iterable(fetch(log.connection, query)))
+def _tag_rows(log: Log) -> set[tuple[Any, ...]]:
+    query = select(*list(tags.c)[1:]).where(tags.c.fleet_id == log.fleet.id)
+    return set(chain.from_iterable(fetch(log.connection, query)))

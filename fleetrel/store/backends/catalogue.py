@@ -6,7 +6,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection, text
 
 from fleetrel.errors import StoreError, listing, quoted
-from fleetrel.store.schema import GUARDED, REVISIONS, metadata
+from fleetrel.store.schema import FORMER_TABLES, GUARDED, REVISIONS, metadata
 
 _VERSIONS = "alembic_version"
 _SIGNATURE = {_VERSIONS, *(table.name for table in GUARDED)}
@@ -16,7 +16,7 @@ _SCHEMAS = text(
     "FROM pg_class JOIN pg_namespace n ON n.oid = relnamespace "
     "WHERE relname = ANY(CAST(:names AS name[])) AND relpersistence <> 't' "
     "GROUP BY n.oid, nspname ORDER BY 2, 1"
-).bindparams(names=[_VERSIONS, *metadata.tables])
+).bindparams(names=[_VERSIONS, *metadata.tables, *FORMER_TABLES])
 
 
 class _Schema(NamedTuple):

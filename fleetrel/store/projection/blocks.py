@@ -1,133 +1,144 @@
-"""The `blocks` table: every row of `lives` again, packed so that a million are read at once.
+"""Reading and writing the blocks in which a fleet's episodes are stored.
 
-A block holds the records of a few hundred lives in no order, and each life's row names its block.
-A unit keeps its block, so that a write changes only the blocks of the units that it touches.
+A block holds the episodes of a range of unit ids, and its key is the start of that range. The
+first block's key is "". So the blocks, in order, give the units in order.
 """
 
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
-from itertools import groupby, islice
-from struct import Struct, iter_unpack
+import struct
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, delete, func, select
 
+from fleetrel.domain.episodes import COLUMNS, UNIT_COLUMNS, Episodes
 from fleetrel.errors import StoreError
-from fleetrel.store.backends.bulk import chunks, fetch, insert_rows
-from fleetrel.store.schema import blocks, lives
+from fleetrel.store.backends.bulk import insert_rows
+from fleetrel.store.projection.encoding import decode, encode
+from fleetrel.store.schema import episodes
 
-PACKED = {
-    **{"outcome": "i", "age": "d", "entry": "d", "after": "d", "tag_set": "q"},
-    **{"began_at": "q", "last_at": "q", "traits": "B", "marked": "B", "copies": "i"},
-}
-"""The columns in a record, each with its code for `struct` and for NumPy. Stores hold them so."""
-RECORD = Struct("<" + "".join(PACKED.values()))
-
-BLOCK_LIVES = 500
-_AT_ONCE = 32
-"""Blocks in one statement."""
-
-Records = dict[int, list[bytes]]
-"""By block."""
+_block_key = episodes.c.first_unit
 
 
-def records_of(connection: Connection, *conditions: ColumnElement[bool]) -> list[tuple[Any, ...]]:
-    """The unit, block and record of each of these rows of `lives`."""
-    query = select(lives.c.unit, lives.c.block, *lives.c[tuple(PACKED)]).where(*conditions)
-    return [
-        (unit, block, RECORD.pack(*values))
-        for rows in fetch(connection, query)
-        for unit, block, *values in rows
-    ]
+class DamagedBlock(StoreError):
+    pass
 
 
-def read_blocks(
+def read_episodes(
     connection: Connection, fleet_id: int, *conditions: ColumnElement[bool]
-) -> Iterator[list[tuple[int, bytes]]]:
-    """Each block's number and records, some at a time."""
-    query = select(blocks.c.block, blocks.c.records).where(blocks.c.fleet_id == fleet_id)
-    query = query.where(*conditions)
-    if connection.dialect.name == "sqlite":
-        yield from fetch(connection, query, _AT_ONCE)
-        return
-    # A page at a time and in binary, or all would be held at once, and as hexadecimal text.
+) -> Episodes:
+    """Return a fleet's episodes. Each column is fetched on first use, inside the transaction."""
+
+    def fetch_column(name: str) -> list[bytes]:
+        wanted = (episodes.c.field == name, *conditions)
+        return [data for _, data in _fetch(connection, fleet_id, *wanted)]
+
+    return _decoded(fetch_column)
+
+
+def read_range(connection: Connection, fleet_id: int, low: str, high: str | None) -> Episodes:
+    """Return the episodes of the units after `low`, up to and including `high`."""
+    conditions = [_block_key >= _key_of(connection, fleet_id, low)]
+    if high is not None:
+        conditions.append(_block_key <= high)
+    table = read_episodes(connection, fleet_id, *conditions)
+    first = table.units.searchsorted(low, "right")
+    last = len(table.units) if high is None else table.units.searchsorted(high, "right")
+    return table.of_units(slice(first, last))
+
+
+def read_blocks(connection: Connection, fleet_id: int, keys: Sequence[str]) -> Episodes:
+    """Return the episodes in these blocks, with every column fetched at once."""
+    blocks: dict[str, list[bytes]] = {name: [] for name in COLUMNS}
+    for name, data in _fetch(connection, fleet_id, *_in_blocks(keys)):
+        blocks[name].append(data)
+    return _decoded(blocks.__getitem__)
+
+
+def write_blocks(
+    connection: Connection, fleet_id: int, old_keys: Sequence[str], blocks: Mapping[str, Episodes]
+) -> None:
+    """Store some blocks in place of those with the old keys."""
+    rows = [
+        (name, key, encode(name, getattr(block, name)))
+        for name in COLUMNS
+        for key, block in blocks.items()
+    ]
+    old = (episodes.c.fleet_id == fleet_id, *_in_blocks(old_keys))
+    connection.execute(delete(episodes).where(*old))
+    insert_rows(connection, episodes, {"fleet_id": fleet_id}, episodes.c.keys()[1:], rows)
+
+
+def keys_between(connection: Connection, fleet_id: int, first: str, last: str) -> list[str]:
+    """Return the keys of the blocks from the one for the `first` unit to that for the `last`."""
+    later = select(_block_key).where(_block_key > first, _block_key <= last)
+    later = later.where(*_one_row_a_block(fleet_id)).order_by(_block_key)
+    return [_key_of(connection, fleet_id, first), *connection.scalars(later)]
+
+
+def misplaced_units(connection: Connection, fleet_id: int) -> Iterator[str]:
+    """Yield each unit that is stored in a block other than the one for its id."""
+    keys = select(_block_key).distinct().where(episodes.c.fleet_id == fleet_id).order_by(_block_key)
+    key_list = connection.scalars(keys).all()
+    blocks = _fetch(connection, fleet_id, episodes.c.field == "units")
+    if len(blocks) != len(key_list):
+        raise _damaged()
+    for (key, next_key), (_, data) in zip(pairwise([*key_list, None]), blocks, strict=True):
+        units = decode("units", [data])
+        yield from units[: units.searchsorted(key)]
+        if next_key is not None:
+            yield from units[units.searchsorted(next_key) :]
+
+
+def _key_of(connection: Connection, fleet_id: int, unit: str) -> str:
+    query = select(func.max(_block_key)).where(*_one_row_a_block(fleet_id), _block_key <= unit)
+    return connection.scalar(query) or ""
+
+
+def _one_row_a_block(fleet_id: int) -> list[ColumnElement[bool]]:
+    return [episodes.c.fleet_id == fleet_id, episodes.c.field == "units"]
+
+
+def _in_blocks(keys: Sequence[str]) -> list[ColumnElement[bool]]:
+    """Naming every field lets the database find the rows by their primary key."""
+    return [episodes.c.field.in_(COLUMNS), _block_key.in_(keys)]
+
+
+def _fetch(
+    connection: Connection, fleet_id: int, *conditions: ColumnElement[bool]
+) -> list[tuple[str, bytes]]:
+    """Return the field and the data of some rows, in order of field and then of key."""
+    query = select(episodes.c.field, episodes.c.data).order_by(episodes.c.field, _block_key)
+    query = query.where(episodes.c.fleet_id == fleet_id, *conditions)
     driver: Any = connection.connection.driver_connection
-    page = query = query.order_by(blocks.c.block).limit(size := 4 * _AT_ONCE)
-    while True:
-        sql = page.compile(connection, compile_kwargs={"literal_binds": True})
-        if rows := driver.execute(str(sql), binary=True).fetchall():
-            yield rows
-        if len(rows) < size:
-            return
-        page = query.where(blocks.c.block > rows[-1][0])
+    if connection.dialect.name == "sqlite":
+        with connection.execute(query) as result:
+            return result.cursor.fetchall()  # type: ignore[return-value]
+    # In binary, or the server would send the data as hexadecimal text.
+    sql = query.compile(connection, compile_kwargs={"render_postcompile": True})
+    return driver.execute(str(sql), sql.params, binary=True).fetchall()  # type: ignore[no-any-return]
 
 
-def each_record(block: bytes) -> list[bytes]:
-    return [record for (record,) in iter_unpack(f"{RECORD.size}s", block)]
+def _decoded(fetch_column: Callable[[str], list[bytes]]) -> Episodes:
+    """Return a table that decodes each column, and refuses one that is cut short or missing."""
+
+    def read_column(name: str) -> Any:
+        try:
+            column = decode(name, fetch_column(name))
+        except (ValueError, LookupError, struct.error):
+            raise _damaged() from None
+        if name == "sizes":
+            return column
+        if len(column) != (len(table.sizes) if name in UNIT_COLUMNS else len(table)):
+            raise _damaged()
+        return column
+
+    table = Episodes(read_column)
+    return table
 
 
-def without(block: bytes, gone: list[bytes]) -> bytes:
-    if len(gone) > 20:
-        left = Counter(each_record(block))
-        left.subtract(gone)
-        if min(left.values()) < 0:
-            raise _out_of_step()
-        return b"".join(left.elements())
-    for record in gone:
-        place = block.find(record)
-        while place > 0 and place % RECORD.size:
-            place = block.find(record, place + 1)
-        if place < 0:
-            raise _out_of_step()
-        block = block[:place] + block[place + RECORD.size :]
-    return block
-
-
-def _out_of_step() -> StoreError:
-    return StoreError("The store's lives differ from their packed copy. Run: fleetrel db rebuild")
-
-
-class Changes:
-    """What one transaction does to a fleet's blocks. They are gathered until `write`."""
-
-    def __init__(self, connection: Connection, fleet_id: int) -> None:
-        self._connection, self._fleet_id = connection, fleet_id
-        self._removed: Records = defaultdict(list)
-        self._added: Records = defaultdict(list)
-        self._next: int | None = None
-
-    def places(self, lives: int) -> range:
-        """For so many lives of new units. A life's block is its place over `BLOCK_LIVES`."""
-        if self._next is None:
-            query = select(blocks.c.block, func.length(blocks.c.records))
-            query = query.where(blocks.c.fleet_id == self._fleet_id)
-            last = self._connection.execute(query.order_by(blocks.c.block.desc()).limit(1)).first()
-            block, size = last or (0, 0)
-            self._next = block * BLOCK_LIVES + min(size // RECORD.size, BLOCK_LIVES)
-        self._next += lives
-        return range(self._next - lives, self._next)
-
-    def remove(self, block: int, record: bytes) -> None:
-        self._removed[block].append(record)
-
-    def add(self, numbers: Iterable[int], records: Iterator[bytes]) -> None:
-        for block, same in groupby(numbers):
-            self._added[block] += islice(records, len(list(same)))
-
-    @property
-    def size(self) -> int:
-        return sum(map(len, self._added.values())) + sum(map(len, self._removed.values()))
-
-    def write(self) -> None:
-        connection, fleet_id = self._connection, self._fleet_id
-        for numbers in chunks(sorted({*self._added, *self._removed}), _AT_ONCE):
-            these = blocks.c.block.in_(numbers)
-            held = dict(row for rows in read_blocks(connection, fleet_id, these) for row in rows)
-            rows = []
-            for number in numbers:
-                whole = held.get(number, b"") + b"".join(self._added.pop(number, ()))
-                if records := without(whole, self._removed.pop(number, [])):
-                    rows.append((number, records))
-            if held:
-                connection.execute(delete(blocks).where(blocks.c.fleet_id == fleet_id, these))
-            insert_rows(connection, blocks, {"fleet_id": fleet_id}, ("block", "records"), rows)
+def _damaged() -> DamagedBlock:
+    return DamagedBlock(
+        "The store's table of episodes is damaged. To derive it again from the log, run: "
+        "fleetrel db rebuild"
+    )

@@ -1,16 +1,16 @@
-"""The modes and tag sets that a fleet has had, by which its lives are coded."""
+"""The modes and tag sets that a fleet has had, with the position at which each first appears."""
 
 from functools import lru_cache
 from hashlib import blake2b
 from operator import attrgetter
 
-from sqlalchemy import Connection, exists, func, select
+from sqlalchemy import Connection, func, select
 
 from fleetrel.domain.events import RENAME, FleetSpec
 from fleetrel.domain.text import decode_tags
 from fleetrel.store.backends.bulk import chunks, insert_rows
 from fleetrel.store.log.reading import IN_ORDER, Log
-from fleetrel.store.schema import UNTAGGED, events, lives, modes, tags
+from fleetrel.store.schema import UNTAGGED, events, modes, tags
 
 
 @lru_cache(maxsize=4096)
@@ -40,12 +40,13 @@ def standing_modes(log: Log, position: int) -> list[str]:
         return known
     if log.any(events.c.position > position):
         query = select(events.c.mode).distinct().where(*log.in_force_at(position))
-        query = query.where(events.c.kind != RENAME)
-    else:  # every failure in force ends a life
-        ended = (lives.c.fleet_id == log.fleet.id, lives.c.outcome == modes.c.id)
-        query = select(modes.c.name).where(modes.c.fleet_id == log.fleet.id, exists().where(*ended))
-    standing = {*connection.scalars(query), *log.serviced_modes(position)}
-    return [name for name in known if name in standing]
+        standing = set(connection.scalars(query.where(events.c.kind != RENAME)))
+        return [name for name in known if name in standing]
+    from fleetrel.store.projection.blocks import read_episodes  # it loads NumPy
+
+    ids = read_modes(connection, log.fleet)
+    in_use = set(read_episodes(connection, log.fleet.id).mode.tolist())
+    return [name for name in known if ids[name] in in_use]
 
 
 def first_positions(connection: Connection, fleet: FleetSpec, column: str) -> dict[str, int]:

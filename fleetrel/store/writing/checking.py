@@ -8,7 +8,7 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from fleetrel.domain import counts
-from fleetrel.domain.columns import gathered, is_long, tally
+from fleetrel.domain.columns import gathered, tally
 from fleetrel.domain.events import (
     RENAME,
     RETRACTION,
@@ -17,7 +17,6 @@ from fleetrel.domain.events import (
     identity_of,
 )
 from fleetrel.domain.history import Fault, arrange, explain, in_force, retracted_by
-from fleetrel.domain.lives import Rules
 from fleetrel.domain.table import EventTable
 from fleetrel.domain.versions import INFERRED_AGAIN, UPDATED, Recorded
 from fleetrel.errors import Problem, quoted
@@ -26,7 +25,6 @@ from fleetrel.store.log import renames as renaming
 from fleetrel.store.log.corrections import retracted_by_hand
 from fleetrel.store.log.fleets import Head
 from fleetrel.store.log.reading import Log
-from fleetrel.store.projection.lives import Projector
 from fleetrel.store.writing import incoming
 from fleetrel.store.writing.matching import Matches, match_content, match_ids
 from fleetrel.store.writing.reconciling import Reconciler
@@ -38,8 +36,6 @@ class Accepted(NamedTuple):
     that share a stem with a run are not among them: see `Decision.stems`."""
 
     histories: dict[str, list[Event]]
-    known_units: list[str]
-    """Those of them that the log already has."""
     rows_checked: int
 
 
@@ -145,19 +141,17 @@ class Checker:
     def rows(self) -> int:
         return len(self._table)
 
-    def accepted(self, projector: Projector) -> Iterator[Accepted]:
-        """One pass over all units. Of a long table, those with a common shape of history go
-        straight to the projector."""
+    def accepted(self) -> Iterator[Accepted]:
+        """Make one pass over all units."""
         refused_before, self._by_content = set(self._problems), Matches()
         self._revisions, checked = EventTable.of([]), 0
         self._reconciler.accepted.clear()
-        for rows, size in self._pages(projector):
-            checked += size - len(rows)
-            yield Accepted({}, [], checked)
-            for chunk in _whole_units(rows, gathered(self._table.columns["unit"], rows)):
-                checked += len(chunk)
-                events = self._table.take([row for row in chunk if row not in self._passed_over])
-                yield self._check_units(list(events), checked)
+        units = list(self._table.columns["unit"])
+        rows = sorted(range(len(units)), key=units.__getitem__)
+        for chunk in _whole_units(rows, gathered(units, rows)):
+            checked += len(chunk)
+            events = self._table.take([row for row in chunk if row not in self._passed_over])
+            yield self._check_units(list(events), checked)
         refused = {(event.line, event.unit) for event in self._table.take(self._refused_rows())}
         lines = [line for line, _ in refused if line not in refused_before]
         self.stands = not self._matching or len(lines) == len(set(lines))
@@ -205,29 +199,8 @@ class Checker:
             self._reconciler.notes(),
         )
 
-    def _pages(self, projector: Projector) -> Iterator[tuple[list[int], int]]:
-        """The rows to check unit by unit, in that order, and how many the page had in all."""
-        columns = self._table.columns
-        if not is_long(units := columns["unit"]):
-            yield sorted(range(len(units)), key=list(units).__getitem__), len(units)
-            return
-        from fleetrel.store.projection import shapes
-
-        settled = self._passed_over.union(self._refused_rows())
-        for page in shapes.pages(columns):
-            page.hold_back_rows(settled)
-            if self._stems:
-                page.hold_back_units(self._is_counted)
-            if self._head.position:
-                page.hold_back_units(self._log.recorded_among(page.units).__contains__)
-            yield page.project(Rules.of(self._fleet), projector, self._is_plain), len(page.rows)
-
     def _is_counted(self, unit: str) -> bool:
         return counts.stem_of(unit) in self._stems
-
-    def _is_plain(self, new: list[Event]) -> bool:
-        """Whether a new unit's events are each sound, and each told once."""
-        return not any(event_problems(new, self._fleet, self._now)) and not _repeats(new)
 
     def _check_units(self, events: list[Event], rows_checked: int) -> Accepted:
         for problem in event_problems(events, self._fleet, self._now):
@@ -249,7 +222,7 @@ class Checker:
                 histories[unit] = ordered
         if revisions:
             self._revisions.extend(EventTable.of(revisions))
-        return Accepted(histories, [unit for unit in stored if unit in histories], rows_checked)
+        return Accepted(histories, rows_checked)
 
     def _unrecorded(
         self, new: list[Event], old: list[Event], by_hand: set[int], matching: Matching

@@ -11,7 +11,6 @@ from sqlalchemy import Connection, insert
 
 from fleetrel.domain import recorded
 from fleetrel.domain.events import FleetSpec
-from fleetrel.domain.lives import Rules, derive
 from fleetrel.domain.table import EventTable
 from fleetrel.domain.text import UNKNOWN_MODE, clean_text
 from fleetrel.errors import DataError
@@ -23,9 +22,7 @@ from fleetrel.store.backends.database import Database
 from fleetrel.store.log.fleets import Head, lock_head, read_head, write_head
 from fleetrel.store.log.reading import Log
 from fleetrel.store.projection import names
-from fleetrel.store.projection.lives import Projector, projecting
-from fleetrel.store.projection.replaying import project
-from fleetrel.store.schema import batches, blocks, events, lives, marks
+from fleetrel.store.schema import batches, episodes, events
 from fleetrel.store.writing.appending import append_events
 from fleetrel.store.writing.checking import Checker, Decision
 from fleetrel.store.writing.revising import Matching
@@ -75,7 +72,7 @@ class Writer:
     def check(
         self, table: EventTable, matching: Matching | None = None, reconcile: bool = True
     ) -> Decision:
-        """Lives are projected as their histories are accepted: all would not fit in memory."""
+        """Episodes are stored as their histories are accepted: all would not fit in memory."""
         make_room(self.connection, len(table))
         checker = Checker(self.log, self.head, list(self.known_modes), table, matching, reconcile)
         unused = count(max(self._mode_ids.values(), default=0) + 1)
@@ -91,26 +88,28 @@ class Writer:
         return checker.decision()
 
     def _project(self, checker: Checker) -> None:
-        rules = Rules.of(self.fleet)
-        projector = Projector(rules, self._mode_ids)
-        with projecting(self.connection, self.fleet.id) as projection:
-            for accepted in checker.accepted(projector):
-                if self._dry_run:
-                    projector.drain()
-                else:
-                    for unit, ordered in accepted.histories.items():
-                        projector.add(unit, derive(ordered, rules))
-                    projection.write(projector, replacing=accepted.known_units)
+        # These load NumPy, which commands that only show events do without.
+        from fleetrel.domain.histories import Histories
+        from fleetrel.store.projection.updating import projecting
+
+        with projecting(self.connection, self.fleet) as projection:
+            for accepted in checker.accepted():
+                if not self._dry_run:
+                    histories = Histories.of(accepted.histories.items(), self._mode_ids)
+                    projection.replace(accepted.histories, histories)
                 self._progress("Checking", accepted.rows_checked, checker.rows)
 
     def _project_lots(self, stems: set[str | None]) -> None:
-        """Lots only ever split, so each that had lives is still among these."""
-        log = Log(self.connection, self.fleet)
-        projector, lots = Projector(Rules.of(self.fleet), self._mode_ids), log.lots(stems)
-        if impossible := project(log, projector, lots):
+        """Lots only ever split, so each that had episodes is still among these."""
+        from fleetrel.store.projection.replaying import replayed
+        from fleetrel.store.projection.updating import projecting
+
+        lots = Log(self.connection, self.fleet).lots(stems)
+        histories, impossible = replayed(self.fleet, lots, self._mode_ids)
+        if impossible:
             raise DataError(impossible[0])
-        with projecting(self.connection, self.fleet.id) as projection:
-            projection.write(projector, replacing=[unit for unit, _ in lots])
+        with projecting(self.connection, self.fleet) as projection:
+            projection.replace([unit for unit, _ in lots], histories)
 
     def append(
         self, decision: Decision, action: str, source: str | None = None, by: str | None = None
@@ -167,7 +166,7 @@ class Writer:
 
 def _analyse(connection: Connection) -> None:
     """After a large write the planner's statistics are stale until autovacuum comes by."""
-    tables = ", ".join(table.name for table in (events, lives, marks, blocks))
+    tables = ", ".join(table.name for table in (events, episodes))
     connection.exec_driver_sql(f"ANALYZE (SKIP_LOCKED) {tables}")
 
 
