@@ -94,6 +94,13 @@ def fill_forward(column: Array, given: Flags) -> Array:
     return take(column, np.maximum.accumulate(np.arange(len(column)) * given))
 
 
+def places_in(rising: Array, values: Array) -> Integers:
+    """Return the index of each value in a sorted array that is not empty, or -1 if it is absent."""
+    places = np.searchsorted(rising[:-1], values)
+    places[rising[places] != values] = -1
+    return places
+
+
 def total_since(amounts: Array, restarts: Flags) -> Array:
     """Return the running total of the amounts, which starts again at each of the `restarts`."""
     totals = np.cumsum(amounts)  # integers may wrap round, but their differences are still right

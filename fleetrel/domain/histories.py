@@ -9,12 +9,16 @@ import numpy as np
 
 from fleetrel.domain.arrays import Array, Flags, Floats, Integers
 from fleetrel.domain.decimals import Decimals
+from fleetrel.domain.event_columns import EventColumns
 from fleetrel.domain.events import KINDS, Event
+from fleetrel.domain.packed import Coded, Readings
 from fleetrel.domain.readings import TICKS
 from fleetrel.domain.tag_sets import TagSets
 from fleetrel.domain.times import DAWN
 
 KIND_CODES = {kind: code for code, kind in enumerate(KINDS)}
+NO_KIND = len(KINDS)
+"""The code of any other kind, such as a retraction, which no history has."""
 NO_MODE = 0
 
 
@@ -81,6 +85,44 @@ class Histories:
             downtime=_floats(field("downtime")),
             cost=_floats(field("cost")),
         )
+
+    @classmethod
+    def from_columns(
+        cls,
+        units: Sequence[str],
+        sizes: Integers,
+        events: EventColumns,
+        mode_ids: Mapping[str, int],
+    ) -> "Histories":
+        """Build the same from events that are in order already, and are not runs."""
+        dates, modes, tags = events["at"], events["mode"], events["tags"]
+        # A mode that no row here has may have no id.
+        ids = np.array([mode_ids.get(mode, NO_MODE) for mode in modes.values], np.int32)
+        return cls(
+            units=units,
+            sizes=sizes,
+            copies=np.ones(len(units), np.int64),
+            kinds=kind_codes(events["kind"]),
+            dates=np.where(dates.given, dates.array, DAWN),
+            readings=events["meter"].decimals,
+            has_reading=events["meter"].given,
+            entry_ages=events["age"].decimals,
+            has_entry_age=events["age"].given,
+            modes=ids[modes.codes],
+            found=events["found"].given,
+            from_snapshot=events["from_snapshot"].given,
+            tags=TagSets(tags.codes.astype(np.int32), tags.values),
+            downtime=_floats_or_nan(events["downtime"]),
+            cost=_floats_or_nan(events["cost"]),
+        )
+
+
+def kind_codes(kinds: Coded) -> Array:
+    return np.array([KIND_CODES.get(kind, NO_KIND) for kind in kinds.values], np.int8)[kinds.codes]
+
+
+def _floats_or_nan(readings: Readings) -> Floats:
+    return np.where(readings.given, readings.decimals.as_floats(), np.nan)
 
 
 def _given(values: list[Any]) -> Flags:

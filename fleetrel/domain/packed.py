@@ -1,30 +1,33 @@
 """Long columns as arrays. Ten million rows as Python's own objects would not fit in memory."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cached_property
-from typing import Any, NamedTuple
+from itertools import chain
+from typing import Any, Self
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from fleetrel.domain import arrays, columns
+from fleetrel.domain.arrays import Array, Flags, Integers
 from fleetrel.domain.columns import Packed
-
-Integers = NDArray[np.int64]
+from fleetrel.domain.decimals import Decimals
+from fleetrel.domain.grouping import Grouping, group_rows
+from fleetrel.domain.readings import TICKS
 
 WIDEST = 64
-"""Of cells that are held as `Texts`."""
+"""The longest cell that is held as `Texts`, in which every row takes as much room as the widest."""
 NO_NUMBER = -(2**63)
 _COUNTED_AT_ONCE = 2**20
 
 
 class Coded(Packed):
-    """Few values, each held once. Some of them may be in no row."""
+    """Row i is `values[codes[i]]`. Each value is held once, and some may be in no row."""
 
-    is_coded = True
-
-    def __init__(self, codes: NDArray[Any], values: Sequence[Any]) -> None:
+    def __init__(self, codes: Array, values: Sequence[Any]) -> None:
         self.codes, self.values = codes, values
 
     @classmethod
@@ -37,7 +40,14 @@ class Coded(Packed):
 
     @classmethod
     def repeating(cls, value: object, size: int) -> "Coded":
-        return cls(np.broadcast_to(np.uint8(0), size), [value])
+        return cls(arrays.constant(np.uint8(0), size), [value])
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Sequence[Any]]) -> "Coded":
+        coder = Coder()
+        for part in parts:
+            coder.extend(part)
+        return coder.packed()
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -54,58 +64,29 @@ class Coded(Packed):
         return self.values.index(None) if None in self.values else -1
 
     @property
-    def given(self) -> NDArray[np.bool_]:
+    def given(self) -> Flags:
         return np.asarray(self.codes != self._blank)
 
     def take(self, rows: Any) -> "Coded":
-        taken = Coded(self.codes[_index(rows)], self.values)
+        taken = Coded(arrays.take(self.codes, _index(rows)), self.values)
         taken._objects, taken._blank = self._objects, self._blank
         return taken
 
     def unpacked(self) -> list[Any]:
         return self._objects[self.codes].tolist()  # type: ignore[no-any-return]
 
-    def tally(self) -> Counter[Any]:
-        totals = np.zeros(len(self.values), np.int64)
-        for start in range(0, len(self), _COUNTED_AT_ONCE):
-            totals += np.bincount(self.codes[start : start + _COUNTED_AT_ONCE], None, len(totals))
-        return Counter(
-            {value: n for value, n in zip(self.values, totals.tolist(), strict=True) if n}
-        )
-
-    def has_values(self) -> bool:
-        return bool(self.given.any())
-
     def with_values(self, values: Sequence[Any]) -> "Coded":
-        """Each in place of the one that it has there."""
+        """Return the column with each of these values in place of the one that has its code."""
         fresh = Coded.of(values)
         return Coded(fresh.codes[self.codes], fresh.values)
 
-    def mapped(self, function: Callable[..., Any], *others: Sequence[Any]) -> Sequence[Any]:
-        if not all(isinstance(other, Coded) for other in others):
-            return super().mapped(function, *others)
-        rows = Coded(self.codes, [(value,) for value in self.values])
-        for other in others:
-            rows = rows._beside(Coded.of(other))
-        return rows.with_values([function(*row) for row in rows.values])
+    def without_unused(self) -> "Coded":
+        """Return the same column, holding only the values that some row has."""
+        used, codes = np.unique(self.codes, return_inverse=True)
+        return Coded(codes, self._objects[used].tolist())
 
-    def _beside(self, other: "Coded") -> "Coded":
-        """Its values are tuples, and each gains the other's."""
-        width = len(other.values)
-        pairs = self.codes.astype(np.min_scalar_type(len(self.values) * width + 1)) * width
-        pairs += other.codes.astype(pairs.dtype)
-        present = np.unique(pairs)
-        values = [(*self.values[p // width], other.values[p % width]) for p in present.tolist()]
-        codes = np.empty(len(pairs), np.min_scalar_type(len(values)))
-        for start in range(0, len(pairs), _COUNTED_AT_ONCE):
-            part = slice(start, start + _COUNTED_AT_ONCE)
-            codes[part] = np.searchsorted(present, pairs[part])
-        return Coded(codes, values)
-
-    def rows_where(self, test: Callable[[Any], object]) -> Sequence[int]:
-        return Numbers(np.flatnonzero(self.passes(test)))
-
-    def passes(self, test: Callable[[Any], object]) -> NDArray[np.bool_]:
+    def passes(self, test: Callable[[Any], object]) -> Flags:
+        """Return whether each row's value passes the test."""
         return np.array([bool(test(value)) for value in self.values], bool).take(self.codes)
 
 
@@ -128,65 +109,125 @@ class Numbers(Packed):
         numbers = (NO_NUMBER if value is None else value for value in column)
         return cls(np.fromiter(numbers, np.int64, len(column)))
 
+    @classmethod
+    def concatenate(cls, parts: Sequence[Sequence[Any]]) -> "Numbers":
+        return cls(arrays.concatenate([cls.of(part).array for part in parts]))
+
     def __len__(self) -> int:
         return len(self.array)
 
     @property
-    def given(self) -> NDArray[np.bool_]:
+    def given(self) -> Flags:
         return np.asarray(self.array != NO_NUMBER)
 
     def take(self, rows: Any) -> "Numbers":
         return Numbers(self.array[_index(rows)])
 
     def unpacked(self) -> list[Any]:
-        values: list[Any] = self.array.tolist()
-        for row in np.flatnonzero(self.array == NO_NUMBER).tolist():
-            values[row] = None
-        return values
+        return _with_gaps(self.array, self.given)
 
 
-class Grouping(NamedTuple):
-    order: Integers
-    """The rows by value, and in their own order where they are equal."""
-    starts: Integers
-    """The place in `order` of each value's first row, and then the number of rows."""
+class Readings(Packed):
+    """Readings, costs and other exact decimals in ticks, or None."""
+
+    def __init__(self, decimals: Decimals, given: Flags) -> None:
+        """`decimals` must have 0 in each row that is not `given`."""
+        self.decimals, self.given = decimals, given
+
+    @classmethod
+    def of(cls, column: Sequence[Any]) -> "Readings":
+        if isinstance(column, Readings):
+            return column
+        coded = Coded.of(column)
+        distinct = Decimals.from_ticks([ticks or 0 for ticks in coded.values])
+        return cls(distinct[coded.codes], coded.given)
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Sequence[Any]]) -> "Readings":
+        packed = list(map(cls.of, parts))
+        decimals = Decimals.concatenate([part.decimals for part in packed])
+        return cls(decimals, np.concatenate([part.given for part in packed]))
+
+    def __len__(self) -> int:
+        return len(self.given)
+
+    def take(self, rows: Any) -> "Readings":
+        return Readings(self.decimals[_index(rows)], self.given[_index(rows)])
+
+    def unpacked(self) -> list[Any]:
+        ticks = self.decimals.scaled.astype(object) * (TICKS // 10**self.decimals.places)
+        return _with_gaps(ticks, self.given)
+
+    def with_rows(self, rows: Integers, values: Sequence[Any]) -> "Readings":
+        """Return the column with these values in these rows."""
+        source = np.arange(len(self))
+        source[rows] = len(self) + np.arange(len(rows))
+        return Readings.concatenate([self, values]).take(source)
 
 
 class Texts(Packed):
     """Short texts that have no NUL, as UTF-8 of one width."""
 
-    def __init__(self, array: NDArray[np.bytes_]) -> None:
-        self.array = array
+    def __init__(self, array: NDArray[np.bytes_], empty: str | None = "") -> None:
+        """`empty` is the value of a row that has no bytes."""
+        self.array, self.empty = array, empty
 
     @classmethod
     def of(cls, column: Sequence[Any]) -> "Texts":
         if isinstance(column, Texts):
             return column
         if isinstance(column, Coded):
-            return cls.of([value or "" for value in column.values]).take(column.codes)
+            return cls.of(column.values).take(column.codes)
+        empty = None if None in column else ""
+        if empty is None:
+            column = [text or "" for text in column]
         try:
-            return cls(np.array(column, np.bytes_))
+            return cls(np.array(column, np.bytes_), empty)
         except UnicodeEncodeError:
-            return cls(np.array([text.encode() for text in column], np.bytes_))
+            return cls(np.array([text.encode() for text in column], np.bytes_), empty)
+
+    @classmethod
+    def cut_from(cls, data: NDArray[np.uint8], starts: Integers, sizes: Integers) -> Self:
+        """Return these slices of `data`, which must run on past the last by the widest's size."""
+        width = max(int(sizes.max()), 1)
+        letters = sliding_window_view(data, width)[starts]
+        if sizes.min() < width:
+            letters *= np.arange(width) < sizes[:, None]
+        return cls(letters.view(f"S{width}")[:, 0])
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Sequence[Any]]) -> "Texts":
+        packed = list(map(cls.of, parts))
+        empty = None if any(part.empty is None for part in packed) else ""
+        return cls(np.concatenate([part.array for part in packed]), empty)
 
     def __len__(self) -> int:
         return len(self.array)
 
     def __contains__(self, value: object) -> bool:
-        return isinstance(value, str) and bool((self.array == value.encode()).any())
+        if value == self.empty:
+            return not self.letters[:, 0].all()
+        return isinstance(value, str) and bool(value and (self.array == value.encode()).any())
 
-    def repeated(self) -> set[Any]:
-        order, starts = self.grouping
-        return set(self.take(order[starts[:-1][np.diff(starts) > 1]]))
-
-    def rows_holding(self, letter: str) -> Sequence[int]:
-        return Numbers(np.flatnonzero(np.strings.find(self.array, letter.encode()) >= 0))
+    @property
+    def given(self) -> Flags:
+        return np.asarray((self.letters[:, 0] != 0) | (self.empty is not None))
 
     def take(self, rows: Any) -> "Texts":
-        return Texts(self.array[_index(rows)])
+        return Texts(self.array[_index(rows)], self.empty)
 
     def unpacked(self) -> list[Any]:
-        return b"\0".join(self.array.tolist()).decode().split("\0") if len(self) else []
+        texts = b"\0".join(self.array.tolist()).decode().split("\0") if len(self) else []
+        if self.empty is None and None in self:
+            return [text or None for text in texts]
+        return texts
+
+    def with_rows(self, rows: Integers, values: Sequence[Any]) -> "Texts":
+        """Return the column with these values in these rows."""
+        replacements = Texts.of(values).array
+        array = self.array.astype(np.promote_types(self.array.dtype, replacements.dtype))
+        array[rows] = replacements
+        return Texts(array, self.empty)
 
     @property
     def letters(self) -> NDArray[np.uint8]:
@@ -195,8 +236,8 @@ class Texts(Packed):
 
     @cached_property
     def grouping(self) -> Grouping:
-        """In the order in which Python sorts text, and so do the stores."""
-        return grouping(self.letters.T, len(self))
+        """The groups of equal texts, in the order in which Python and the stores sort them."""
+        return group_rows(self.letters.T, len(self))
 
 
 class _Codes(dict[Any, int]):
@@ -213,22 +254,33 @@ class Coder:
 
     def extend(self, page: Sequence[Any]) -> None:
         if isinstance(page, Texts):
-            order, starts = page.grouping
-            codes = np.empty(len(page), np.uint32)
-            codes[order] = np.repeat(self._coded(page.take(order[starts[:-1]])), np.diff(starts))
+            codes = page.grouping.spread(self._coded(page.take(page.grouping.firsts)))
+        elif isinstance(page, Coded):
+            codes = self._coded(page.values)[page.codes]
         else:
             codes = self._coded(page)
-        self._pages.append(codes.astype(np.min_scalar_type(len(self._codes))))
+        self._pages.append(codes)
 
-    def _coded(self, values: Sequence[Any]) -> Any:
-        return np.fromiter(map(self._codes.__getitem__, values), np.uint32, len(values))
+    def _coded(self, values: Sequence[Any]) -> Array:
+        codes = np.fromiter(map(self._codes.__getitem__, values), np.uint32, len(values))
+        return codes.astype(np.min_scalar_type(len(self._codes)))
 
     def packed(self) -> Coded:
         return Coded(np.concatenate(self._pages), list(self._codes))
 
 
-def joined(spans: Iterable[Sequence[int]]) -> Numbers:
-    return Numbers(np.concatenate([Numbers.of(span).array for span in spans]))
+def concatenate(parts: Sequence[Sequence[Any]]) -> Packed:
+    """Return the parts as one column, packed in the same way as the longest part if that suits."""
+    longest = max(parts, key=len)
+    if isinstance(longest, Numbers | range):
+        return Numbers.concatenate(parts)
+    if isinstance(longest, Readings):
+        return Readings.concatenate(parts)
+    if isinstance(longest, Texts):
+        others = chain.from_iterable(part for part in parts if not isinstance(part, Texts))
+        if all(len(text or "") <= WIDEST for text in others):
+            return Texts.concatenate(parts)
+    return Coded.concatenate(parts)
 
 
 def _index(rows: Any) -> Any:
@@ -237,27 +289,79 @@ def _index(rows: Any) -> Any:
     return rows if isinstance(rows, slice | np.ndarray) else np.array(rows, np.int64)
 
 
-def grouping(keys: Iterable[NDArray[Any]], size: int) -> Grouping:
-    """Of rows of small whole numbers, given by column with the most significant first."""
-    code, span = np.zeros(size, np.int64), 1
-    for key in keys if size else ():
-        least = key.min()
-        if (own := int(key.max()) - int(least) + 1) == 1:
-            continue
-        if span * own >= 2**63:
-            code, span = np.unique(code, return_inverse=True)[1], size
-        code *= own
-        code += key - least
-        span *= own
-    if span * size < 2**63:  # sorting is several times quicker than finding the order
-        code *= size
-        code += np.arange(size)
-        code.sort()
-        order = code % max(size, 1)
-        code //= max(size, 1)
-    else:
-        order = np.argsort(code, kind="stable")
-        code = code[order]
-    edges = np.ones(size + 1, bool)
-    np.not_equal(code[1:], code[:-1], out=edges[1:-1])
-    return Grouping(order, np.flatnonzero(edges))
+def _with_gaps(values: Array, given: Flags) -> list[Any]:
+    """Return the values as a list, with None for those that are not given."""
+    if not given.all():
+        values = values.astype(object)
+        values[~given] = None
+    return values.tolist()  # type: ignore[no-any-return]
+
+
+# What follows are the versions of the functions in `columns` that work on whole arrays.
+
+
+@columns.tally.register
+def _tally(column: Coded) -> Counter[Any]:
+    totals = np.zeros(len(column.values), np.int64)
+    for start in range(0, len(column), _COUNTED_AT_ONCE):
+        totals += np.bincount(column.codes[start : start + _COUNTED_AT_ONCE], None, len(totals))
+    counts = zip(column.values, totals.tolist(), strict=True)
+    return Counter({value: count for value, count in counts if count})
+
+
+@columns.mapped.register
+def _mapped(column: Coded, function: Callable[..., Any], *others: Sequence[Any]) -> Sequence[Any]:
+    if not others:
+        return column.with_values(list(map(function, column.values)))
+    if not all(isinstance(other, Coded) for other in others):
+        return list(map(function, column, *others))
+    rows = Coded(column.codes, [(value,) for value in column.values])
+    for other in others:
+        rows = _side_by_side(rows, Coded.of(other))
+    return rows.with_values([function(*row) for row in rows.values])
+
+
+def _side_by_side(tuples: Coded, other: Coded) -> Coded:
+    """Return the column of tuples with the other column's value added to each."""
+    width = len(other.values)
+    pairs = tuples.codes.astype(np.min_scalar_type(len(tuples.values) * width + 1)) * width
+    pairs += other.codes.astype(pairs.dtype)
+    present = np.unique(pairs)
+    values = [(*tuples.values[p // width], other.values[p % width]) for p in present.tolist()]
+    codes = np.empty(len(pairs), np.min_scalar_type(len(values)))
+    for start in range(0, len(pairs), _COUNTED_AT_ONCE):
+        part = slice(start, start + _COUNTED_AT_ONCE)
+        codes[part] = np.searchsorted(present, pairs[part])
+    return Coded(codes, values)
+
+
+@columns.rows_where.register
+def _rows_where(column: Coded, test: Callable[[Any], object]) -> Numbers:
+    return Numbers(np.flatnonzero(column.passes(test)))
+
+
+@columns.rows_containing.register
+def _rows_containing(column: Texts, letter: str) -> Numbers:
+    return Numbers(np.flatnonzero(np.strings.find(column.array, letter.encode()) >= 0))
+
+
+@columns.repeated.register
+def _repeated(column: Texts) -> set[Any]:
+    return set(column.take(column.grouping.firsts[column.grouping.sizes > 1]))
+
+
+@columns.has_values.register
+def _has_values(column: Coded | Numbers | Readings | Texts) -> bool:
+    return bool(column.given.any())
+
+
+@columns.cleared.register
+def _cleared_readings(column: Readings, rows: Sequence[int]) -> Readings:
+    return column.with_rows(_index(rows), Coded.repeating(None, len(rows)))
+
+
+@columns.cleared.register
+def _cleared_codes(column: Coded, rows: Sequence[int]) -> Coded:
+    with_none = Coded.concatenate([column, [None]])
+    with_none.codes[_index(rows)] = with_none.codes[-1]
+    return with_none.take(slice(-1))

@@ -51,16 +51,33 @@ class EventTable:
         units = self.columns["unit"]
         return list(self.take(rows_where(units, not_))) if FLEET_WIDE in units else []
 
+    def column(self, name: str) -> Sequence[Any]:
+        """Return a field's column, which is all None if no event has the field."""
+        return self.columns.get(name) or [None] * len(self)
+
     def listed(self, name: str) -> list[Any]:
         """A column as a list, which may be changed in place."""
         if not isinstance(self.columns.get(name), list):
-            self.columns[name] = list(self.columns.get(name) or [None] * len(self))
+            self.columns[name] = list(self.column(name))
         return self.columns[name]  # type: ignore[no-any-return]
 
     def extend(self, other: "EventTable") -> None:
-        mine = {name: self.listed(name) for name in {*self.columns, *other.columns} if len(other)}
-        for name, column in mine.items():
-            column += other.columns.get(name) or [None] * len(other)
+        """Add the other table's rows at the end. A column that is packed in either stays packed."""
+        if not len(other):
+            return
+        tables, extended = (self, other), dict[str, Sequence[Any]]()
+        for name in dict.fromkeys([*self.columns, *other.columns]):
+            parts = [table.columns.get(name) for table in tables]
+            if any(isinstance(part, Packed) for part in parts):
+                from fleetrel.domain.packed import concatenate
+
+                extended[name] = concatenate([table.column(name) for table in tables])
+            else:
+                extended[name] = self.listed(name)
+        for name, column in extended.items():
+            if isinstance(column, list):
+                column += other.column(name)
+        self.columns = extended
 
     def without(self, rows: Collection[int]) -> "EventTable":
         if not rows:

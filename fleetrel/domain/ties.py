@@ -8,11 +8,12 @@ from fleetrel.domain.events import CHECK, FAILURE, INSTALL, REMOVAL, SERVICE, Ev
 from fleetrel.domain.states import IN_SERVICE, NEW, step
 from fleetrel.domain.times import DAWN
 
+NATURAL_ORDER = (CHECK, FAILURE, SERVICE, REMOVAL, INSTALL)
+"""The order of the kinds of tied events that is tried first."""
+
 # Within a tie, events that have the other of date and reading keep that order among their
 # kind. Those that lack it may stand anywhere among them, so they queue apart.
-_QUEUES = [
-    (kind, bare) for kind in (CHECK, FAILURE, SERVICE, REMOVAL, INSTALL) for bare in (True, False)
-]
+_QUEUES = [(kind, bare) for kind in NATURAL_ORDER for bare in (True, False)]
 _LOOSE = len(_QUEUES)
 """Two more queues, shared by all ties, hold the installs with no reading: dated, then undated."""
 _NATURAL = [*range(_LOOSE - 2), _LOOSE, _LOOSE + 1, _LOOSE - 2, _LOOSE - 1]
@@ -74,7 +75,8 @@ def untie(
 def _canonical(event: Event) -> tuple[object, ...]:
     """Return a key on content alone, so that neither arrival nor a rename changes the order.
 
-    A found failure comes before an exact one, since it happened earlier.
+    A found failure comes before an exact one, since it happened earlier. `screening` sorts by the
+    same key.
     """
     return (
         -1 if event.meter is None else event.meter,

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from fleetrel.domain.columns import gathered, repeated, rows_where, tally
+from fleetrel.domain.columns import gathered, repeated, rows_where, taken, tally
 from fleetrel.domain.events import FAILURE, INSTALL, REMOVAL, Event
 from fleetrel.domain.table import EventTable
 from fleetrel.domain.times import DAY
@@ -52,7 +52,7 @@ def _swaps(fields: FieldReader, table: EventTable) -> Iterator[str]:
     kinds, units = table.columns["kind"], table.columns["unit"]
     if REMOVAL not in kinds:
         return
-    again = repeated(units, rows_where(kinds, lambda kind: kind == INSTALL))
+    again = repeated(taken(units, rows_where(kinds, lambda kind: kind == INSTALL)))
     events = list(table.take(rows_where(units, again.__contains__))) if again else []
 
     def visit(event: Event) -> tuple[object, ...]:

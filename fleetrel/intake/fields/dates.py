@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
-from fleetrel.domain.columns import Packed, is_long
+from fleetrel.domain.columns import is_long
 from fleetrel.domain.times import format_instant, format_time, parse_time
 from fleetrel.errors import DataError, listing
 from fleetrel.intake.fields.placeholders import screen_placeholders
@@ -116,11 +116,9 @@ class DateFields(TypedFields):
         """Return a long column as text, if times of day make most of its cells distinct."""
         if not is_long(cells) or any(":" in word for word in self.renamed):
             return None
-        from fleetrel.domain.packed import Coded
-        from fleetrel.intake.tables.packing import as_texts
+        from fleetrel.intake.tables.packing import varied_texts
 
-        few = isinstance(cells, Coded) and not is_long(cells.values)
-        return None if few else as_texts(cells)
+        return varied_texts(cells)
 
     def _convert_dates(
         self,
@@ -145,7 +143,7 @@ class DateFields(TypedFields):
         found = Numbers(times_of_day.instants(texts, read))
         left = Numbers((~found.given).nonzero()[0])
         found.array[left.array] = Numbers.of(convert(texts.take(left), left)).array
-        return found if isinstance(given, Packed) else found.unpacked()
+        return found if self.is_packed else found.unpacked()
 
 
 def _unless_no_date(read: Callable[[str], int], text: str) -> int | None:

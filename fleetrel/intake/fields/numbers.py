@@ -1,11 +1,13 @@
 """Reading a column of numbers, by the file's decimal mark and in the unit that its header names."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from decimal import Decimal
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 from fleetrel import limits
+from fleetrel.domain.columns import is_long
 from fleetrel.domain.readings import format_reading, parse_reading
 from fleetrel.errors import DataError, quoted
 from fleetrel.intake.fields.scales import Scale, scale_of
@@ -24,6 +26,10 @@ from fleetrel.intake.values.numbers import (
     whole_number,
 )
 
+if TYPE_CHECKING:
+    from fleetrel.domain.packed import Texts
+
+_NO_WORD = re.compile(r"[^A-Za-z]*\d[^A-Za-z]*")
 _NUMBER_FIELDS = (
     *("meter", "age", "entry", "after", "installed_meter", "failed_meter", "removed_meter"),
     *("usage", "downtime", "cost"),
@@ -40,6 +46,7 @@ class NumberFields(TypedFields):
         scale = Scale(None) if whole else scale_of(self, name)
         bare = without_currency if name == "cost" else str
         given = {new.strip() for new in self.renamed.values()}
+        conversions: set[str] = set()
 
         def from_text(text: str) -> int:
             is_option = name in self.plan.constants or text in given
@@ -53,11 +60,11 @@ class NumberFields(TypedFields):
 
         def read(cell: Cell) -> int | None:
             if (span := scale.span(cell)) is not None:
-                self.read_as[self.title(name)] = scale.how_spans_are_read(cell)
+                conversions.add(scale.how_spans_are_read(cell))
                 return span
             may_name_a_unit = isinstance(cell, str) and not cell.isdigit()
             if may_name_a_unit and (own := scale.in_unit_of(text_of(cell))):
-                self.read_as[self.title(name)] = f"units in the cells, converted to {scale.unit}"
+                conversions.add(f"units in the cells, converted to {scale.unit}")
                 return round(read_number(own[0], mark) * own[1])
             if (ticks := as_written(cell)) is None:
                 return None
@@ -78,18 +85,52 @@ class NumberFields(TypedFields):
             text = re.sub(r"(\.\d{3})$", r"\g<1>0", format_reading(value)).replace(".", mark or ".")
             return f"{text}+" if text_of(cell).endswith("+") else text
 
-        advice = f"To ignore it: --map {name}=" if name in ("downtime", "cost") else ""
         try:
-            values = self.convert(name, read, "unreadable number", advice)
+            values = self._convert_numbers(name, read, whole)
         except Unsettled:
             mark = self._settle_mark(name, whole)
-            values = self.convert(name, read, "unreadable number", advice)
+            values = self._convert_numbers(name, read, whole)
+        if conversions:
+            self.read_as[self.title(name)] = " and ".join(sorted(conversions))
         if name in self.plan.columns:
             if mark or not scale.is_in_header:
                 self.plain_forms[self.plan.columns[name]] = plain
             self.decimal_comma |= mark == ","
             self._say_how_read(name, MARKS.get(mark or ""), scale.account)
         return values
+
+    def telling_numbers(self, name: str) -> Sequence[Cell]:
+        """Return the cells that can show how the field's numbers are written, in their order."""
+        if (texts := self._varied_numbers(name)) is None:
+            return self.raw(name)
+        from fleetrel.intake.values import number_forms
+
+        return texts.take(number_forms.unlike_rows(texts))
+
+    def _varied_numbers(self, name: str) -> "Texts | None":
+        """Return a long column as text, if it has many values and --value speaks of no number."""
+        if name not in self.plan.columns or not is_long(cells := self.raw(name)):
+            return None
+        if any(map(_NO_WORD.fullmatch, [*self.renamed, *self.renamed.values()])):
+            return None
+        from fleetrel.intake.tables.packing import varied_texts
+
+        return varied_texts(cells)
+
+    def _convert_numbers(
+        self, name: str, read: Callable[[Cell], int | None], whole: bool
+    ) -> Sequence[int | None]:
+        advice = f"To ignore it: --map {name}=" if name in ("downtime", "cost") else ""
+        convert = partial(self.convert, name, read, "unreadable number", advice)
+        if whole or (texts := self._varied_numbers(name)) is None:
+            return convert()
+        from fleetrel.domain.packed import Numbers
+        from fleetrel.intake.values import number_forms
+
+        found = number_forms.readings(texts, read)
+        if left := Numbers((~found.given).nonzero()[0]):
+            found = found.with_rows(left.array, convert(texts.take(left), left))
+        return found if self.is_packed else found.unpacked()
 
     def marks_of_the_file(self, *names: str) -> list[str]:
         """Return the decimal marks that these fields, and all fields of numbers, leave possible."""
@@ -100,14 +141,15 @@ class NumberFields(TypedFields):
         if parts := list(filter(None, [mark, self.read_as.get(title) or account])):
             self.read_as[title] = ", ".join(parts)
 
-    def _distinct_numbers(self, names: Sequence[str]) -> Iterator[str]:
+    def _distinct_numbers(self, names: Sequence[str], whole: bool = False) -> Iterator[str]:
         """A number that --set gives says nothing of how the file writes its own."""
-        columns = [self.raw(name) for name in names if name in self.plan.columns]
+        cells_of = self.raw if whole else self.telling_numbers
+        columns = [cells_of(name) for name in names if name in self.plan.columns]
         texts = (split_unit(text)[0] for text in self.distinct_texts(*columns))
         return map(without_currency, texts) if "cost" in names else texts
 
     def _settle_mark(self, name: str, whole: bool) -> str:
-        own = list(self._distinct_numbers([name])) or [self.plan.constants[name]]
+        own = list(self._distinct_numbers([name], whole)) or [self.plan.constants[name]]
         against = settle_mark(own, whole)
         left = remaining(against)
         if len(left) > 1:

@@ -54,8 +54,8 @@ def screen_placeholders(
     if not changes:
         return values
     changed: Sequence[int | None] = mapped(
-        lambda instant: instant if instant is None else changes.get(day_of(instant), instant),
         values,
+        lambda instant: instant if instant is None else changes.get(day_of(instant), instant),
     )
     return changed
 

@@ -1,9 +1,10 @@
 """Reading a field's column by what the field holds."""
 
-import string
-from collections.abc import Sequence
+import unicodedata
+from collections.abc import Callable, Sequence
 from decimal import Decimal
-from typing import Any, cast
+from functools import partial
+from typing import Any
 
 from fleetrel import limits
 from fleetrel.domain.columns import tally
@@ -14,15 +15,11 @@ from fleetrel.inputs import FLAGS
 from fleetrel.intake.fields.dates import DateFields
 from fleetrel.intake.fields.modes import read_modes
 from fleetrel.intake.fields.numbers import NumberFields
-from fleetrel.intake.fields.rows import STRIDE
 from fleetrel.intake.fields.tags import read_tags
 from fleetrel.intake.tables.uses import refuse_rounded_id
 from fleetrel.intake.values import words
-from fleetrel.intake.values.cells import BLANKS, NOT_A_VALUE, Cell, as_code, text_of
+from fleetrel.intake.values.cells import NOT_A_VALUE, Cell, as_code, text_of
 from fleetrel.intake.values.words import key
-
-_PLAIN_LETTERS = f"\n_:/.-{string.ascii_letters}{string.digits}".encode()
-_NO_NAMES = BLANKS | {text.lower() for text in NOT_A_VALUE}
 
 
 class FieldReader(DateFields, NumberFields):
@@ -59,13 +56,9 @@ class FieldReader(DateFields, NumberFields):
                 refuse_rounded_id(text)
             return clean_text(text, name, longest)
 
-        return self.convert(name, read, f"unusable {name}")
+        return self._convert_texts(name, read, f"unusable {name}", longest, empty=None)
 
     def units(self) -> Sequence[Any]:
-        cells: Any = self.raw("unit")
-        if all(map(_plain_names, (cells[i : i + STRIDE] for i in range(0, len(cells), STRIDE)))):
-            return cast(Sequence[str], cells)
-
         def read(cell: Cell) -> str:
             self.numeric_ids |= isinstance(cell, Decimal)
             text = clean_text(text_of(cell), "unit id", limits.NAME)
@@ -76,7 +69,32 @@ class FieldReader(DateFields, NumberFields):
             refuse_rounded_id(text)
             return text
 
-        return self.convert("unit", read, "no usable unit id")
+        return self._convert_texts("unit", read, "no usable unit id", limits.NAME, empty="")
+
+    def _convert_texts(
+        self,
+        name: str,
+        read: Callable[[Cell], str | None],
+        cause: str,
+        longest: int,
+        empty: str | None,
+    ) -> Sequence[str | None]:
+        """Read a column of text, passing over the cells that `read` would leave as they are.
+
+        In a packed column, `empty` is the value of a row that has none.
+        """
+        convert = partial(self.convert, name, read, cause, keeps=partial(_is_clean, longest))
+        if not self.is_packed or not self.plan.has(name):
+            return convert()
+        from fleetrel.domain.packed import Numbers, Texts
+        from fleetrel.intake.tables.packing import unusual_rows
+
+        if not isinstance(cells := self.raw(name), Texts):
+            return convert()
+        texts = Texts(cells.array, empty)
+        if rows := Numbers(unusual_rows(cells)):
+            return texts.with_rows(rows.array, convert(cells=cells.take(rows), rows=rows))
+        return texts
 
     def modes(self) -> Sequence[str | None]:
         return read_modes(self)
@@ -125,16 +143,17 @@ class FieldReader(DateFields, NumberFields):
         return text_of(cell)
 
 
-def _plain_names(cells: list[Any]) -> bool:
-    """Whether these ids are all fine as they stand, which spares reading each."""
-    try:
-        joined = "\n".join(cells)
-    except TypeError:
-        return False
+def _is_clean(longest: int, cell: Cell) -> bool:
+    """Return whether a cell is sure to be read as the text that it holds.
+
+    No word for an empty cell has five letters, and a rounded id has a +.
+    """
     return (
-        joined.isascii()
-        and not joined.encode().translate(None, _PLAIN_LETTERS)
-        and joined.count("\n") == len(cells) - 1
-        and max(map(len, cells)) <= limits.NAME
-        and (min(map(len, cells)) > 4 or not any(cell.lower() in _NO_NAMES for cell in cells))
+        type(cell) is str
+        and 5 <= len(cell) <= longest
+        and cell[0].isalnum()
+        and cell[-1] != " "
+        and "+" not in cell
+        and cell.isprintable()
+        and unicodedata.is_normalized("NFC", cell)
     )

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any, TypeVar
 
-from fleetrel.domain.columns import Packed, gathered, rows_where
+from fleetrel.domain.columns import Packed, gathered, mapped, rows_where
 from fleetrel.domain.events import Event, FleetSpec
 from fleetrel.errors import DataError, Problem, quoted
 from fleetrel.intake.fields.plan import Plan
@@ -26,14 +26,20 @@ class BadRow(Exception):
     """Its arguments are the cause, the detail and, if there is any, advice."""
 
 
-class _Readings(dict[Cell, Any]):
+class _CellValues(dict[Cell, Any]):
     """What each cell was read as. One that cannot be read is None, and has an error."""
 
-    def __init__(self, read: Callable[[Cell], tuple[Any, Refusal | None]]) -> None:
-        self.read = read
+    def __init__(
+        self,
+        read: Callable[[Cell], tuple[Any, Refusal | None]],
+        keeps: Callable[[Cell], bool] | None,
+    ) -> None:
+        self.read, self._keeps = read, keeps
         self.errors: dict[Cell, Refusal] = {}
 
     def __missing__(self, cell: Cell) -> Any:
+        if self._keeps and self._keeps(cell):
+            return self.setdefault(cell, cell)
         self[cell], error = self.read(cell)
         if error:
             self.errors[cell] = error
@@ -99,6 +105,10 @@ class Rows:
     def repairable(self) -> bool:
         return bool(self.fleet and self.fleet.repairable)
 
+    @property
+    def is_packed(self) -> bool:
+        return any(isinstance(column, Packed) for column in self.cells.values())
+
     def title(self, name: str) -> str:
         column = self.plan.columns.get(name)
         if name == "mode" and self.plan.mode_columns:
@@ -118,7 +128,7 @@ class Rows:
 
     def filled(self, value: Value) -> Sequence[Value]:
         """A column with this in every row, packed if the others are."""
-        if not any(isinstance(column, Packed) for column in self.cells.values()):
+        if not self.is_packed:
             return [value] * len(self)
         from fleetrel.domain.packed import Coded
 
@@ -181,24 +191,30 @@ class Rows:
         advice: str = "",
         cells: Sequence[Cell] | None = None,
         rows: Sequence[int] | None = None,
+        keeps: Callable[[Cell], bool] | None = None,
     ) -> Sequence[Value | None]:
         """Read each distinct cell once. A `DataError` refuses the rows that hold it.
 
-        `rows` are those of the `cells`, if they are not a whole column.
+        `rows` are those of the `cells`, if they are not a whole column. `keeps` is a quick test for
+        cells that would be read as they stand.
         """
         if cells is None and not self.plan.has(name):
             return self.filled(None)
         cells = self.raw(name) if cells is None else cells
-        known, values = _Readings(partial(self._read, name, read, cause, advice)), list[Any]()
-        if isinstance(cells, Packed) and cells.is_coded:
-            coded = cells.mapped(known.__getitem__)
-            self._refuse_each(cells, range(len(cells)), known.errors)
-            return coded
+        known = _CellValues(partial(self._read, name, read, cause, advice), keeps)
         rows = range(len(cells)) if rows is None else rows
+        if isinstance(cells, Packed):
+            from fleetrel.intake.tables.packing import coded_if_repetitive
+
+            if (coded := coded_if_repetitive(cells)) is not None:
+                converted: Sequence[Value | None] = mapped(coded, known.__getitem__)
+                self._refuse_each(coded, rows, known.errors)
+                return converted
+        values: list[Any] = []
         for start in range(0, len(cells), STRIDE):
             page = cells[start : start + STRIDE]
             if len(known) > 4 * STRIDE:
-                known = _Readings(known.read)
+                known = _CellValues(known.read, keeps)
             values += map(known.__getitem__, page)
             self._refuse_each(page, rows[start : start + STRIDE], known.errors)
         return values

@@ -31,8 +31,8 @@ def read_tags(fields: NumberFields) -> Sequence[str | None]:
         return fields.filled(None)
     labels = [name.removeprefix(TAG_PREFIX) for name in names]
     encoded = cache(lambda *values: encode_tags(dict(zip(labels, values, strict=True))))
-    columns = (_values(fields, name) for name in names)
-    return cast(Sequence[str | None], mapped(encoded, *columns))
+    first, *others = (_values(fields, name) for name in names)
+    return cast(Sequence[str | None], mapped(first, encoded, *others))
 
 
 def _values(fields: NumberFields, name: str) -> Sequence[str | None]:

@@ -4,7 +4,8 @@ import csv
 import io
 from collections import deque
 from collections.abc import Iterator
-from itertools import islice
+from contextlib import suppress
+from itertools import islice, takewhile
 from typing import Any
 
 from fleetrel import limits
@@ -39,41 +40,52 @@ class _Reader:
         """Of the last row."""
 
     def page(self, size: int) -> Page:
-        self.ahead.extend(islice(self.text, max(size - len(self.ahead), 0)))
+        """Return the next `size` rows, or all that are left."""
+        self._look_ahead(size)
         first = self.line
-        if plain := self._as_columns() or self._one_to_a_line(self.ahead):
-            self._passed(len(plain))
-            return range(first, self.line), plain
-        starts, rows = [], list[Any]()
+        if columnar := self._as_columns():
+            self._passed(len(columnar))
+            return range(first, self.line), columnar
+        starts, rows = list[int](), list[Any]()
         while self.ahead and len(rows) < size:
-            starts.append(self.line)
-            row, lines = self._next_row()
-            if max(map(len, row), default=0) > limits.CELL:
-                raise self._refusal(_TOO_LONG)
-            rows.append(row)
-            self._passed(lines)
-        return starts, rows
+            if run := self._one_to_a_line(size - len(rows)):
+                starts += range(self.line, self.line + len(run))
+                rows += run
+                self._passed(len(run))
+            else:
+                starts.append(self.line)
+                row, lines = self._next_row()
+                if max(map(len, row), default=0) > limits.CELL:
+                    raise self._refusal(_TOO_LONG)
+                rows.append(row)
+                self._passed(lines)
+            self._look_ahead(size - len(rows))
+        return range(first, self.line) if self.line - first == len(rows) else starts, rows
+
+    def _look_ahead(self, lines: int) -> None:
+        self.ahead.extend(islice(self.text, max(lines - len(self.ahead), 0)))
 
     def _parsed(self, lines: Any) -> Any:
         return csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True, strict=True)
 
     def _as_columns(self) -> Columnar | None:
-        """Once the file has proved long."""
+        """Return the lines ahead as columns, if they are plain and the file has proved long."""
         if self.line < columns.LONG or not self.ahead:
             return None
         from fleetrel.intake.formats.plain_rows import plain_rows
 
-        lines = list(self.ahead)
-        return plain_rows(lines, self.delimiter, lambda: list(self._parsed(lines)))
+        return plain_rows(list(self.ahead), self.delimiter)
 
-    def _one_to_a_line(self, lines: deque[str]) -> list[Any]:
-        """All of the rows at once, as nearly every page allows. Otherwise none."""
-        try:
-            rows = list(self._parsed(lines))
-        except csv.Error:
-            return []
-        plain = len(rows) == len(lines) and max(map(len, lines), default=0) <= limits.CELL
-        return rows if plain else []
+    def _one_to_a_line(self, most: int) -> list[Any]:
+        """Return the next rows, up to the first that is malformed or takes several lines."""
+        short_lines = takewhile(lambda line: len(line) <= limits.CELL, islice(self.ahead, most))
+        reader, rows = self._parsed(short_lines), list[Any]()
+        with suppress(csv.Error):
+            for row in reader:
+                if reader.line_num > len(rows) + 1:
+                    break
+                rows.append(row)
+        return rows
 
     def _passed(self, lines: int) -> None:
         self.line += lines

@@ -1,19 +1,19 @@
 """A page of delimited text that needs no judgement, split into columns by NumPy.
 
-Each line is a row, all rows are of one width, no cell starts with a space, and any quotes enclose a
-whole cell that holds no other. The `csv` module reads such lines in just this way.
+Each line is a row, all rows are of one width, no cell starts with a space, and each quote either
+encloses a whole cell or is doubled inside one. The `csv` module reads such lines in just this way.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from fleetrel import limits
-from fleetrel.domain.packed import WIDEST, Integers, Texts
+from fleetrel.domain.arrays import Integers
+from fleetrel.domain.packed import WIDEST, Texts
 from fleetrel.intake.formats.sheet import Columnar
 from fleetrel.intake.values.cells import Cell
 
@@ -21,10 +21,9 @@ _QUOTE, _SPACE, _RETURN, _NEW_LINE = b'" \r\n'
 
 
 class PlainRows(Columnar):
-    def __init__(
-        self, text: bytes, starts: Integers, ends: Integers, parse: Callable[[], list[list[Cell]]]
-    ) -> None:
-        self.text, self._starts, self._sizes, self._parse = text, starts, ends - starts, parse
+    def __init__(self, text: bytes, starts: Integers, ends: Integers) -> None:
+        """`starts` and `ends` give the place in `text` of each cell, without enclosing quotes."""
+        self.text, self._starts, self._ends = text, starts, ends
         self._padded = np.frombuffer(text + bytes(WIDEST), np.uint8)
         self.width = starts.shape[1]
 
@@ -32,23 +31,26 @@ class PlainRows(Columnar):
         return len(self._starts)
 
     def __getitem__(self, rows: Any) -> Any:
-        return self.listed[rows]
+        return self._listed[rows]
 
     def __iter__(self) -> Iterator[list[Cell]]:
-        return iter(self.listed)
+        return iter(self._listed)
 
     @cached_property
-    def listed(self) -> list[list[Cell]]:
-        return self._parse()
+    def _listed(self) -> list[list[Cell]]:
+        return list(map(list, zip(*map(self.column, range(self.width)), strict=True)))
+
+    def take(self, rows: Sequence[int]) -> "PlainRows":
+        return PlainRows(self.text, self._starts[list(rows)], self._ends[list(rows)])
 
     def column(self, number: int) -> Sequence[Cell]:
-        sizes = self._sizes[:, number]
-        if (width := max(int(sizes.max()), 1)) > WIDEST:
-            return [row[number] for row in self.listed]
-        letters = sliding_window_view(self._padded, width)[self._starts[:, number]]
-        if sizes.min() < width:
-            letters *= np.arange(width) < sizes[:, None]
-        return Texts(letters.view(f"S{width}")[:, 0])
+        starts, ends = self._starts[:, number], self._ends[:, number]
+        if (ends - starts).max() <= WIDEST:
+            texts = Texts.cut_from(self._padded, starts, ends - starts)
+            if not (texts.letters == _QUOTE).any():
+                return texts
+        cells = map(self.text.__getitem__, map(slice, starts.tolist(), ends.tolist()))
+        return b"\n".join(cells).decode().replace('""', '"').split("\n")
 
     def notable(self, header: str, words: Sequence[str]) -> set[Cell]:
         if not isinstance(firsts := self.column(0), Texts):
@@ -61,17 +63,17 @@ class PlainRows(Columnar):
         return set(firsts.take(~(is_printed & is_long) | (firsts.array == header.encode())))
 
 
-def plain_rows(
-    lines: Sequence[str], delimiter: str, parse: Callable[[], list[list[Cell]]]
-) -> PlainRows | None:
-    """`parse` gives the same as lists, if they are ever wanted."""
+def plain_rows(lines: Sequence[str], delimiter: str) -> PlainRows | None:
+    """Return the lines as rows, or None if they are not that plain."""
     text = "".join(lines).encode()
     if not text.endswith(b"\n") or not delimiter.isascii() or delimiter == " ":
         return None
     letters = np.frombuffer(text, np.uint8)
     breaks = letters == _NEW_LINE
-    marks, quotes = breaks | (letters == ord(delimiter)), text.count(b'"')
-    if quotes:
+    marks, has_quotes = breaks | (letters == ord(delimiter)), b'"' in text
+    if has_quotes:
+        if not _are_quotes_plain(letters, delimiter):
+            return None
         marks &= np.bitwise_xor.accumulate(letters == _QUOTE) == 0
     places = np.flatnonzero(marks)
     width, rest = divmod(len(places), len(lines))
@@ -82,14 +84,20 @@ def plain_rows(
     if not breaks[ends[:, -1]].all() or (letters[starts] == _SPACE).any():
         return None
     ends[:, -1] -= letters[ends[:, -1] - 1] == _RETURN
-    if quotes:
-        enclosed = _enclosed(letters, starts, ends)
-        if 2 * np.count_nonzero(enclosed) != quotes:
-            return None
+    if has_quotes:
+        enclosed = letters[starts] == _QUOTE
         starts, ends = starts + enclosed, ends - enclosed
-    return PlainRows(text, starts, ends, parse) if max(map(len, lines)) <= limits.CELL else None
+    return PlainRows(text, starts, ends) if max(map(len, lines)) <= limits.CELL else None
 
 
-def _enclosed(letters: NDArray[np.uint8], starts: Integers, ends: Integers) -> NDArray[np.bool_]:
-    both = (letters[starts] == _QUOTE) & (letters[ends - 1] == _QUOTE)
-    return np.asarray(both & (ends - starts > 1))
+def _are_quotes_plain(letters: NDArray[np.uint8], delimiter: str) -> bool:
+    """Return whether the quotes pair up, with each pair touching a cell's edge or another pair."""
+    quotes = np.flatnonzero(letters == _QUOTE)
+    # Before the first letter, the index wraps round to the final line break.
+    before, after = letters[quotes[::2] - 1], letters[quotes[1::2] + 1]
+    edges = [ord(delimiter), _QUOTE, _NEW_LINE]
+    return (
+        len(quotes) % 2 == 0
+        and bool(np.isin(before, edges).all())
+        and bool(np.isin(after, [*edges, _RETURN]).all())
+    )

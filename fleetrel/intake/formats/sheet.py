@@ -19,6 +19,10 @@ class Columnar(Sequence[list[Cell]]):
     def column(self, number: int) -> Sequence[Cell]: ...
 
     @abstractmethod
+    def take(self, rows: Sequence[int]) -> "Columnar":
+        """Return a page with only these rows."""
+
+    @abstractmethod
     def notable(self, header: str, words: Sequence[str]) -> set[Cell]:
         """Of the first column: at least the cells that are short, start with no plain letter, equal
         the header, or hold one of the words."""

@@ -63,7 +63,7 @@ def downtimes(fields: FieldReader, stopped: Iterable[int | None]) -> Sequence[An
 
 
 def costs(fields: FieldReader) -> Sequence[Any]:
-    cells = set(fields.raw("cost")) if fields.plan.has("cost") else ()
+    cells = set(fields.telling_numbers("cost")) if fields.plan.has("cost") else ()
     if len(signs := {sign for cell in cells for sign in currencies_of(cell)}) > 1:
         raise DataError(
             f"{fields.grid.source}, {fields.title('cost')}: it has several currencies "

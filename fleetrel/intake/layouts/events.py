@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
-from fleetrel.domain.columns import mapped, rows_where, tally
+from fleetrel.domain.columns import cleared, has_values, mapped, rows_where, taken
 from fleetrel.domain.counts import NUMBERED_UNITS, stem_of
 from fleetrel.domain.events import (
     CALENDAR,
@@ -98,15 +98,14 @@ def _read(fields: FieldReader, _: Destination) -> EventTable:
     exported.mark_snapshot_events(fields, columns)
     if fields.plan.has(NUMBERED_UNITS):
         columns["copies"] = _copies(fields, columns)
-    fields.failing = mapped({FAILURE: True, INSTALL: False}.get, kinds)
+    fields.failing = mapped(kinds, {FAILURE: True, INSTALL: False}.get)
     if fields.plan.tags:
         columns["tags"] = fields.tags()
         if fields.options.assume_install is not None:
             fields.unit_tags = _agreed_tags(columns["unit"], columns["tags"])
     for field in sorted(KIND_BOUND, key=lambda field: field.kinds):
         if field.name in columns:
-            _note_strays(fields, field, kinds, columns[field.name])
-            columns[field.name] = _where_it_suits(field, kinds, columns[field.name])
+            columns[field.name] = _where_it_suits(fields, field, kinds, columns[field.name])
     ranks = exported.tag_ranks(fields, columns)
     table = EventTable({**columns, "line": fields.lines})
     return exported.in_tag_order(table, ranks, _left_out(fields, kinds))
@@ -126,21 +125,29 @@ def _copies(fields: FieldReader, columns: Columns) -> list[int | None]:
 
 def _column(fields: FieldReader, field: Field) -> Sequence[Any]:
     if field.name == "at" and fields.plan.has("time"):
-        return fields.dates("at", list(map(_with_time, fields.raw("at"), fields.raw("time"))))
+        days, times = mapped(fields.raw("at"), _day_part), mapped(fields.raw("time"), _time_part)
+        return fields.dates("at", list(map(_with_time, days, times)))
     return fields.field(field)
 
 
-def _with_time(day: Cell, time: Cell) -> Cell:
-    """Join a date and its time of day. A date that stands for none has no time."""
-    day_text, time_text = text_of(day).removesuffix("T00:00:00"), text_of(time)
-    if day_text and _is_no_date(day_text):
-        return day
-    return day_text if says_empty(time_text) else f"{day_text} {time_text}".strip()
+@lru_cache(maxsize=2**14, typed=True)
+def _day_part(day: Cell) -> tuple[Cell, bool]:
+    """Return a date's text, and whether a time may follow. One that stands for none has no time."""
+    text = text_of(day).removesuffix("T00:00:00")
+    if text and (says_empty(text) or means_no_date(text)):
+        return day, False
+    return text, True
 
 
-@lru_cache(maxsize=4096)
-def _is_no_date(text: str) -> bool:
-    return says_empty(text) or means_no_date(text)
+@lru_cache(maxsize=2**14, typed=True)
+def _time_part(time: Cell) -> str:
+    text = text_of(time)
+    return "" if says_empty(text) else text
+
+
+def _with_time(day: tuple[Cell, bool], time: str) -> Cell:
+    text, takes_time = day
+    return f"{text} {time}".strip() if takes_time and time else text
 
 
 def _agreed_tags(units: Sequence[str], tags: Kinds) -> dict[str, str | None]:
@@ -149,30 +156,27 @@ def _agreed_tags(units: Sequence[str], tags: Kinds) -> dict[str, str | None]:
     return {unit: encoded for unit, encoded in told if ways[unit] == 1}
 
 
-def _where_it_suits(field: Field, kinds: Kinds, values: Sequence[Any]) -> Any:
-    """The values on the kinds of event that have the field. A failure always has a mode."""
-    defaults = {FAILURE: UNKNOWN_MODE} if field.holds is Holds.MODE else {}
-    suited = {kind: defaults.get(kind) for kind in field.kinds}
-
-    def kept(kind: str | None, value: object) -> object:
-        return (suited[kind] if value is None else value) if kind in suited else None
-
-    return mapped(kept, kinds, values)
-
-
-def _note_strays(fields: FieldReader, field: Field, kinds: Kinds, values: Sequence[Any]) -> None:
+def _where_it_suits(fields: FieldReader, field: Field, kinds: Kinds, values: Sequence[Any]) -> Any:
+    """Return the values on the kinds of event that have the field, and note any others."""
+    unsuited = rows_where(kinds, lambda kind: kind not in field.kinds)
+    strays = taken(values, unsuited)
     if field.holds is Holds.TAGS:
-        if INSTALL not in kinds and TAG not in kinds and kinds and not fields.unit_tags:
+        if kinds and len(unsuited) == len(kinds) and not fields.unit_tags:
             fields.notes.append(
                 "Tags are taken from installs and tag events only, and this file has none."
             )
-    elif strays := tally(
-        mapped(lambda k, value: bool(value) and k not in field.kinds, kinds, values)
-    )[True]:
+    elif has_values(strays) and (count := len(rows_where(strays, bool))):
         fields.notes.append(
-            f"The {field.public} on {counted(strays, 'row')} that are no "
+            f"The {field.public} on {counted(count, 'row')} that are no "
             f"{' or '.join(field.kinds[:2])} was ignored."
         )
+    if has_values(strays):
+        values = cleared(values, unsuited)
+    return mapped(kinds, _mode_or_default, values) if field.holds is Holds.MODE else values
+
+
+def _mode_or_default(kind: str | None, mode: str | None) -> str | None:
+    return UNKNOWN_MODE if kind == FAILURE and mode is None else mode
 
 
 def _left_out(fields: FieldReader, kinds: Kinds) -> set[int]:

@@ -65,8 +65,8 @@ def _replaced(column: Sequence[Any], rows: Sequence[int], value: object) -> list
 def mark_snapshot_events(fields: FieldReader, columns: Columns) -> None:
     """Check the columns that say which events came from snapshots. An export from before schema
     0006 has only their note."""
-    if "from_snapshot" not in columns and "note" in columns:
-        columns["from_snapshot"] = mapped({FROM_A_SNAPSHOT: SEEN}.get, columns["note"])
+    if "from_snapshot" not in columns and FROM_A_SNAPSHOT in columns.get("note", ()):
+        columns["from_snapshot"] = mapped(columns["note"], {FROM_A_SNAPSHOT: SEEN}.get)
     known = (None, SEEN, MISSING, CORRECTED)
     for row in rows_where(columns.get("from_snapshot", ()), lambda word: word not in known):
         detail = f"from_snapshot is {quoted(columns['from_snapshot'][row])}, which no export has."

@@ -1,14 +1,14 @@
 """Loading the columns that an import reads, from the rows that it keeps."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import chain, compress
+from itertools import chain
 from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
 from fleetrel import limits
-from fleetrel.domain.columns import Packed, is_long
+from fleetrel.domain.columns import Packed, gathered, is_long, rows_where
 from fleetrel.errors import LINES_IN_A_FILE, Problem, quoted
 from fleetrel.intake.formats.archives import too_many_rows
 from fleetrel.intake.formats.header import WORDS_OF_TOTALS, is_aside
@@ -137,32 +137,42 @@ def _joined(spans: list[Sequence[int]], packed: bool) -> Sequence[int]:
     whole = range(spans[0][0], spans[-1][-1] + 1) if spans else range(0)
     unbroken = all(isinstance(span, range) for span in spans) and len(whole) == sum(map(len, spans))
     if packed and not unbroken:
-        from fleetrel.domain.packed import joined
+        from fleetrel.domain.packed import Numbers
 
-        return joined(spans)
+        return Numbers.concatenate(spans)
     return whole if unbroken else list(chain.from_iterable(spans))
 
 
-def _excluded(row: list[Cell], only: dict[int, set[str]]) -> list[int]:
-    """The columns by which --only leaves a row out."""
+def _excluded(cells: Mapping[int, Cell], only: dict[int, set[str]]) -> list[int]:
+    """Return the columns by which --only leaves out a row with these cells."""
     return [
         column
         for column, values in only.items()
-        if column < len(row) and as_code(text_of(row[column]).casefold()) not in values
+        if column in cells and as_code(text_of(cells[column]).casefold()) not in values
     ]
 
 
 def _filter(grid: Grid, page: Page, only: dict[int, set[str]], result: Columns) -> Page:
-    """A row is refused, not left out, if that would rest on a cell that has no value."""
-    passes = []
-    for line, row in zip(*page, strict=True):
-        against = _excluded(row, only)
-        passes.append(not against)
-        if against and all(is_valueless(row[column]) for column in against):
-            result.problems.append(grid.valueless(against[0], row[against[0]], line))
-        elif against:
-            result.filtered += 1
-    return list(compress(page[0], passes)), list(compress(page[1], passes))
+    """Return the rows that pass --only.
+
+    A row is refused, not left out, if that would rest on a cell that has no value.
+    """
+    lines, rows = page
+    keys = list(zip(*(_column(rows, column) for column in only), strict=True))
+    kept, valueless = set(), {}
+    for key in set(keys):
+        cells = dict(zip(only, key, strict=True))
+        if not (against := _excluded(cells, only)):
+            kept.add(key)
+        elif all(is_valueless(cells[column]) for column in against):
+            valueless[key] = (against[0], cells[against[0]])
+    refused = rows_where(keys, valueless.__contains__)
+    result.problems += (grid.valueless(*valueless[keys[row]], lines[row]) for row in refused)
+    passing = rows_where(keys, kept.__contains__)
+    result.filtered += len(keys) - len(passing) - len(refused)
+    if isinstance(rows, Columnar) and passing:
+        return gathered(lines, passing), rows.take(passing)
+    return gathered(lines, passing), gathered(rows, passing)
 
 
 def _count_failed_lookups(
@@ -172,7 +182,7 @@ def _count_failed_lookups(
     for column in sorted({*wanted, *only}):
         for line, row in zip(*page, strict=True):
             if column < len(row) and is_failed_lookup(row[column]):
-                against = _excluded(row, only)
+                against = _excluded(dict(enumerate(row)), only)
                 if all(is_failed_lookup(row[other]) for other in against):
                     result.failed_lookups.setdefault(column, []).append(line)
 

@@ -6,13 +6,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fleetrel.domain.columns import Packed
+from fleetrel.domain.arrays import Integers
+from fleetrel.domain.columns import Packed, is_long
 from fleetrel.domain.packed import WIDEST, Coded, Coder, Texts
 from fleetrel.intake.values.cells import Cell
 
+_PAGE = 200_000
+_MOST_REPEATS = 10
+"""A column is coded if its first cells have each value this many times on average."""
+
 
 def as_texts(cells: Sequence[Any]) -> Texts | None:
-    """If they are all plain text, and short."""
+    """Return the cells as `Texts`, or None unless they are all plain text, and short."""
     if isinstance(cells, Texts):
         return cells
     values = cells.values if isinstance(cells, Coded) else cells
@@ -24,11 +29,52 @@ def as_texts(cells: Sequence[Any]) -> Texts | None:
         return None
 
 
+def coded_if_repetitive(cells: Packed) -> Coded | None:
+    """Return the cells as `Coded`, or None if too many differ to hold them all as objects."""
+    if isinstance(cells, Texts):
+        cells = Texts(cells.array)  # so that its grouping is not kept
+        distinct = cells.take(cells.grouping.firsts)
+        if is_long(distinct) and _MOST_REPEATS * len(distinct) > len(cells):
+            return None
+    return Coded.of(cells)
+
+
+def varied_texts(cells: Sequence[Any]) -> Texts | None:
+    """Return a long column as `Texts`, unless it has so few values that each can be read alone."""
+    if not is_long(cells.values if isinstance(cells, Coded) else cells):
+        return None
+    return as_texts(cells)
+
+
+def unusual_rows(cells: Texts) -> Integers:
+    """Return the rows that may not be read as the text that they hold.
+
+    Each of the others has five or more printable ASCII letters, starts with a letter or a digit,
+    has no + and does not end with a space.
+    """
+    if cells.array.itemsize < 5:
+        return np.arange(len(cells))
+    pages = []
+    for first in range(0, len(cells), _PAGE):
+        page = cells.take(slice(first, first + _PAGE))
+        letters = page.letters
+        usual = np.strings.isalnum(page.array.astype("S1")) & (letters[:, 4] != 0)
+        usual &= ~np.strings.endswith(page.array, b" ")
+        is_odd = ((letters < ord(" ")) & (letters != 0)) | (letters > ord("~"))
+        is_odd |= letters == ord("+")
+        usual[np.flatnonzero(is_odd) // letters.shape[1]] = False
+        pages.append(first + np.flatnonzero(~usual))
+    return np.concatenate(pages)
+
+
 class Packer:
-    """A column of ids or times is held as text. Any other is coded."""
+    """Holds a column as text if its first cells are varied, as ids, times and readings are.
+
+    Any other column is coded.
+    """
 
     def __init__(self, first: list[Cell]) -> None:
-        self._as_text = 2 * len(set(first)) > len(first)
+        self._as_text = _MOST_REPEATS * len(set(first)) > len(first)
         self._bytes, self._width = bytearray(), 1  # unlike an array, it grows without a copy
         self._coder = Coder()
         self.extend(first)
@@ -38,7 +84,8 @@ class Packer:
             if (texts := as_texts(page)) is not None:
                 self._add_texts(texts.array)
                 return
-            page, self._as_text, self._bytes = [*self.packed(), *page], False, bytearray()
+            self._coder.extend(self.packed()[:])
+            self._as_text, self._bytes = False, bytearray()
         self._coder.extend(page)
 
     def _add_texts(self, array: NDArray[np.bytes_]) -> None:

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fleetrel.domain.packed import NO_NUMBER, Integers, Texts
+from fleetrel.domain.arrays import Integers
+from fleetrel.domain.packed import NO_NUMBER, Texts
 from fleetrel.domain.times import HOUR, SECOND
 from fleetrel.errors import DataError
 
@@ -40,38 +41,36 @@ Reader = Callable[[str], int | None]
 
 
 def instants(cells: Texts, read: Reader) -> Integers:
-    """NO_NUMBER for each cell that is left to the usual reader."""
+    """Return the instant of each cell, or NO_NUMBER for one that is left to the usual reader."""
     found, starts = np.full(len(cells), NO_NUMBER), dict[str, int]()
     for first in range(0, len(cells), _PAGE):
         rows = np.arange(first, min(first + _PAGE, len(cells)))
         for hours in (True, False):  # with am or pm, the hour must stay in the form
             for own, forms, times in _lifted(cells, rows, hours):
-                order, edges = forms.grouping
-                texts = forms.take(order[edges[:-1]]).unpacked()
+                texts = forms.take(forms.grouping.firsts).unpacked()
                 if 3 * sum(text not in starts for text in texts) > len(own) + 3_000:
                     continue
                 starts |= {text: _start(text, read) for text in texts if text not in starts}
-                start = np.repeat(list(map(starts.__getitem__, texts)), np.diff(edges))
-                found[own[order]] = np.where(start == NO_NUMBER, start, start + times[order])
+                start = forms.grouping.spread(np.array([starts[text] for text in texts], np.int64))
+                found[own] = np.where(start == NO_NUMBER, start, start + times)
             rows = rows[found[rows] == NO_NUMBER]
     return found
 
 
 def unlike_rows(cells: Texts) -> Integers:
-    """All rows but those that differ from an earlier one only in the time of day."""
+    """Return all rows but those that differ from an earlier one only in the time of day."""
     kept = np.ones(len(cells), bool)
     for first in range(0, len(cells), _PAGE):
         for own, forms, _ in _lifted(cells, np.arange(first, min(first + _PAGE, len(cells))), True):
-            order, edges = forms.grouping
             kept[own] = False
-            kept[own[order[edges[:-1]]]] = True
+            kept[own[forms.grouping.firsts]] = True
     return np.flatnonzero(kept)
 
 
 def _lifted(
     cells: Texts, rows: Integers, hours: bool
 ) -> Iterator[tuple[Integers, Texts, Integers]]:
-    """Those of the rows that have a time, with their forms and their times in microseconds."""
+    """Yield the rows that have a time, with their forms and their times in microseconds."""
     letters = cells.take(rows).letters
     colons = (letters == ord(":")).argmax(1)
     colons[(letters - np.uint8(1) < len(_MARKS)).any(1)] = 0

@@ -11,7 +11,7 @@ from itertools import chain, groupby
 from typing import NamedTuple
 
 from fleetrel.domain.charts import may_be_charted, month_begun_at
-from fleetrel.domain.columns import holding
+from fleetrel.domain.columns import gathered, rows_containing
 from fleetrel.domain.counts import Lot, numbered_lots, size_of, stem_of, take
 from fleetrel.domain.events import CHECK, FAILURE, INSTALL, REMOVAL, Event
 from fleetrel.domain.modes import Spelling
@@ -70,7 +70,8 @@ def mark_chart(table: EventTable) -> None:
     The id is a digest of the shipments, so charts that share it would be joined in any case.
     """
     units = table.columns["unit"]
-    shipments = {stem_of(unit) or "" for unit in holding(units, "#") if may_be_charted(unit)}
+    numbered = gathered(units, rows_containing(units, "#"))
+    shipments = {stem_of(unit) or "" for unit in numbered if may_be_charted(unit)}
     if not shipments:
         return
     digest = blake2b("\n".join(sorted(shipments)).encode(), digest_size=5).hexdigest()

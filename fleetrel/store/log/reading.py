@@ -4,7 +4,7 @@ A row may be a run of counted events. Each method says if it gives rows as they 
 events, or runs that are cut into lots.
 """
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator
 from functools import cached_property
 from itertools import groupby
 from operator import attrgetter
@@ -101,6 +101,11 @@ class Log:
         """As they were when this was first read."""
         return counts.Runs(self.where(events.c.copies.is_not(None)))
 
+    @cached_property
+    def _has_runs(self) -> bool:
+        """As it was when this was first read."""
+        return self.any(events.c.copies.is_not(None))
+
     def any(self, *conditions: ColumnElement[bool]) -> bool:
         query = select(events.c.position).where(self.mine, *conditions).limit(1)
         return self.connection.scalar(query) is not None
@@ -129,12 +134,6 @@ class Log:
     def by_unit(self, units: Iterable[str]) -> dict[str, list[Event]]:
         """Single events."""
         return dict(_by_unit(self.having("unit", units)))
-
-    def recorded_among(self, units: list[str]) -> set[str]:
-        """Those that have a row of their own."""
-        query = select(events.c.unit).where(self.mine)
-        found = (query.where(events.c.unit.in_(chunk)) for chunk in chunks(units))
-        return {unit for each in found for unit in self.connection.scalars(each)}
 
     def of_stems(self, stems: Collection[str | None]) -> list[Event]:
         """The rows of the units that are numbered under these."""
@@ -192,15 +191,6 @@ class Log:
             first = page[-1].position + page[-1].weight
             yield [*page[:-1], *counts.up_to(page[-1:], last)]
 
-    def by_field(
-        self, names: Sequence[str], last: int, *conditions: ColumnElement[bool]
-    ) -> Iterator[dict[str, Sequence[Any]]]:
-        """Pages of rows up to a position, as columns of what is stored."""
-        query = select(*events.c[tuple(names)]).where(self.mine, *conditions)
-        for page in key_ranges(self.connection, events.c.position, self.mine, last):
-            for rows in fetch(self.connection, query.where(page), 5_000):
-                yield dict(zip(names, zip(*rows, strict=True), strict=True))
-
     def unit_ranges(self) -> Iterator[tuple[str, str | None]]:
         """Ranges (low, high] of unit ids that cover every unit, a few thousand rows to each.
         None parts the units of a stem that has runs."""
@@ -236,7 +226,7 @@ class Log:
         stands = not_among(
             self.connection, events.c.position, select(other.c.retracts).where(*known)
         )
-        if self.any(events.c.copies.is_not(None)):
+        if self._has_runs:
             inside = other.c.retracts.between(events.c.position, LAST_POSITION)
             gone = select(func.coalesce(func.sum(_known_part(other, position)), 0))
             left = _known_part(events, position) > gone.where(*known, inside).scalar_subquery()

@@ -53,8 +53,11 @@ def respell(table: EventTable, spelling: Spelling) -> None:
         return
     untouched = _renames_in(table)
     pair, given = cache(spelling.pair), table.columns.get("renamed_from")
-    pairs = mapped(lambda m: pair(m, None), modes) if given is None else mapped(pair, modes, given)
-    table.columns["mode"], old = (mapped(itemgetter(i), pairs) for i in (0, 1))
+    if given is None:
+        pairs = mapped(modes, lambda mode: pair(mode, None))
+    else:
+        pairs = mapped(modes, pair, given)
+    table.columns["mode"], old = (mapped(pairs, itemgetter(i)) for i in (0, 1))
     if given is not None or any(tally(old)):
         table.columns["renamed_from"] = old
     for event in untouched:

@@ -6,6 +6,7 @@ first block's key is "". So the blocks, in order, give the units in order.
 
 import struct
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache
 from itertools import pairwise
 from typing import Any
 
@@ -122,19 +123,24 @@ def _fetch(
 def _decoded(fetch_column: Callable[[str], list[bytes]]) -> Episodes:
     """Return a table that decodes each column, and refuses one that is cut short or missing."""
 
-    def read_column(name: str) -> Any:
+    def decoded(name: str) -> Any:
         try:
-            column = decode(name, fetch_column(name))
+            return decode(name, fetch_column(name))
         except (ValueError, LookupError, struct.error):
             raise _damaged() from None
+
+    # This may not refer to the table. A write pauses the cycle collector, so none would be freed.
+    sizes = cache(lambda: decoded("sizes"))
+
+    def read_column(name: str) -> Any:
         if name == "sizes":
-            return column
-        if len(column) != (len(table.sizes) if name in UNIT_COLUMNS else len(table)):
+            return sizes()
+        column = decoded(name)
+        if len(column) != (len(sizes()) if name in UNIT_COLUMNS else sizes().sum()):
             raise _damaged()
         return column
 
-    table = Episodes(read_column)
-    return table
+    return Episodes(read_column)
 
 
 def _damaged() -> DamagedBlock:

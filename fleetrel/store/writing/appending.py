@@ -1,15 +1,16 @@
 """Inserting a write's accepted events, each at its position."""
 
-from collections.abc import Callable, Iterator, Sequence
-from functools import cache
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import accumulate
 from typing import Any, NamedTuple
 
+import numpy as np
 from sqlalchemy import Connection
 
-from fleetrel.domain.columns import gathered
+from fleetrel.domain.columns import taken
+from fleetrel.domain.digits import format_readings
 from fleetrel.domain.events import READINGS
-from fleetrel.domain.readings import format_reading
+from fleetrel.domain.packed import Numbers, Texts
 from fleetrel.store.backends.bulk import appending_events, insert_rows
 from fleetrel.store.schema import events
 from fleetrel.store.writing.checking import Decision
@@ -46,9 +47,6 @@ def append_events(
             _note_firsts(tags, page.get("tags"), positions)
             if dates := [at for at in page.get("at", ()) if at is not None]:
                 latest.append(max(dates))
-            for name in page.keys() & READINGS:
-                text = cache(lambda ticks: None if ticks is None else format_reading(ticks))
-                page[name] = list(map(text, page[name]))
             rows = zip(positions, *page.values(), strict=True)
             insert_rows(connection, events, fixed, ["position", *page], rows)
             progress(done := done + len(positions))
@@ -60,16 +58,16 @@ def _in_order(decision: Decision, after: int) -> Iterator[Page]:
     for start in range(0, size, _STRIDE):
         rows = range(start, min(start + _STRIDE, size))
         if decision.left_out.isdisjoint(rows):
-            page = {name: column[rows.start : rows.stop] for name, column in columns.items()}
+            page = _as_stored(columns, slice(rows.start, rows.stop))
+        elif kept := [row for row in rows if row not in decision.left_out]:
+            page = _as_stored(columns, kept)
         else:
-            kept = [row for row in rows if row not in decision.left_out]
-            page = {name: gathered(column, kept) for name, column in columns.items()}
+            continue
         positions: Sequence[int] = range(after + 1, after + 2 + len(page["unit"]))
         if "copies" in page:
             positions = [*accumulate((copies or 1 for copies in page["copies"]), initial=after + 1)]
         after = positions[-1] - 1
-        if page["unit"]:
-            yield positions[:-1], page
+        yield positions[:-1], page
 
 
 def _by_unit(decision: Decision, after: int) -> Iterator[Page]:
@@ -78,10 +76,6 @@ def _by_unit(decision: Decision, after: int) -> Iterator[Page]:
     A server keeps its index on units as rows arrive, and they reach it at random. Once it outgrew
     the cache, each row would cost a page. This way only one slab's part of it is in use at a time.
     """
-    import numpy as np
-
-    from fleetrel.domain.packed import Numbers, Texts
-
     columns, is_kept = decision.table.columns, np.ones(len(decision.table), bool)
     is_kept[[*decision.left_out]] = False
     kept = np.flatnonzero(is_kept)
@@ -90,8 +84,18 @@ def _by_unit(decision: Decision, after: int) -> Iterator[Page]:
         slab.sort()
         for first in range(0, len(slab), _STRIDE):
             rows = Numbers(kept[places := slab[first : first + _STRIDE]])
-            page = {name: gathered(column, rows) for name, column in columns.items()}
-            yield (places + after + 1).tolist(), page
+            yield (places + after + 1).tolist(), _as_stored(columns, rows)
+
+
+def _as_stored(
+    columns: Mapping[str, Sequence[Any]], rows: Sequence[int] | slice
+) -> dict[str, Sequence[Any]]:
+    """Return some rows of a table's columns, with the readings written as text."""
+    page: dict[str, Sequence[Any]] = {}
+    for name, column in columns.items():
+        values = taken(column, rows)
+        page[name] = format_readings(values) if name in READINGS else values[:]
+    return page
 
 
 def _note_firsts(

@@ -1,14 +1,14 @@
 """Deciding what a write may add. This reads the log, and writes nothing."""
 
 import shlex
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain, groupby
 from operator import attrgetter
 from typing import NamedTuple
 
 from fleetrel.domain import counts
-from fleetrel.domain.columns import gathered, tally
+from fleetrel.domain.columns import are_many, gathered, tally
 from fleetrel.domain.events import (
     RENAME,
     RETRACTION,
@@ -16,6 +16,7 @@ from fleetrel.domain.events import (
     event_problems,
     identity_of,
 )
+from fleetrel.domain.histories import Histories
 from fleetrel.domain.history import Fault, arrange, explain, in_force, retracted_by
 from fleetrel.domain.table import EventTable
 from fleetrel.domain.versions import INFERRED_AGAIN, UPDATED, Recorded
@@ -32,10 +33,12 @@ from fleetrel.store.writing.revising import Matching
 
 
 class Accepted(NamedTuple):
-    """A few thousand units' histories with their new events, each possible and in order. Units
+    """Some units' histories with their new events, each possible and in order. Units
     that share a stem with a run are not among them: see `Decision.stems`."""
 
-    histories: dict[str, list[Event]]
+    units: Collection[str]
+    histories: Histories
+    """It lacks any of the units whose events are all retracted."""
     rows_checked: int
 
 
@@ -141,17 +144,19 @@ class Checker:
     def rows(self) -> int:
         return len(self._table)
 
-    def accepted(self) -> Iterator[Accepted]:
+    def accepted(self, mode_ids: Mapping[str, int]) -> Iterator[Accepted]:
         """Make one pass over all units."""
         refused_before, self._by_content = set(self._problems), Matches()
-        self._revisions, checked = EventTable.of([]), 0
+        self._revisions, checked = EventTable.of([]), len(self._passed_over)
         self._reconciler.accepted.clear()
-        units = list(self._table.columns["unit"])
-        rows = sorted(range(len(units)), key=units.__getitem__)
-        for chunk in _whole_units(rows, gathered(units, rows)):
-            checked += len(chunk)
-            events = self._table.take([row for row in chunk if row not in self._passed_over])
-            yield self._check_units(list(events), checked)
+        for screened, size, rows in self._screened(mode_ids):
+            checked += size
+            if screened and size:
+                yield Accepted(screened.units, screened, checked)
+            for chunk in _whole_units(rows, gathered(self._table.columns["unit"], rows)):
+                checked += len(chunk)
+                ordered = self._check_units(list(self._table.take(chunk)))
+                yield Accepted(ordered.keys(), Histories.of(ordered.items(), mode_ids), checked)
         refused = {(event.line, event.unit) for event in self._table.take(self._refused_rows())}
         lines = [line for line, _ in refused if line not in refused_before]
         self.stands = not self._matching or len(lines) == len(set(lines))
@@ -199,10 +204,27 @@ class Checker:
             self._reconciler.notes(),
         )
 
+    def _screened(
+        self, mode_ids: Mapping[str, int]
+    ) -> Iterator[tuple[Histories | None, int, list[int]]]:
+        """Yield histories that are accepted as arrays, the number of new rows in them, and rows
+        that must be checked one unit at a time. Those are in order of unit."""
+        table = self._table
+        if not are_many(table) or "copies" in table.columns:
+            rows = [row for row in range(len(table)) if row not in self._passed_over]
+            yield None, 0, sorted(rows, key=list(table.columns["unit"]).__getitem__)
+            return
+        from fleetrel.store.writing.screening import Screening
+
+        is_matched, position = self._matching is not None, self._head.position
+        screening = Screening(self._log, position, table, self._now, is_matched, self._stems)
+        yield from screening.pages(self._passed_over, self._refused_rows(), mode_ids)
+
     def _is_counted(self, unit: str) -> bool:
         return counts.stem_of(unit) in self._stems
 
-    def _check_units(self, events: list[Event], rows_checked: int) -> Accepted:
+    def _check_units(self, events: list[Event]) -> dict[str, list[Event]]:
+        """Return the ordered history of each unit that keeps any of these new events."""
         for problem in event_problems(events, self._fleet, self._now):
             self._refuse(problem)
         stored = self._log.by_unit({e.unit for e in events}) if self._head.position else {}
@@ -222,7 +244,7 @@ class Checker:
                 histories[unit] = ordered
         if revisions:
             self._revisions.extend(EventTable.of(revisions))
-        return Accepted(histories, rows_checked)
+        return histories
 
     def _unrecorded(
         self, new: list[Event], old: list[Event], by_hand: set[int], matching: Matching

@@ -3,7 +3,7 @@
 from collections import Counter
 
 from fleetrel.domain import counts
-from fleetrel.domain.columns import holding, is_long
+from fleetrel.domain.columns import are_many, gathered, rows_containing
 from fleetrel.domain.events import FLEET_WIDE, RETRACTION, Event
 from fleetrel.domain.history import in_force
 from fleetrel.domain.table import EventTable
@@ -13,11 +13,11 @@ from fleetrel.store.log.reading import Log
 
 
 def without_known(log: Log, head: Head, table: EventTable) -> EventTable:
-    """This reads the whole log, so it is for a table that is a fair part of that."""
+    """Return a long table without the rows that the log plainly has."""
     units = table.columns["unit"]
-    if not (is_long(units) and 0 < head.position - log.runs.size < 10 * len(units)):
+    if not are_many(units) or not head.position or FLEET_WIDE in units:
         return table
-    if "copies" in table.columns or FLEET_WIDE in units:
+    if not table.columns.keys().isdisjoint(["copies", "retracts", "original"]):
         return table
     from fleetrel.store.writing.known_rows import known_rows
 
@@ -48,7 +48,8 @@ def in_lots(log: Log, table: EventTable) -> tuple[EventTable, set[str | None]]:
     """With its runs cut so that each is of one lot; and its stems that have runs, here or in the
     log. A lot is then checked as its first unit."""
     if "copies" not in table.columns:
-        named = set(map(counts.stem_of, holding(table.columns["unit"], "#")))
+        units = table.columns["unit"]
+        named = set(map(counts.stem_of, gathered(units, rows_containing(units, "#"))))
         return table, named & log.runs.by_stem.keys() if named else set()
     events = list(table)
     stems = {counts.stem_of(event.unit) for event in events if event.copies}

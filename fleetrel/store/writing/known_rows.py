@@ -1,101 +1,123 @@
-"""Finding the units of a long file that the log has just as they are: most of next month's export.
+"""Finding the rows of a long file that the log has just as they are: most of next month's export.
 
-Every row of such a unit equals a recorded event in every field, and none of the unit's events was
-ever retracted. `matching` would find each to be a duplicate. Any other unit is left to it.
+Such a row equals an event in force in every field, so `matching` would find it to be a duplicate.
+It is taken out beforehand only where that cannot change what `matching` makes of another row.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import repeat
+from collections.abc import Iterable, Sequence
+from itertools import chain
+from operator import lt
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from sqlalchemy import select
 
-from fleetrel.domain.columns import mapped
-from fleetrel.domain.events import FIELDS, KINDS, READINGS, TAG, Holds, Role
-from fleetrel.domain.packed import Coded, Numbers, Texts
-from fleetrel.domain.readings import format_reading
+from fleetrel.domain import arrays
+from fleetrel.domain.arrays import Flags
+from fleetrel.domain.columns import repeated, rows_containing, rows_where, tally
+from fleetrel.domain.event_columns import EventColumns
+from fleetrel.domain.events import FIELDS, TAG, Role
+from fleetrel.domain.packed import Coded, Numbers, Readings, Texts
 from fleetrel.domain.table import EventTable
+from fleetrel.store.log.columns import ColumnReader
+from fleetrel.store.log.corrections import units_corrected_by_hand
 from fleetrel.store.log.reading import Log
 from fleetrel.store.schema import events
 
-_COMPARED = [name for name in FIELDS if name != "line"]
+_COMPARED = [name for name in FIELDS if name not in ("line", "original")]
+_TELLING = [name for name, field in FIELDS.items() if field.role in (Role.IDENTITY, Role.ID)]
 _ODD = 0x9E3779B97F4A7C15
 
-Flags = NDArray[np.bool_]
+Digests = NDArray[np.uint64]
 
 
 def known_rows(log: Log, table: EventTable, position: int) -> Flags:
-    """The table must have no runs, and must spell its modes as the log does."""
-    columns = {n: _Column(n, table.columns[n]) for n in _COMPARED if n in table.columns}
-    telling = [name for name in columns if FIELDS[name].role is Role.IDENTITY]
-    digests = _digests(columns[name].keys for name in telling)
-    order = np.argsort(digests)
-    digests, equal = digests[order], np.zeros(len(table), bool)
-    for page in _recorded(log, list(columns), position):
-        theirs = {name: columns[name].keys_of(values) for name, values in page.items()}
-        # A digest only says which row to look at. Of rows with one identity it finds the same one.
-        places = np.searchsorted(digests, _digests(theirs[name] for name in telling))
-        rows = order[np.minimum(places, len(order) - 1)]
-        same = [column.keys[rows] == theirs[name] for name, column in columns.items()]
-        equal[rows[np.all(same, axis=0)]] = True
-    if "ref" in columns:  # an id that the file has twice may be a conflict
-        refs = Coded.of(table.columns["ref"])
-        equal &= ~refs.given | (np.bincount(refs.codes) == 1)[refs.codes]
-    units = Texts.of(table.columns["unit"])
-    equal &= ~np.isin(units.array, Texts.of(_retracted_units(log)).array)
+    """Return whether each row can be taken out as a duplicate.
+
+    The table must have no runs or corrections, and must spell its modes as the log does.
+    """
+    rows = EventColumns.of(table.columns, _COMPARED)
+    known = _equal_to_recorded(rows, ColumnReader(log, position))
+    if not known.any():
+        return known
+    if "ref" in rows.columns and (twice := repeated(rows["ref"]) - {None}):
+        known[rows_where(rows["ref"], twice.__contains__)] = False  # they may be in conflict
+    if corrected := units_corrected_by_hand(log):
+        known &= ~np.isin(rows["unit"].array, Texts.of(corrected).array)
     if log.runs:  # one unit's row may retract another's event
-        equal &= np.strings.find(units.array, b"#") < 0
-    order, starts = units.grouping
-    equal[order] = np.repeat(np.logical_and.reduceat(equal[order], starts[:-1]), np.diff(starts))
+        known[Numbers.of(rows_containing(rows["unit"], "#")).array] = False
+    # A row is matched along with the others of its unit and time, and refused with those of its
+    # line. So they go or stay together.
+    shared = ["unit", "at", "meter"] if _has_a_row_to_a_line(table) else ["unit"]
+    if not known.all():
+        groups = _digests(rows, shared)
+        known &= arrays.places_in(np.sort(groups[~known]), groups) < 0
+    return known
+
+
+def _has_a_row_to_a_line(table: EventTable) -> bool:
+    lines = table.column("line")
+    if isinstance(lines, Numbers):
+        return bool((np.diff(lines.array) > 0).all())
+    return isinstance(lines, range) or (None not in lines and all(map(lt, lines, lines[1:])))
+
+
+def _equal_to_recorded(rows: EventColumns, reader: ColumnReader) -> Flags:
+    """Return which rows equal an event in force. Of rows that have one identity and id, at most
+    one is found."""
+    names, equal = list(rows.columns), np.zeros(len(rows), bool)
+    conditions = [events.c[name].is_(None) for name in _COMPARED if name not in names]
+    conditions.append(events.c.kind.in_(sorted(tally(rows["kind"]).keys() - {TAG})))
+    wanted = [*names, "position"] if reader.has_retractions else names
+    pages = reader.covering(rows["unit"], wanted, *conditions)
+    if (first := next(pages, None)) is None:
+        return equal
+    telling = [name for name in _TELLING if name in names]
+    digests = _digests(rows, telling)
+    order = np.argsort(digests)
+    digests.sort()
+    for page in chain([first], pages):
+        # A digest only says which row to look at. Searching in order is kinder to the cache.
+        sought = _digests(page, telling)
+        rising, places = np.argsort(sought), np.empty(len(page), np.int64)
+        places[rising] = np.searchsorted(digests, sought[rising])
+        candidates = order[np.minimum(places, len(order) - 1)]
+        ours, same = rows.take(candidates), reader.in_force(page)
+        for name in names:
+            same &= _are_equal(ours[name], page[name])
+        equal[candidates[same]] = True
     return equal
 
 
-class _Column:
-    """A field of the table, as an array that the log's own values can be set against."""
-
-    def __init__(self, name: str, values: Sequence[Any]) -> None:
-        self._holds = FIELDS[name].holds
-        if name in READINGS:
-            values = mapped(lambda t: None if t is None else format_reading(t), Coded.of(values))
-        self.keys: NDArray[Any]
-        if self._holds is Holds.UNIT:
-            self.keys = Texts.of(values).array
-        elif self._holds is Holds.TIME:
-            self.keys = Numbers.of(values).array
-        else:
-            coded = Coded.of(values)
-            self.keys, self._codes = coded.codes, {v: i for i, v in enumerate(coded.values)}
-
-    def keys_of(self, values: Sequence[Any]) -> NDArray[Any]:
-        if self._holds is Holds.UNIT:
-            return Texts.of(values).array
-        if self._holds is Holds.TIME:
-            return Numbers.of(values).array
-        return np.fromiter(map(self._codes.get, values, repeat(-1)), np.int64, len(values))
+def _are_equal(one: Any, other: Any) -> Flags:
+    """Return whether each row of one packed column equals that of another of its class."""
+    both = type(one).concatenate([one, other])  # this gives them one scale, or one set of codes
+    if isinstance(both, Readings):
+        keys = np.where(both.given, both.decimals.scaled, -1)
+    else:
+        keys = both.codes if isinstance(both, Coded) else both.array
+    return np.asarray(keys[: len(one)] == keys[len(one) :])
 
 
-def _digests(columns: Iterable[NDArray[Any]]) -> NDArray[np.uint64]:
-    total: Any = 0
-    for column in columns:
-        if column.dtype.kind == "S":  # from the end, so that the padding adds nothing
-            letters, column = Texts(column).letters, np.zeros(len(column), np.uint64)
-            for letter in letters.T[::-1]:
-                column *= _ODD
-                column += letter
-        total = (total ^ column.astype(np.uint64)) * _ODD
+def _digests(rows: EventColumns, names: Iterable[str]) -> Digests:
+    """Return a number for each row, which is the same for rows that agree on these fields."""
+    total = np.zeros(len(rows), np.uint64)
+    for name in names:
+        total ^= _digest(rows[name])
+        total *= _ODD
         total ^= total >> 29
-    return np.asarray(total)
+    return total
 
 
-def _recorded(log: Log, names: list[str], position: int) -> Iterator[dict[str, Sequence[Any]]]:
-    """These fields, of the events that have no others."""
-    plain = events.c.kind.in_([kind for kind in KINDS if kind != TAG])
-    others = (events.c[name].is_(None) for name in _COMPARED if name not in names)
-    return log.by_field(names, position, plain, *others)
-
-
-def _retracted_units(log: Log) -> list[str]:
-    query = select(events.c.unit).distinct().where(log.mine, events.c.retracts.is_not(None))
-    return list(log.connection.scalars(query))
+def _digest(column: Sequence[Any]) -> Digests:
+    if isinstance(column, Texts):
+        digest = np.zeros(len(column), np.uint64)
+        for letter in column.letters.T[::-1]:  # from the end, so that the padding adds nothing
+            digest *= _ODD
+            digest += letter
+        return digest
+    if isinstance(column, Readings):
+        return np.where(column.given, column.decimals.as_floats(), -1).view(np.uint64)
+    if isinstance(column, Coded):
+        return np.array(list(map(hash, column.values)), np.int64).view(np.uint64)[column.codes]
+    return Numbers.of(column).array.view(np.uint64)

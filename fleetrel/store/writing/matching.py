@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from itertools import chain
 from typing import Any
 
+from fleetrel.domain.columns import repeated, rows_where
 from fleetrel.domain.events import FAILURE, INSTALL, SERVICE, Event
 from fleetrel.domain.history import in_recorded_order, moment
 from fleetrel.domain.modes import Spelling
@@ -17,6 +18,7 @@ from fleetrel.errors import Problem, file_of, line_named, quoted
 from fleetrel.store.backends.bulk import chunks
 from fleetrel.store.log.corrections import retracted_by_hand
 from fleetrel.store.log.reading import Log
+from fleetrel.store.schema import events
 from fleetrel.store.writing.revising import Matching, Revision, revise
 
 
@@ -67,14 +69,21 @@ def match_ids(
 ) -> Matches:
     """Settle the rows whose id is in the log, or earlier in the file."""
     matches = Matches()
-    first_rows = _first_rows(table, matches)
-    for refs in chunks(first_rows if has_events else ()):
-        found = log.having("ref", refs)
+    later_rows = _settle_repeated_ids(table, matches)
+    may_be_recorded = has_events and "ref" in table.columns and log.any(events.c.ref.is_not(None))
+    named = (
+        (ref, row)
+        for row, ref in enumerate(table.columns["ref"] if may_be_recorded else ())
+        if ref is not None and row not in later_rows
+    )
+    for first_rows in map(dict, chunks(named)):
+        found = log.having("ref", first_rows)
+        refs = {event.ref for event in found}
         found += log.having("retracts", [event.position for event in found])
         recorded = Recorded.of(found, retracted_by_hand(log, found), spelling)
         standing = {event.ref: event for event in recorded.standing}
         withdrawn = {event.ref for event in recorded.withdrawn}
-        for row in table.take([first_rows[ref] for ref in refs]):
+        for row in table.take([row for ref, row in first_rows.items() if ref in refs]):
             if old := standing.get(row.ref):
                 matches.take(
                     row, old, revise(row, old, recorded.corrections_of(old), matching, True)
@@ -85,24 +94,30 @@ def match_ids(
     return matches
 
 
-def _first_rows(table: EventTable, matches: Matches) -> dict[str, int]:
-    """The first row with each id. A later one is a repeat or a conflict."""
-    first: dict[str, int] = {}
-    for row, ref in enumerate(table.columns.get("ref", ())):
-        if ref is not None and first.setdefault(ref, row) != row:
-            twin, event = table.take([first[ref], row])
-            figures: dict[str, Any] = {
-                n: None for n in ("downtime", "cost") if getattr(twin, n) != getattr(event, n)
-            }
-            if twin._replace(**figures).facts == event._replace(**figures).facts:
-                matches.repeats.add(row)
-                for name in figures:  # they may be parts of one sum, or one may be out of date
-                    table.listed(name)[twin.row] = None
-                    matches.unsummed.add(ref)
-            else:
-                advice = "If one id covers several events, ignore the column with --map id="
-                _conflict(matches, twin, event, "id used twice", f"The id {quoted(ref)}", advice)
-    return first
+def _settle_repeated_ids(table: EventTable, matches: Matches) -> set[int]:
+    """Return the rows whose id is on an earlier row. Each is noted as a repeat or a conflict."""
+    refs = table.columns.get("ref", ())
+    if not (twice := repeated(refs) - {None}):
+        return set()
+    first: dict[str | None, Event] = {}
+    later = set()
+    for event in table.take(rows_where(refs, twice.__contains__)):
+        if (twin := first.setdefault(event.ref, event)) is event:
+            continue
+        later.add(event.row)
+        figures: dict[str, Any] = {
+            n: None for n in ("downtime", "cost") if getattr(twin, n) != getattr(event, n)
+        }
+        if twin._replace(**figures).facts == event._replace(**figures).facts:
+            matches.repeats.add(event.row)
+            for name in figures:  # they may be parts of one sum, or one may be out of date
+                table.listed(name)[twin.row] = None
+                matches.unsummed.add(event.ref or "")
+        else:
+            subject = f"The id {quoted(event.ref)}"
+            advice = "If one id covers several events, ignore the column with --map id="
+            _conflict(matches, twin, event, "id used twice", subject, advice)
+    return later
 
 
 def match_content(
@@ -145,8 +160,8 @@ def _overridden(rows: list[Event], standing: list[Event]) -> set[int]:
     if not (timeless := [row for row in rows if row.timeless]):
         return set()
     wanted, held = (
-        {name: value for e in events if e.timeless for name, value in decode_tags(e.tags).items()}
-        for events in (timeless, in_recorded_order(standing))
+        {name: value for e in told if e.timeless for name, value in decode_tags(e.tags).items()}
+        for told in (timeless, in_recorded_order(standing))
     )
     changed = wanted.items() - held.items()
     return {row.row for row in timeless if changed & decode_tags(row.tags).items()}

@@ -89,14 +89,12 @@ class Writer:
 
     def _project(self, checker: Checker) -> None:
         # These load NumPy, which commands that only show events do without.
-        from fleetrel.domain.histories import Histories
         from fleetrel.store.projection.updating import projecting
 
         with projecting(self.connection, self.fleet) as projection:
-            for accepted in checker.accepted():
+            for accepted in checker.accepted(self._mode_ids):
                 if not self._dry_run:
-                    histories = Histories.of(accepted.histories.items(), self._mode_ids)
-                    projection.replace(accepted.histories, histories)
+                    projection.replace(accepted.units, accepted.histories)
                 self._progress("Checking", accepted.rows_checked, checker.rows)
 
     def _project_lots(self, stems: set[str | None]) -> None:
@@ -123,7 +121,7 @@ class Writer:
         if decision.stems:
             self._project_lots(decision.stems)
         if decision.retracts_latest:
-            latest = self.log.latest_at(position)
+            latest = Log(connection, fleet).latest_at(position)  # the write may have added runs
         head = Head(position, batch, recorded.next_time(self.log.now(), old.recorded_at), latest)
         connection.execute(
             insert(batches).values(
