@@ -63,7 +63,7 @@ def _event_at(scope: Scope, row: int, at_stop: bool) -> Event:
     at = None if timeline.stop_flags[row] & NO_DATE else timeline.stop[row]
     return next(
         event
-        for event in reversed(ordered)
+        for event in ordered
         if (event.kind, event.at) == (KINDS[timeline.ended[row]], at)
         and scope.source.mode_ids.get(event.mode or "", 0) == timeline.mode[row]
         and _value(scope, event) is None

@@ -157,18 +157,18 @@ def select_lives(scope: Scope, through_repairs: bool = False) -> LifeRanges:
     # Each of these says what happens at the start of an episode.
     installed = timeline.began == INSTALLED
     repaired = previous(renewing_failures, False) & ~installed
-    serviced = previous(renewing_services, False)
-    if serviced.any():
-        serviced &= _has_aged(timeline, installed, serviced | (repaired & (not rules.as_old)))
-    renewed = repaired | serviced
-    regrouped = _regrouped(scope, timeline, rules.follows, installed | renewed)
+    serviced = after_service = previous(renewing_services, False)
+    restarts = installed | after_service | (repaired & (not rules.as_old))
+    if after_service.any():
+        serviced = after_service & _has_aged(timeline, installed, restarts)
+    opens = installed | repaired | serviced
+    regrouped = _regrouped(scope, rules.follows, opens, after_service)
 
-    lives = _as_lives(timeline, rules, installed | renewed | regrouped, repaired, serviced)
+    lives = _as_lives(timeline, rules, opens | regrouped, repaired, serviced)
     if scope.where:
         lives = lives.where(_has_tags(scope)[life_tags(scope, lives)])
     if scope.clock != scope.fleet.clock:
         needed = renewing_failures | renewing_services | following(regrouped, False)
-        restarts = installed | serviced | (repaired & (not rules.as_old))
         require_measured(scope, lives.last, needed, restarts)
     if scope.renewal == "none" and not through_repairs:
         lives = lives.where(~lives.having(REPAIRED))
@@ -220,20 +220,22 @@ def _renewing_services(scope: Scope, timeline: Timeline, modes: frozenset[str]) 
     return renewing
 
 
-def _has_aged(timeline: Timeline, installed: Flags, renewed: Flags) -> Flags:
+def _has_aged(timeline: Timeline, installed: Flags, restarts: Flags) -> Flags:
     """Return whether the age is above 0 at each episode's start, before any renewal there.
 
     A service of a part that is already new changes nothing.
     """
-    base = fill_forward(timeline.start_age * ~installed, installed | renewed)
+    base = fill_forward(timeline.start_age * ~installed, restarts)
     return np.asarray(timeline.start_age > previous(base, 0))
 
 
-def _regrouped(scope: Scope, timeline: Timeline, names: frozenset[str], opens: Flags) -> Flags:
+def _regrouped(scope: Scope, names: frozenset[str], opens: Flags, after_service: Flags) -> Flags:
     """Return the episodes that start a life because one of these tags changed.
 
-    A life that is tagged as soon as it begins takes the tags from its start instead.
+    A life that is tagged as soon as it begins takes the tags from its start instead. That holds
+    even if the part, already new, was serviced in between.
     """
+    timeline = scope.timeline
     regrouped = np.zeros(len(timeline), bool)
     tagged = previous(timeline.ended == TAG_CHANGE, False)
     rows = np.flatnonzero(tagged | (timeline.began == REINSTALLED)) if names else ()
@@ -244,7 +246,7 @@ def _regrouped(scope: Scope, timeline: Timeline, names: frozenset[str], opens: F
     regrouped[rows] = levels[codes[rows]] != levels[codes[np.subtract(rows, 1)]]
 
     began = opens | regrouped
-    known = np.flatnonzero(began | timeline.starts_observed)
+    known = np.flatnonzero(began | (timeline.starts_observed & ~after_service))
     rows = np.flatnonzero(regrouped & tagged)
     before = known[np.searchsorted(known, rows) - 1]
     at_once = began[before] & (timeline.start_age[before] == timeline.start_age[rows])
