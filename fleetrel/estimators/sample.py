@@ -218,7 +218,7 @@ class Sample:
         chosen = copy.copy(self)
         names = set(wanted)
         chosen._selected = np.array([name in names for name in self.mode_names] + [False])
-        chosen.failed = chosen._selected[self.codes]
+        chosen.failed = chosen._selected.take(self.codes)
         if self.further is not None:
             chosen.failed |= chosen._selected[self.further].any(1)
         return chosen

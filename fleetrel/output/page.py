@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 _LONGEST = 12
 """Rows. A longer table is folded away."""
+_NAMESPACE = re.compile(r' xmlns(:\w+)?="[^"]*"')
+_FURTHER_DECIMALS = re.compile(r"\d(?<=\d\.\d\d)\d{2,}")
 
 
 @dataclass(frozen=True)
@@ -71,9 +73,11 @@ def _inline(svg: bytes, prefix: str) -> Markup:
     text = re.sub(r"(?s)<(metadata|style)\b.*?</\1>", "", text[text.index("<svg") :])
 
     def rename(tag: re.Match[str]) -> str:
-        bare = re.sub(r' xmlns(:\w+)?="[^"]*"', "", tag[0])
-        if tag[0].startswith(("<path", "<use")):  # a tenth of a point is fine enough
-            bare = re.sub(r"(\d\.\d)\d{3,}", r"\1", re.sub(r"\s+", " ", bare))
-        return re.sub(r'( id="|url\(#|href="#)', rf"\g<1>{prefix}", bare)
+        bare = _NAMESPACE.sub("", tag[0])
+        if bare.startswith(("<path", "<use")):  # a tenth of a point is fine enough
+            bare = _FURTHER_DECIMALS.sub("", " ".join(bare.split()))
+        for reference in (' id="', "url(#", 'href="#'):
+            bare = bare.replace(reference, reference + prefix)
+        return bare
 
     return Markup(re.sub(r"<[^>]*>", rename, text))

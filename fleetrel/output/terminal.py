@@ -2,6 +2,8 @@
 
 import shutil
 import textwrap
+from collections.abc import Iterable, Iterator
+from itertools import groupby
 from typing import TYPE_CHECKING, TextIO
 
 from fleetrel.output.text import visible
@@ -51,40 +53,84 @@ def _write_asides(kind: str, texts: list[str], stream: TextIO, width: int) -> No
 
 
 def _table(table: Table, names: list[str], stream: TextIO, width: int) -> None:
-    if not table.rows:
+    if not any(table.columns):
         return
+    lines = _lines(table, _widths(table, names, width), stream, width)
+    stream.write("\n" + (wrapped(table.caption + ":", width) if table.caption else ""))
+    stream.writelines(line.rstrip() + "\n" for line in lines)
+    if table.left_out:
+        stream.write(wrapped(table.left_out, width))
+
+
+def _lines(table: Table, widths: list[int], stream: TextIO, width: int) -> Iterator[str]:
+    """Yield the table's lines.
+
+    Rich draws the headings, and any rows whose text must be folded. It takes about a second for
+    every 3,000 rows, so the rows that only need padding are joined here.
+    """
     import rich.table
     from rich import box
     from rich.console import Console
     from rich.text import Text
 
-    widths = _widths(table, names, width)
-    drawn = rich.table.Table(
-        box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0), pad_edge=False
-    )
-    for heading, number, size in zip(table.headings, table.numeric, widths, strict=False):
-        drawn.add_column(
-            Text(heading), justify="right" if number else "left", width=size, overflow="fold"
-        )
-    for row in table.rows:
-        drawn.add_row(*map(Text, row[: len(widths)]))
     console = Console(
         file=stream, width=width, highlight=False, emoji=False, markup=False, force_jupyter=False
     )
-    with console.capture() as capture:
-        console.print(drawn)
-    stream.write("\n" + (wrapped(table.caption + ":", width) if table.caption else ""))
-    stream.writelines(line.rstrip() + "\n" for line in capture.get().splitlines())
-    if table.left_out:
-        stream.write(wrapped(table.left_out, width))
+
+    def drawn_by_rich(rows: Iterable[tuple[str, ...]], headed: bool) -> list[str]:
+        drawn = rich.table.Table(
+            box=box.SIMPLE_HEAD,
+            show_header=headed,
+            show_edge=False,
+            padding=(0, 1, 0, 0),
+            pad_edge=False,
+        )
+        for heading, number, size in zip(table.headings, table.numeric, widths, strict=False):
+            drawn.add_column(
+                Text(heading), justify="right" if number else "left", width=size, overflow="fold"
+            )
+        for row in rows:
+            drawn.add_row(*map(Text, row[: len(widths)]))
+        with console.capture() as capture:
+            console.print(drawn)
+        return capture.get().splitlines()
+
+    if sum(widths) + _GAP * (len(widths) - 1) > width:  # then Rich narrows the columns further
+        yield from drawn_by_rich(table.rows, headed=True)
+        return
+    yield from drawn_by_rich([], headed=True)
+    gap = " " + box.SIMPLE_HEAD.substitute(console.options).mid_vertical
+    padded = zip(*map(_padded, table.columns, widths, table.numeric), strict=True)
+    pairs = zip(table.rows, padded, strict=True)
+    for must_fold, run in groupby(pairs, lambda pair: None in pair[1]):
+        if must_fold:
+            yield from drawn_by_rich((row for row, _ in run), headed=False)
+        else:
+            yield from (gap.join(cells) for _, cells in run)
+
+
+def _padded(column: list[str], width: int, is_numeric: bool) -> list[str | None]:
+    """Return each cell padded to this width, or None if it is wider."""
+    pad = str.rjust if is_numeric else str.ljust
+    return [
+        pad(text, len(text) + width - size) if size <= width else None
+        for text, size in zip(column, map(_width_of, column), strict=True)
+    ]
+
+
+def _width_of(text: str) -> int:
+    """Return the number of the terminal's cells that the text takes."""
+    if text.isascii():
+        return len(text)
+    from rich.cells import cell_len
+
+    return cell_len(text)
 
 
 def _widths(table: Table, names: list[str], width: int) -> list[int]:
     """Numbers are never broken. Text folds, and the last columns go if that is not enough."""
-    from rich.cells import cell_len
-
     natural = [
-        max(map(cell_len, [*heading.split(), *column, " "]))
+        max(map(_width_of, [*heading.split(), *column, " "]))
         for heading, column in zip(table.headings, table.columns, strict=True)
     ]
     widths = [w if number else min(w, 20) for w, number in zip(natural, table.numeric, strict=True)]
@@ -99,6 +145,6 @@ def _widths(table: Table, names: list[str], width: int) -> list[int]:
     for i, held in enumerate(widths):
         widths[i] += max(min(natural[i] - held, spare()), 0)
     for i, held in enumerate(widths):
-        if 0 < cell_len(table.headings[i]) - held <= spare():
-            widths[i] = cell_len(table.headings[i])
+        if 0 < _width_of(table.headings[i]) - held <= spare():
+            widths[i] = _width_of(table.headings[i])
     return widths

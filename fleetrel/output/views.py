@@ -48,7 +48,10 @@ def tabulate(view: View, result_columns: Columns, most: int | None = None) -> Ta
     rows = _spread(view, data) if view.shorten and size > _SHOWN + 5 else range(size)
     if most and len(rows) > most:
         rows = [*rows[: most // 2], *rows[-most // 2 :]]
-    values = [[plain(data[name][row]) for row in rows] for name in view.headings]
+    if len(rows) == size:
+        values = [plain(data[name]) for name in view.headings]
+    else:
+        values = [[plain(data[name][row]) for row in rows] for name in view.headings]
     left_out = f"{len(rows):,} of {size:,} rows shown; --format csv gives all."
     return Table(
         view.caption,

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fleetrel.estimators.episodes import DatedEpisodes, FleetHistory
+from fleetrel.estimators.episodes import DatedEpisodes
 from fleetrel.estimators.forecasting.adaptive.blending import Trials, blend_weights
 from fleetrel.estimators.forecasting.adaptive.calibration import Calibration
 from fleetrel.estimators.forecasting.adaptive.candidates import remember, weibulls
@@ -46,22 +46,6 @@ def test_exposure_lands_in_the_cells_that_a_walk_along_each_episode_finds():
     assert cells.exposure[:, 1:, 0] == pytest.approx(walked, abs=0.2)
     failures, *_ = np.histogram2d(end.clip(-360), age + gain, [edges, cells.bands])
     assert (cells.by_band[:, 0, 1:] == failures).all()
-
-
-def test_episodes_are_joined_only_where_nothing_changes():
-    # One unit has two checks, a failure, a change of tags, and then a spell of heavier use.
-    times = np.array([-60.0, -50.5, -45, -30, -20, -10, 0])
-    age, gain = np.array([0, 9.5, 15, 0, 10, 20]), np.array([9.5, 5.5, 15, 10, 10, 25])
-    made = episodes(times[:-1], times[1:], age, gain, np.arange(6) == 2, np.arange(6) // 4)
-    history = FleetHistory(made._replace(chain=np.zeros(6, int)), {}, np.empty(0, object))
-    compacted = history.compacted()
-    assert np.column_stack(compacted.episodes[:5]).tolist() == [
-        [-60, -30, 0, 30, 1],
-        [-30, -20, 0, 10, 0],
-        [-20, -10, 10, 10, 0],
-        [-10, 0, 20, 25, 0],
-    ]
-    assert not compacted.in_whole_days  # although the check at noon has gone
 
 
 @pytest.mark.parametrize("shape", [0.7, 3])

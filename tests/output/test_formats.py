@@ -1,11 +1,15 @@
 """Tables, CSV and JSON."""
 
 import csv
+import io
 import re
 from pathlib import Path
 
 import pytest
 
+from fleetrel.output.terminal import write_table
+from fleetrel.output.views import View
+from fleetrel.result import Result
 from tests.helpers import column
 
 ANALYSES = (
@@ -90,3 +94,17 @@ def test_hostile_names_do_nothing_in_the_terminal_or_a_spreadsheet(hostile):
         assert not re.search("[\x1b\x9b]", output)
         assert "[bold]" in output
     assert "\n'=1+1," in hostile.text("modes x --format csv")
+
+
+def test_a_folded_row_lines_up_with_the_rows_around_it():
+    names = ["P1", "泵二", "a name that is too long " * 3 + "for a line", "P4"]
+    columns = {"unit": names, "age": [5, None, 1200, 7]}
+    view, stream = View({"unit": "unit", "age": "age"}), io.StringIO()
+    write_table(Result({}, {}, columns, [], "", [], [view]), stream)
+    assert stream.getvalue().splitlines()[3:] == [
+        "P1" + " " * 77 + "5",
+        "泵二" + " " * 75 + "–",
+        "a name that is too long " * 3 + "   1,200",
+        "for a line",
+        "P4" + " " * 77 + "7",
+    ]

@@ -133,7 +133,7 @@ def _setting(scope: Scope, options: Options, rules: Rules, past: FleetHistory) -
     grain = 0.0
     if scope.months:
         grain = scope.scale(MONTH)
-    elif scope.usage == "recorded" and not scope.use and past.in_whole_days:
+    elif scope.usage == "recorded" and not scope.use and not (past.episodes.end % 1).any():
         grain = scope.scale(DAY)
     fixed = [mode in (scope.modes or [mode]) for mode in scope.coded_modes]
     return Setting(
@@ -232,7 +232,9 @@ class ModelSelector:
     def _read_clock(self, scope: Scope) -> dict[str | None, FleetHistory]:
         first = next(iter(self._read.values()), {})
         histories = read_histories(scope, self.named)
-        return {group: each.compacted(first.get(group)) for group, each in histories.items()}
+        return {
+            group: each.sharing_columns_with(first.get(group)) for group, each in histories.items()
+        }
 
 
 class _Chosen(Protocol):

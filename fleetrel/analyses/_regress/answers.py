@@ -10,12 +10,13 @@ from fleetrel.analyses._regress.numeric_tags import tag_numbers
 from fleetrel.analyses.study import Answers, Study
 from fleetrel.choices import RegressionModel
 from fleetrel.diagnostics.warnings import withholds_verdict
+from fleetrel.domain.arrays import changes
 from fleetrel.domain.text import ALL_MODES, fold
 from fleetrel.errors import EstimationError, UsageError, listing
 from fleetrel.estimators.arrays import Floats, Objects, sums
 from fleetrel.estimators.regression.answers import Regression
 from fleetrel.estimators.regression.design import Term
-from fleetrel.estimators.regression.fitting import OF_LIVES, regress
+from fleetrel.estimators.regression.fitting import OF_LIVES, regress_coded
 from fleetrel.estimators.sample import Sample
 from fleetrel.queries.samples import Lives, listed
 from fleetrel.queries.scope import Scope
@@ -144,10 +145,11 @@ def _regressions(study: Study, options: Options, lives: Lives) -> Regressions:
     by_mode, errors, warnings = {}, {}, study.warnings(lives)
     if study.checks.silent_share(lives) < 0.03:  # too little to tilt one group against another
         warnings = [warning for warning in warnings if warning.code != "as-of"]
+    coder = _Coder()
     for mode in modes:
         own = lives if mode == ALL_MODES else study.of_mode(lives, mode)
         try:
-            fit = _regression(study, options, own)
+            fit = _regression(study, options, own, coder)
             by_mode[mode] = ModeRegression(own.sample, fit, withholds_verdict(warnings, mode))
         except EstimationError as error:
             errors[mode] = error
@@ -161,21 +163,30 @@ def _regressions(study: Study, options: Options, lives: Lives) -> Regressions:
     return Regressions(by_mode, errors, lacking, sum(len(e.fit.terms) for e in by_mode.values()))
 
 
-def _regression(study: Study, options: Options, lives: Lives) -> Regression:
+class _Coder:
+    """Puts tags' values in levels, once for all of the modes that are on one clock."""
+
+    def __init__(self) -> None:
+        self._latest: dict[str, tuple[object, Term]] = {}
+
+    def term(self, name: str, values: Floats | Objects) -> Term:
+        if name not in self._latest or self._latest[name][0] is not values:
+            self._latest[name] = values, Term.of(name, values)
+        return self._latest[name][1]
+
+
+def _regression(study: Study, options: Options, lives: Lives, coder: _Coder) -> Regression:
     data, reference = lives.sample.subset(slice(None)), dict(options.reference)
     for name in options.numeric:
         data.covariates[name] = _numbers(study, options, name, data)
+    terms = {name: coder.term(name, lives.sample.covariates[name]) for name in options.on}
     for name in options.on if options.tidy else ():
-        data.covariates[name], usual = _tidied(data, Term.of(name, data.covariates[name]))
+        terms[name], usual = _tidied(data, terms[name])
         reference |= {} if usual is None else {name: usual}
-    return regress(
-        data,
-        options.model,
-        on=[*options.on, *options.numeric],
-        within=options.within,
-        reference=reference,
-        units=lives.units if len(lives.units) else None,
-        confidence=study.confidence,
+    owners = np.cumsum(changes(lives.units)) - 1 if len(lives.units) else None
+    names = [*options.on, *options.numeric]
+    return regress_coded(
+        data, options.model, names, options.within, reference, owners, study.confidence, terms
     )
 
 
@@ -184,7 +195,7 @@ def _numbers(study: Study, options: Options, name: str, data: Sample) -> Floats:
     return tag_numbers(name, data.covariates[name].tolist(), known, options.decimal)
 
 
-def _tidied(data: Sample, term: Term) -> tuple[Objects, str | None]:
+def _tidied(data: Sample, term: Term) -> tuple[Term, str | None]:
     """The values, with those that have under 1% of both failures and exposure as one; and the
     first that has a tenth of the exposure and five failures, or else the one with the most."""
     exposure = sums(term.codes, (data.exits - data.entries) * data.counts)
@@ -197,4 +208,4 @@ def _tidied(data: Sample, term: Term) -> tuple[Objects, str | None]:
     usual = named & (exposure >= exposure.sum() / 10) & (failures >= 5)
     if not usual.any():
         usual = named & (failures == (failures * named).max())
-    return levels[term.codes], levels[usual.argmax()] if usual.any() else None
+    return term.relabelled(levels), levels[usual.argmax()] if usual.any() else None

@@ -54,7 +54,7 @@ def calculate(study: Study, options: Options) -> Answers[Options, Alerts]:
     scope = _dated(study.scope)
     # Read in bulk, a life's only check is passed over.
     named = scope.censor == "last-seen" and not scope.months
-    common = _read(scope.plain, named, {})
+    common = read_histories(scope.plain, named)
     if scope.months:
         common = {group: _by_shipment(scope, past) for group, past in common.items()}
     by_rules = {rules_for(scope.plain): common}
@@ -65,19 +65,13 @@ def calculate(study: Study, options: Options) -> Answers[Options, Alerts]:
     for mode in [ALL_MODES, *sorted(counts, key=lambda mode: -counts[mode])[:_MOST_CLOCKS]]:
         clock = scope if mode == ALL_MODES else scope.for_mode(mode)
         if (rules := rules_for(clock)) not in by_rules:
-            by_rules[rules] = _read(clock, named, common)
+            by_rules[rules] = {
+                group: history.sharing_columns_with(common.get(group))
+                for group, history in read_histories(clock, named).items()
+            }
         own[mode] = by_rules[rules]
     study = study.assuming(per_mode=True, alike=False, last_repairs=False)
     return study.calculate(partial(_alerts, scope, common, own), options)
-
-
-def _read(
-    scope: Scope, named: bool, common: dict[str | None, FleetHistory]
-) -> dict[str | None, FleetHistory]:
-    histories = read_histories(scope, named)
-    if scope.censor == "last-seen":  # time then counts at each check, so none may be dropped
-        return histories
-    return {group: each.compacted(common.get(group)) for group, each in histories.items()}
 
 
 def _dated(scope: Scope) -> Scope:

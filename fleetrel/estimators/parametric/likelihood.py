@@ -80,6 +80,16 @@ def _dot(a: Floats, b: Floats) -> float:
     return float(np.einsum("i,i", a, b))  # BLAS would start threads for no gain
 
 
+def _netted(ages: Floats, counts: Floats) -> tuple[Floats, Floats]:
+    """Return the distinct ages in order with their total counts, less those that total 0."""
+    order = np.argsort(ages)
+    ages = ages[order]
+    firsts = np.flatnonzero(np.append(True, ages[1:] != ages[:-1])[: len(ages)])
+    totals = np.add.reduceat(counts[order], firsts)
+    kept = np.flatnonzero(totals)
+    return ages[firsts[kept]], totals[kept]
+
+
 def interval_terms(standard: Standard, a: Floats, b: Floats, left: Flags) -> tuple[Floats, ...]:
     """For g, the log-chance of (a, b]: g, g′, zg′, g″, zg″ and z²g″. `left` has no lower end."""
     # Subtract in whichever tail is the smaller, where the digits are.
@@ -138,6 +148,9 @@ class Likelihood:
         self.survivors = np.concatenate([lasting, entries])
         self.survivor_counts = np.concatenate([counts[lasted], -counts[late]])
         self.truncated = bool(len(late))
+        if self.truncated and len(lasting) > len(exact):
+            # Under minimal repair most of these cancel: a life enters where the last was censored.
+            self.survivors, self.survivor_counts = _netted(self.survivors, self.survivor_counts)
 
         known_working = np.concatenate([self.exact, lasting, self.lows[~self.left]])
         self.oldest_working = float(known_working.max(initial=-np.inf))
@@ -150,11 +163,7 @@ class Likelihood:
         """Ages and signed counts whose cumulative hazards add up to the expected failures."""
         ages = np.concatenate([self.exact, self.highs, self.survivors])
         counts = np.concatenate([self.exact_counts, self.interval_counts, self.survivor_counts])
-        if self.truncated:
-            ages, where = np.unique(ages, return_inverse=True)
-            counts = np.bincount(where, counts).astype(float)
-            ages, counts = ages[counts != 0], counts[counts != 0]
-        return ages, counts
+        return _netted(ages, counts) if self.truncated else (ages, counts)
 
     @property
     def has_exposure(self) -> bool:

@@ -1,13 +1,13 @@
 """Covariates as the columns of a regression. No matrix of rows by columns is ever made."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import accumulate, combinations_with_replacement
+from itertools import accumulate, combinations_with_replacement, compress
 
 import numpy as np
 
-from fleetrel.estimators.arrays import Floats, Integers, Objects, sums
+from fleetrel.estimators.arrays import Flags, Floats, Integers, Objects, sums
 from fleetrel.inputs import naturally
 
 
@@ -39,6 +39,20 @@ class Term:
     @classmethod
     def constant(cls, size: int) -> "Term":
         return cls("", [None], np.zeros(size, np.int64))
+
+    def relabelled(self, labels: Objects) -> "Term":
+        """Return the term with a new label for each level. Levels with equal labels become one."""
+        merged = Term.of(self.name, labels)
+        return replace(merged, codes=merged.codes[self.codes])
+
+    def where(self, rows: Flags) -> "Term":
+        """Return a term of levels for only these rows, less the levels that they lack."""
+        if rows.all():
+            return self
+        codes = self.codes[rows]
+        present = np.bincount(codes, minlength=self.width) > 0
+        levels = list(compress(self.levels, present))
+        return Term(self.name, levels, (np.cumsum(present) - 1)[codes])
 
     @property
     def width(self) -> int:

@@ -1,6 +1,6 @@
 """Fitting a regression, or saying why it cannot be done."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from math import exp
@@ -75,21 +75,44 @@ def regress(
     [('b', True)]
     """
     choose("--model", model, get_args(RegressionModel))
-    names = _names(sample, on, within, reference or {})
+    names, owners = _names(sample, on, within, reference or {}), _owners(units, len(sample))
+    return regress_coded(sample, model, names, within, reference or {}, owners, confidence, {})
+
+
+def regress_coded(
+    sample: Sample,
+    model: RegressionModel,
+    names: Sequence[str],
+    within: str | None,
+    reference: Mapping[str, object],
+    owners: Integers | None,
+    confidence: float,
+    coded: Mapping[str, Term],
+) -> Regression:
+    """Do `regress` on checked names, with the units numbered from 0.
+
+    `coded` has the covariates whose text is already in levels. Coding a million values takes as
+    long as a step of the fit, so the regressions of several modes share that work.
+    """
     dead = sample.failed & (sample.ages == 0) & (model in OF_LIVES)
-    set_aside, owners = int(sample.counts[dead].sum()), _owners(units, len(sample))
+    set_aside = int(sample.counts[dead].sum())
     kept = _usable(sample, names, within if model in OF_LIVES else None, ~dead)
     if not kept.all():
         sample, owners = sample.subset(kept), None if owners is None else owners[kept]
     if not sample.failed.any():
         raise EstimationError("There are no failures to explain.")
-    terms = [_term(name, sample) for name in names]
+    terms = [
+        coded[name].where(kept) if name in coded else Term.of(name, sample.covariates[name])
+        for name in names
+    ]
+    for term in terms:
+        _require_few_levels(term)
     strata = Term.constant(len(sample))
     if within is not None:
         strata = Term.of(within, sample.covariates[within].astype(object))
     maximum, left_out = _maximum(sample, model, terms, strata, owners)
     failures, place = sample.counts * sample.failed, maximum.point.place
-    references = {t.name: _reference(t, failures, reference or {}) for t in maximum.terms}
+    references = {t.name: _reference(t, failures, reference) for t in maximum.terms}
     sigma = exp(place[-1]) if model in OF_LIVES else np.nan
     shared = None if owners is None else (owners, np.asarray(sample.counts))
     effects = Effects(maximum, failures, references, confidence, shared, float(np.fmax(sigma, 1)))
@@ -139,7 +162,7 @@ def _owners(units: ArrayLike | None, size: int) -> Integers | None:
     return Term.of("", given.astype(object)).codes
 
 
-def _usable(sample: Sample, names: list[str], within: str | None, rows: Flags) -> Flags:
+def _usable(sample: Sample, names: Sequence[str], within: str | None, rows: Flags) -> Flags:
     """Less those with a missing number, and those in strata of `within` that have no failure."""
     for values in map(sample.covariates.__getitem__, names):
         if values.dtype != object:
@@ -150,15 +173,13 @@ def _usable(sample: Sample, names: list[str], within: str | None, rows: Flags) -
     return rows
 
 
-def _term(name: str, sample: Sample) -> Term:
-    term = Term.of(name, sample.covariates[name])
+def _require_few_levels(term: Term) -> None:
     if term.width > limits.LEVELS:
         raise EstimationError(
-            f"{name} has {term.width:,} values, past the limit of {limits.LEVELS} for a "
+            f"{term.name} has {term.width:,} values, past the limit of {limits.LEVELS} for a "
             "regression. Take it as a number with --numeric, allow for it with --within, or keep "
             "some of its values with --where."
         )
-    return term
 
 
 def _reference(term: Term, failures: Floats, given: Mapping[str, object]) -> int:
