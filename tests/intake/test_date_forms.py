@@ -66,3 +66,9 @@ def test_a_nevada_chart_may_name_its_months_in_german(cli):
     assert set(column(history, "at", event="install")) == {"2021-05-01"}
     assert column(history, "at", event="failure") == ["2021-10-01", *["2021-12-01"] * 2]
     assert one(cli("rate x"), "failures") == 3
+
+
+@pytest.mark.parametrize("day", ["44210", "20210114"])
+def test_a_date_that_is_one_number_takes_a_time_from_another_column(cli, day):
+    cli.load("x", f"unit,event,date,time\nA,install,{day},08:30")
+    assert one(cli("history x"), "at").startswith("2021-01-14T08:30")

@@ -145,6 +145,8 @@ class DateReader:
         if _SERIAL.fullmatch(text):
             return self._number(Decimal(text.replace(",", ".")), text)
         day, time = split_time(text)
+        if time and day.isdigit() and self.numbers != "unix":  # such as 20250302, or a serial
+            return _at_time(self._read(day)[0], time), True
         date = self._date(day)
         if time is None:
             return date, False
