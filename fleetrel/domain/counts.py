@@ -65,11 +65,19 @@ def up_to(events: Iterable[Event], position: int) -> list[Event]:
 
 
 def cuts_of(events: Iterable[Event], stems: Container[str | None]) -> dict[str, list[int]]:
+    """Return the cuts that these events call for in these stems."""
+    return cuts_around(
+        (stem, numbers_of(event))
+        for event in events
+        if (stem := stem_of(event.unit)) is not None and stem in stems
+    )
+
+
+def cuts_around(spans: Iterable[tuple[str, range]]) -> dict[str, list[int]]:
+    """Return cuts at both ends of each range of numbers, which is given with its stem."""
     edges: dict[str, set[int]] = {}
-    for event in events:
-        if (stem := stem_of(event.unit)) is not None and stem in stems:
-            numbers = numbers_of(event)
-            edges.setdefault(stem, set()).update((numbers.start, numbers.stop))
+    for stem, numbers in spans:
+        edges.setdefault(stem, set()).update((numbers.start, numbers.stop))
     return {stem: sorted(own) for stem, own in edges.items()}
 
 

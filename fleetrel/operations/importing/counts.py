@@ -11,7 +11,7 @@ from itertools import chain
 
 from sqlalchemy import select
 
-from fleetrel.domain.counts import Lot, cut, numbered_lots, size_of, stem_of, take
+from fleetrel.domain.counts import Lot, cut, cuts_around, numbered_lots, size_of, stem_of, take
 from fleetrel.domain.events import CHECK, FAILURE, INSTALL, Event
 from fleetrel.domain.history import in_force
 from fleetrel.domain.modes import Spelling
@@ -76,13 +76,10 @@ def known_units(
 
 
 def renumbered(table: EventTable, pairs: list[Pair]) -> EventTable:
-    """With the recorded units' ids."""
+    """Return the table with the ids of the recorded units that its lots are paired with."""
     if not pairs:
         return table
-    edges: dict[str, set[int]] = {}
-    for lot, _ in pairs:
-        edges.setdefault(lot.stem, set()).update((lot.numbers.start, lot.numbers.stop))
-    cuts = {stem: sorted(own) for stem, own in edges.items()}
+    cuts = cuts_around((lot.stem, lot.numbers) for lot, _ in pairs)
     moves = {(lot.stem, lot.numbers.start): other for lot, other in pairs}
 
     def moved(event: Event) -> Event:

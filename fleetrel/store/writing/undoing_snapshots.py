@@ -9,8 +9,6 @@ from collections import defaultdict
 from collections.abc import Container, Iterator
 from itertools import chain
 
-from sqlalchemy import select
-
 from fleetrel.domain.events import FAILURE, FLEET_WIDE, INSTALL, SNAPSHOT, Event
 from fleetrel.domain.history import arrange, in_force
 from fleetrel.domain.modes import Spelling
@@ -84,7 +82,8 @@ def with_snapshots_revised(
     if undone_days or (left.unrecorded_until == DAWN and all(map(is_inferred, chain(*changes)))):
         snapshots = _Snapshots(log, batch, left)
     is_last = not left.recorded and log.any(events.c.unit == FLEET_WIDE, events.c.kind == SNAPSHOT)
-    touched = by_unit.keys() | (_listed_units(log) if undone_days else ())
+    inferred = log.where(*log.in_force_at(log.last_position()), _INFERRED)
+    touched = by_unit.keys() | {event.unit for event in inferred if undone_days}
     for units in chunks([] if is_last else sorted(touched - {FLEET_WIDE})):
         for unit, history in log.by_unit(units).items():
             by_unit[unit] = _revised(log, inference, history, by_unit[unit], snapshots)
@@ -92,15 +91,10 @@ def with_snapshots_revised(
     if is_last:
         strays = set(_unowned(log, list(filter(is_inferred, restored)), undone))
         restored = [event for event in restored if event not in strays]
-    gone += _orphans(log, (gone, restored), undone, is_last)
+    gone += _orphans(log, inferred, (gone, restored), undone, is_last)
     if snapshots and not (gone or restored):  # it only marked units as listed, and that can go
         return changes, []
     return (gone, restored), snapshots.forgotten if snapshots else []
-
-
-def _listed_units(log: Log) -> set[str]:
-    query = select(events.c.unit).distinct().where(*log.in_force_at(log.last_position()), _INFERRED)
-    return set(log.connection.scalars(query))
 
 
 def _revised(
@@ -139,15 +133,16 @@ def _revised(
     return changes if faults else (gone, [event._replace(line=None) for event in restored])
 
 
-def _orphans(log: Log, changes: Changes, undone: Container[int], is_last: bool) -> list[Event]:
-    """Return the inferred events that must go with an undo, though no standing import has them.
+def _orphans(
+    log: Log, inferred: list[Event], changes: Changes, undone: Container[int], is_last: bool
+) -> list[Event]:
+    """Return those of the inferred events in force that no standing import has, if they must go.
 
     They go once all snapshots are undone, and if their unit's history would be impossible.
     """
     gone, restored = changes
     positions = {event.position for event in gone}
-    found = log.where(*log.in_force_at(log.last_position()), _INFERRED)
-    found = _unowned(log, [event for event in found if event.position not in positions], undone)
+    found = _unowned(log, [event for event in inferred if event.position not in positions], undone)
     if is_last:
         return found
     impossible = set()
