@@ -27,6 +27,11 @@ def is_broadcast(column: Array) -> bool:
     return len(column) > 0 and column.strides == (0,)
 
 
+def is_zero(column: Array) -> bool:
+    """Return whether the column is a broadcast 0. This does not look at every row."""
+    return is_broadcast(column) and column[0] == 0
+
+
 def is_constant(column: Array) -> bool:
     return is_broadcast(column) or not len(column) or bool((column == column[0]).all())
 
@@ -107,7 +112,7 @@ def total_since(amounts: Array, restarts: Flags) -> Array:
     return np.asarray(totals - fill_forward(totals - amounts, restarts))
 
 
-def ranges(starts: Integers, sizes: Integers) -> Integers:
+def ranges(starts: Array, sizes: Array) -> Integers:
     """Return the indexes in several ranges, one range after another."""
     offsets = np.cumsum(sizes) - sizes
     return np.asarray(np.repeat(starts - offsets, sizes) + np.arange(sizes.sum()))

@@ -111,7 +111,11 @@ class Episodes:
         return whole.of_units(np.argsort(whole.units, kind="stable"))
 
     def __len__(self) -> int:
-        return int(self.row_starts[-1])
+        return self._rows
+
+    @cached_property
+    def _rows(self) -> int:
+        return int(self.sizes.sum())
 
     @cached_property
     def row_starts(self) -> Integers:
@@ -144,9 +148,22 @@ class Episodes:
         gone = np.array(list(units), object)
         places = np.searchsorted(self.units, gone).clip(max=len(self.sizes) - 1)
         kept = np.delete(np.arange(len(self.sizes)), places[self.units[places] == gone])
-        slots = np.searchsorted(self.units[kept], fresh.units)
+        slots = np.searchsorted(kept, np.searchsorted(self.units, fresh.units))
         order = np.insert(kept, slots, len(self.sizes) + np.arange(len(fresh.sizes)))
-        return Episodes.concatenate([self, fresh]).of_units(order)
+        rows = arrays.ranges(
+            np.append(self.row_starts[:-1], len(self) + fresh.row_starts[:-1])[order],
+            arrays.concatenate([self.sizes, fresh.sizes])[order],
+        )
+
+        def read_column(name: str) -> Any:
+            """Neither table keeps its copy of the column, which would treble the memory."""
+            both = join_columns([table._uncached(name) for table in (self, fresh)])
+            return _take(both, order if name in UNIT_COLUMNS else rows)
+
+        return Episodes(read_column)
+
+    def _uncached(self, name: str) -> Any:
+        return vars(self)[name] if name in vars(self) else self.read_column(name)
 
 
 COLUMNS = tuple(name for name, value in vars(Episodes).items() if isinstance(value, _Column))

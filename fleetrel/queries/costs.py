@@ -101,7 +101,8 @@ class Ledger:
         rows = rows[places]
         dates = true_dates(timeline.stop[rows], timeline.stop_flags[rows])
         counts = timeline.counts[rows] * _is_selected(scope, lives, rows, life, dates)
-        rows, life, dates = (np.repeat(column, counts) for column in (rows, life, dates))
+        if (counts != 1).any():
+            rows, life, dates = (np.repeat(column, counts) for column in (rows, life, dates))
 
         ids = scope.source.mode_ids
         every = Charges(failed[rows], timeline.mode[rows], dates, downtime[rows], cost[rows], ids)
@@ -119,7 +120,7 @@ def _is_selected(
     if scope.since:
         selected &= (dates == DAWN) | (dates >= scope.since.limit)
     if scope.max_age is not None:
-        ages = timeline.as_floats(timeline.stop_age[rows])
+        ages = timeline.as_floats(timeline.stop_ages(rows))
         if_failed = failure_ages(ages, last_seen_working(lives)[life])
         selected &= (
             np.where(timeline.ended[rows] == FAILURE, if_failed, ages) <= scope.stored_max_age

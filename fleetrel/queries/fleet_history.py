@@ -114,7 +114,7 @@ def _parts(scope: Scope, named: bool) -> Iterator[tuple[DatedEpisodes, Objects]]
     """Yield parts of the fleet's episodes, each with the id of the unit of each of its chains."""
     if scope.months:
         yield _charted(scope, named)
-    intervals = read_intervals(scope, at_checks=scope.clock == METER or scope.censor == "last-seen")
+    intervals = read_intervals(scope, at_checks=scope.counts_checks, with_tags=True)
     if scope.clock == CALENDAR and not (named or scope.fleet.repairable or scope.serviced):
         is_first = changes(intervals.chain)
         alone = is_first & following(is_first, True)

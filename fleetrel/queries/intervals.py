@@ -10,6 +10,7 @@ from fleetrel.domain.arrays import (
     Floats,
     Integers,
     changes,
+    constant,
     following,
     previous,
     take,
@@ -51,6 +52,7 @@ class Intervals(NamedTuple):
     installed: Flags
     """It starts where the unit enters service, or enters its group."""
     tags: Array
+    """The code of its life's set of tags, if they were asked for or the selection uses them."""
     base: Floats
     """The age at which its life's own age was 0."""
     traits: Array
@@ -73,7 +75,9 @@ class Intervals(NamedTuple):
         return float(gain / days) if days and gain else np.nan
 
 
-def read_intervals(scope: Scope, *, at_checks: bool = True, charts: bool = False) -> Intervals:
+def read_intervals(
+    scope: Scope, *, at_checks: bool = True, charts: bool = False, with_tags: bool = False
+) -> Intervals:
     """Return the selected lives' intervals, from the start of each life to the as-of date.
 
     Without `at_checks`, only a removal or the end of a life ends an interval. The lives of Nevada
@@ -93,7 +97,9 @@ def read_intervals(scope: Scope, *, at_checks: bool = True, charts: bool = False
     ended_by = outcomes(scope, ended, take_rising(timeline.mode, last))
     ended_by[~ends_life & (ended != REMOVAL)] = RUNNING
     regrouped = lives.opens & previous(timeline.ended == TAG_CHANGE, False)
-    age = take_rising(timeline.start_age, first)
+    age, tags = take_rising(timeline.start_age, first), constant(0, len(first))
+    if with_tags or scope.needs_tags:
+        tags = take(life_tags(scope, lives), life)
     return Intervals(
         unit=take_rising(timeline.unit, first),
         start=take_rising(timeline.start, first),
@@ -101,11 +107,11 @@ def read_intervals(scope: Scope, *, at_checks: bool = True, charts: bool = False
             unseen, scope.as_of.at if scope.as_of else DAWN, take_rising(timeline.stop, last)
         ),
         age=timeline.as_floats(age),
-        gain=timeline.as_floats(take_rising(timeline.stop_age, last), age),
+        gain=timeline.as_floats(timeline.stop_ages(last), age),
         ended_by=ended_by,
         unseen=unseen,
         installed=take_rising((timeline.began != CONTINUED) | regrouped, first),
-        tags=take(life_tags(scope, lives), life),
+        tags=tags,
         base=take(timeline.as_floats(lives.base), life),
         traits=take(lives.traits, life),
         chain=take_rising(timeline.chain, first),

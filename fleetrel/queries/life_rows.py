@@ -68,25 +68,31 @@ _USUAL = {"after": EXACT, "counts": 1, "running_at_start": False} | dict.fromkey
 )
 
 
-def seen_in_window(scope: Scope, lives: LifeRanges, with_tags: bool) -> LifeRows:
-    """Return a row for each of the lives that was in service at some time in the window."""
+def seen_in_window(scope: Scope, lives: LifeRanges, with_tags: bool, by_unit: bool) -> LifeRows:
+    """Return a row for each of the lives that was in service at some time in the window.
+
+    Their units, chains and dates are filled in only with `by_unit`.
+    """
     timeline = lives.timeline
     if scope.since:
         reaches = reaches_window(scope, timeline.stop, timeline.is_open)
         lives = lives.where(lives.at_last(reaches))
     rows = LifeRows.of(
         outcomes(scope, lives.at_last(timeline.ended), lives.at_last(timeline.mode)),
-        age=timeline.as_floats(lives.at_last(timeline.stop_age), lives.base),
+        age=timeline.as_floats(timeline.stop_ages(lives.last), lives.base),
         entry=timeline.as_floats(lives.at_first(timeline.start_age), lives.base),
         after=last_seen_working(lives),
         counts=lives.at_first(timeline.counts),
         base=timeline.as_floats(lives.base),
         traits=lives.traits,
-        unit=lives.at_first(timeline.unit),
-        chain=lives.at_first(timeline.chain),
-        began_at=true_dates(lives.at_first(timeline.start), lives.at_first(timeline.start_flags)),
-        ended_at=true_dates(lives.at_last(timeline.stop), lives.at_last(timeline.stop_flags)),
     )
+    if by_unit:
+        rows = rows._replace(
+            unit=lives.at_first(timeline.unit),
+            chain=lives.at_first(timeline.chain),
+            began_at=true_dates(*map(lives.at_first, (timeline.start, timeline.start_flags))),
+            ended_at=true_dates(*map(lives.at_last, (timeline.stop, timeline.stop_flags))),
+        )
     if with_tags:
         rows = rows._replace(tags=life_tags(scope, lives))
     if scope.since:
@@ -130,7 +136,7 @@ def _entering_late(scope: Scope, lives: LifeRanges, rows: LifeRows, reaching: In
 
     base, start = take(lives.base, early), timeline.start[before]
     low = timeline.as_floats(timeline.start_age[before], base)
-    high = timeline.as_floats(timeline.stop_age[after], base)
+    high = timeline.as_floats(timeline.stop_ages(after), base)
     opening, _ = age_at_opening(scope, (start, low), (timeline.stop[after], high))
 
     entry, running = rows.entry.copy(), np.zeros(len(rows.entry), bool)

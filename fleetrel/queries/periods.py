@@ -52,8 +52,7 @@ def by_period(scope: Scope, per: str) -> list[Periods]:
     if scope.fleet.clock == METER:
         require_dates(scope, "which period it lies in", "Leave out --per")
     scope = scope.plain
-    at_checks = scope.clock == METER or scope.censor == "last-seen"
-    intervals = read_intervals(scope, at_checks=at_checks, charts=True)
+    intervals = read_intervals(scope, at_checks=scope.counts_checks, charts=True)
     dates = np.concatenate([intervals.start, intervals.end[~intervals.unseen]])
     if scope.as_of is None or not (dates > DAWN).any():
         raise DataError("These lives have no dates, so they lie in no period. Leave out --per.")
@@ -67,7 +66,7 @@ def by_period(scope: Scope, per: str) -> list[Periods]:
     for group, mine in split(scope, intervals.tags):
         own = intervals.where(mine)
         periods = Periods(group, labels, edges, partial, *_totals(scope, own, edges))
-        if at_checks or scope.max_age or scope.months:
+        if scope.counts_checks or scope.max_age or scope.months:
             periods = _as_watched(scope, periods, own, charts.get(group))
         results.append(periods)
     return results

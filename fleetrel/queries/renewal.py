@@ -117,8 +117,11 @@ class LifeRanges:
 
     def holding(self, rows: Integers) -> tuple[Integers, Integers]:
         """Of some rising rows, return the places of those in these lives, and the life of each."""
-        start = np.searchsorted(rows, self.first)
-        sizes = np.searchsorted(rows, self.last, "right") - start
+        is_given = np.zeros(len(self.opens) + 1, np.int32)
+        is_given[1:][rows] = 1
+        given_before = np.cumsum(is_given, dtype=np.int32)
+        start = given_before[self.first]
+        sizes = given_before[1:][self.last] - start
         places = np.arange(len(rows)) if sizes.sum() == len(rows) else ranges(start, sizes)
         return places, np.repeat(np.arange(len(sizes)), sizes)
 
@@ -142,7 +145,7 @@ class LifeRanges:
         working = np.flatnonzero(renewed | timeline.starts_at_check | (timeline.began != CONTINUED))
         last = self.last[lives]
         ages = timeline.start_age[working[np.searchsorted(working, last, "right") - 1]]
-        aged = ages < timeline.stop_age[last]
+        aged = ages < timeline.stop_ages(last)
         return lives[aged], ages[aged]
 
 
@@ -211,8 +214,8 @@ def _renewing_services(scope: Scope, timeline: Timeline, modes: frozenset[str]) 
     if not modes:
         return renewing
     rows = np.flatnonzero((timeline.ended == SERVICE) & _has_mode(scope, timeline, modes))
-    columns = (timeline.chain, timeline.stop, timeline.stop_age)
-    new_visit = np.logical_or.reduce([changes(column[rows]) for column in columns])
+    same_visit = (timeline.chain[rows], timeline.stop[rows], timeline.stop_ages(rows))
+    new_visit = np.logical_or.reduce([changes(column) for column in same_visit])
     pairs = np.cumsum(new_visit) * (max(scope.source.mode_ids.values()) + 1) + timeline.mode[rows]
     new_mode = np.zeros(len(rows), np.int64)
     new_mode[np.unique(pairs, return_index=True)[1]] = 1
@@ -297,7 +300,7 @@ def _simultaneous(timeline: Timeline, first: Integers, last: Integers, repaired:
     simultaneous[lives] = (
         (timeline.ended[last] == FAILURE)
         & timeline.measured[last]
-        & (timeline.stop_age[last] == timeline.start_age[first])
+        & (timeline.stop_ages(last) == timeline.start_age[first])
         & (np.searchsorted(reinstalls, first) == np.searchsorted(reinstalls, last, "right"))
     )
     return simultaneous

@@ -172,7 +172,7 @@ def all_tags(scope: Scope, rows: LifeRows) -> dict[str, Objects]:
 def _rows(scope: Scope, through_repairs: bool, with_tags: bool, by_unit: bool) -> LifeRows:
     """Return the lives that the window saw. Those of a Nevada chart are counted in whole months."""
     lives = select_lives(scope, through_repairs)
-    rows = seen_in_window(scope, lives.where(~lives.having(CHARTED)), with_tags)
+    rows = seen_in_window(scope, lives.where(~lives.having(CHARTED)), with_tags, by_unit)
     if scope.months is None:
         return rows
     rows = concatenate_rows([rows, charted_rows(scope, by_unit)])

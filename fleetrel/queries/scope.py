@@ -117,6 +117,11 @@ class Scope:
         return replace(self.plain, renewal="unit", since=since, where={}, by=None, covariates=())
 
     @property
+    def counts_checks(self) -> bool:
+        """Whether exposure depends on when units were checked or read."""
+        return self.clock == METER or self.censor == "last-seen"
+
+    @property
     def enters_as_seen(self) -> bool:
         """Whether a window takes a unit from its last check before it, so that windows add up.
 

@@ -9,9 +9,12 @@ from fleetrel.domain.arrays import (
     Flags,
     Floats,
     Integers,
+    constant,
     is_broadcast,
+    is_zero,
     previous,
     take,
+    take_rising,
 )
 from fleetrel.domain.decimals import Decimals
 from fleetrel.domain.episodes import (
@@ -68,7 +71,8 @@ class Timeline:
 
     @cached_property
     def counts(self) -> Integers:
-        return take(self.episodes.copies, self.unit)
+        copies = self.episodes.copies
+        return constant(copies[0], len(self)) if is_broadcast(copies) else copies[self.unit]
 
     @cached_property
     def chain(self) -> Array:
@@ -118,20 +122,28 @@ class Timeline:
         stored = self.episodes.start_usage if self.on_meter else self.episodes.calendar_age
         return self.column(stored.scaled_to(self.places))
 
-    @cached_property
-    def stop_age(self) -> Array:
-        """An open episode runs to the as-of date on the calendar, and adds nothing on a meter."""
+    def stop_ages(self, rows: Integers) -> Array:
+        """Return the ages at the ends of some episodes, whose rows must rise.
+
+        An open episode runs to the as-of date on the calendar, and adds nothing on a meter.
+        """
+        start_ages, is_open = take_rising(self.start_age, rows), take_rising(self.is_open, rows)
         if self.on_meter:
-            usage = self.column(self.episodes.stop_usage.scaled_to(self.places))
-            return np.where(self.is_open, self.start_age, usage)
-        until = np.where(self.is_open, self.as_of.at, self.stop) if self.as_of else self.stop
-        return np.asarray(self.start_age + (until - self.start))
+            return np.where(is_open, start_ages, take_rising(self._stop_usage, rows))
+        ages = take_rising(self.stop, rows)
+        ages = np.where(is_open, self.as_of.at, ages) if self.as_of else ages.copy()
+        ages -= take_rising(self.start, rows)
+        return ages if is_zero(start_ages) else np.asarray(ages + start_ages)
+
+    @cached_property
+    def _stop_usage(self) -> Array:
+        return self.column(self.episodes.stop_usage.scaled_to(self.places))
 
     def as_floats(self, ages: Array, since: Array | None = None) -> Floats:
         """Return exact ages as floats, or the differences between them and earlier ones.
 
         The subtraction is exact, so ages that are equal stay tied.
         """
-        if since is not None and not (is_broadcast(since) and since[0] == 0):
+        if since is not None and not is_zero(since):
             ages = ages - since
         return Decimals(ages, self.places).as_floats()

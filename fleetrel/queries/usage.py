@@ -36,7 +36,7 @@ def measure_use(scope: Scope, wanted_by: str) -> Use:
             scope, f"how fast the unit is used, which {wanted_by} needs", "Leave that out"
         )
     scope = replace(scope.whole_fleet, usage="recorded", use=None)
-    intervals, names = with_unit_ids(scope, read_intervals(scope))
+    intervals, names = with_unit_ids(scope, read_intervals(scope, with_tags=True))
     if np.isnan(intervals.use_in_a_day):
         raise DataError(
             f"{wanted_by} needs rates of use, and no unit of {scope.fleet.name} has moved between "
