@@ -134,7 +134,12 @@ def has_found_failures(scope: Scope) -> bool:
 
 
 def logs_checks(scope: Scope) -> bool:
-    return bool((scope.timeline.ended == CHECK).any())
+    """Return whether the fleet had any check by the as-of date, in the selection or not."""
+    episodes = scope.source.episodes
+    checks = episodes.ended == CHECK
+    if scope.as_of:
+        checks &= episodes.stop < scope.as_of.limit
+    return bool(checks.any())
 
 
 def may_check_regularly(scope: Scope) -> bool:
