@@ -83,10 +83,12 @@ def availability(
         return None
     charges = study.ledger.of(lives.group)
     failed, serviced = charges.failures(failures), charges.services(failures)
+    repairs, services, none = failed.by_mode(), serviced.by_mode(), Charges.none()
+    usual_repair, usual_service = failed.mean("downtime"), serviced.mean("downtime", 0)
     sums = {}
     for mode, counts in failures.items():
-        own = _sums(failed.failures([mode]), limits, failed.mean("downtime"), counts)
-        planned = _sums(serviced.services([mode]), limits, serviced.mean("downtime", 0))
+        own = _sums(repairs.get(mode, none), limits, usual_repair, counts)
+        planned = _sums(services.get(mode, none), limits, usual_service)
         sums[mode] = np.vstack([own, planned[[0, 2]]])
     sums[ALL_MODES] = sum(sums.values(), np.zeros((5, len(exposure))))
     every = sum(counts.sum() for counts in failures.values())
@@ -217,5 +219,6 @@ def prices(study: Study, lives: Lives, modes: list[str]) -> Prices | None:
     if not study.ledger.has("cost"):
         return None
     charges = study.ledger.of(lives.group).failures()
-    by_mode = {mode: charges.failures([mode]).mean("cost", charges.mean("cost")) for mode in modes}
+    own, usual = charges.by_mode(), charges.mean("cost")
+    by_mode = {mode: own.get(mode, Charges.none()).mean("cost", usual) for mode in modes}
     return Prices(by_mode, Lacking.of("cost", charges.failures(modes), lives.sample.failures))

@@ -7,6 +7,7 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from fleetrel.analyses._forecast.basis import Basis, Options
+from fleetrel.analyses.histories import Histories
 from fleetrel.analyses.study import Answers, Study
 from fleetrel.choices import ForecastModel
 from fleetrel.domain.events import METER
@@ -22,7 +23,7 @@ from fleetrel.estimators.forecasting.adaptive.learner import Learner, Setting
 from fleetrel.estimators.forecasting.adaptive.origins import REPORTED, Timeline
 from fleetrel.estimators.forecasting.competing_risks import RetentionCurve
 from fleetrel.estimators.forecasting.hazards import FEWEST_FAILURES
-from fleetrel.queries.fleet_history import calendar_back, read_histories, with_calendar_dates
+from fleetrel.queries.fleet_history import calendar_back, with_calendar_dates
 from fleetrel.queries.months import MONTH
 from fleetrel.queries.renewal import CHARTED, Rules, rules_for
 from fleetrel.queries.samples import Lives
@@ -172,12 +173,18 @@ class Choice:
 
 
 class ModelSelector:
-    """The dated records of a study's groups, read once for each clock, and learnt from once."""
+    """Chooses the model for each of a study's groups, and fits each group's ensemble only once."""
 
-    def __init__(self, study: Study, origins: int = REPORTED, named: bool = False) -> None:
+    def __init__(
+        self,
+        study: Study,
+        origins: int = REPORTED,
+        named: bool = False,
+        histories: Histories | None = None,
+    ) -> None:
         self.study = study.assuming(per_mode=True, last_repairs=False)
         self.origins, self.named = origins, named
-        self._read: dict[Rules, dict[str | None, FleetHistory]] = {}
+        self._histories = histories or Histories()
         self._chosen: dict[str | None, Choice] = {}
 
     @cached_property
@@ -221,20 +228,12 @@ class ModelSelector:
 
     def _fit(self, scope: Scope, options: Options, lives: Lives, basis: Basis) -> FittedEnsemble:
         clocks: dict[Rules, list[str]] = {}
+        histories = {}
         for mode in basis.modes:
             rules = rules_for(own := scope.for_mode(mode))
             clocks.setdefault(rules, []).append(mode)
-            if rules not in self._read:
-                self._read[rules] = self._read_clock(own)
-        histories = {rules: self._read[rules][lives.group] for rules in clocks}
+            histories[rules] = self._histories.of(own, self.named)[lives.group]
         return _fit_ensemble(scope, self.study.scope, options, histories, clocks, self.origins)
-
-    def _read_clock(self, scope: Scope) -> dict[str | None, FleetHistory]:
-        first = next(iter(self._read.values()), {})
-        histories = read_histories(scope, self.named)
-        return {
-            group: each.sharing_columns_with(first.get(group)) for group, each in histories.items()
-        }
 
 
 class _Chosen(Protocol):

@@ -21,6 +21,7 @@ from fleetrel.analyses._forecast.model_choice import ModelSelector
 from fleetrel.analyses._regress import answers as regress_answers
 from fleetrel.analyses._report.modes import ModeCounts
 from fleetrel.analyses._watch import answers as watch_answers
+from fleetrel.analyses.histories import Histories
 from fleetrel.analyses.study import Answers, Checked, Study
 from fleetrel.choices import CurveMethod, Period
 from fleetrel.domain.text import ALL_MODES, UNKNOWN_MODE
@@ -73,6 +74,7 @@ def calculate(study: Study, split: Study, per: Period, horizon: Stretch | None) 
     exact = by_age.with_exact_ages().groups[0].sample
     method: CurveMethod = "turnbull" if (exact.failed & exact.inexact).any() else "km"
     watched_per: Period = "quarter" if per == "year" else per  # a whole year would dilute an onset
+    histories = Histories()
     return Review(
         study,
         by_age.assuming(per_mode=True).check(lives),
@@ -89,10 +91,10 @@ def calculate(study: Study, split: Study, per: Period, horizon: Stretch | None) 
             fit_answers.Options(per_mode=[*counts.named] != [UNKNOWN_MODE], pooled=counts.pooled),
         ),
         _attempt(_rate.calculate, study, _rate.Options(per)),
-        _attempt(_forecast, study, horizon),
+        _attempt(_forecast, study, horizon, histories),
         _attempt(_repair_trend, study) if study.scope.fleet.repairable else None,
         _attempt(_compare.calculate, split) if split.scope.by else None,
-        _attempt(watch_answers.calculate, study, watch_answers.Options(watched_per)),
+        _attempt(watch_answers.calculate, study, watch_answers.Options(watched_per), histories),
         _attempt(_tags, study, counts, method == "km") if study.scope.source.tag_names() else None,
         counts,
     )
@@ -160,10 +162,12 @@ def _ranking(
     return _modes.calculate(study, options)
 
 
-def _forecast(study: Study, horizon: Stretch) -> Answers[Options, forecast_answers.Forecast]:
+def _forecast(
+    study: Study, horizon: Stretch, histories: Histories
+) -> Answers[Options, forecast_answers.Forecast]:
     """Spares are held to be used, so they count wherever their own failures matter."""
     options = Options(horizon.length, periods=4, by_calendar=horizon.in_days)
-    selector = ModelSelector(study)
+    selector = ModelSelector(study, histories=histories)
     answers = forecast_answers.calculate(selector, options)
     if answers.only.with_spares:
         return forecast_answers.calculate(selector, replace(options, replace=True))

@@ -7,6 +7,7 @@ from typing import Unpack, get_args
 import numpy as np
 
 from fleetrel.analyses._watch.answers import SHIPPED, Alerts, Options, calculate
+from fleetrel.analyses.histories import Histories
 from fleetrel.analyses.presenting import (
     Presentation,
     command_line,
@@ -71,7 +72,7 @@ def watch(
     """
     choose("--per", per, get_args(Period))
     with studying(fleet, selection, by, confidence, advising=True) as study:
-        return present(calculate(study, Options(per)))
+        return present(calculate(study, Options(per), Histories()))
 
 
 def present(answers: Answers[Options, Alerts]) -> Result:

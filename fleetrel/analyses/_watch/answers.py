@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from fleetrel.analyses.histories import Histories
 from fleetrel.analyses.study import Answers, Study
 from fleetrel.choices import Period
 from fleetrel.domain.events import METER
@@ -14,7 +15,7 @@ from fleetrel.errors import EstimationError
 from fleetrel.estimators.arrays import distinct
 from fleetrel.estimators.episodes import FleetHistory
 from fleetrel.estimators.surveillance.search import Calendar, Clock, Modes, Search, Watched
-from fleetrel.queries.fleet_history import read_histories, with_calendar_dates
+from fleetrel.queries.fleet_history import with_calendar_dates
 from fleetrel.queries.months import MONTH, month_of, start_of
 from fleetrel.queries.periods import MONTHS, period_label
 from fleetrel.queries.renewal import rules_for
@@ -49,27 +50,22 @@ class Alerts:
         return self.first_month + _MONTHS_KEPT - 1
 
 
-def calculate(study: Study, options: Options) -> Answers[Options, Alerts]:
+def calculate(study: Study, options: Options, histories: Histories) -> Answers[Options, Alerts]:
     study.require_lives()
     scope = _dated(study.scope)
     # Read in bulk, a life's only check is passed over.
     named = scope.censor == "last-seen" and not scope.months
-    common = read_histories(scope.plain, named)
+    common = histories.of(scope.plain, named)
     if scope.months:
         common = {group: _by_shipment(scope, past) for group, past in common.items()}
-    by_rules = {rules_for(scope.plain): common}
     by_group = [lives.sample.mode_counts() for lives in study.groups]
     modes = scope.in_coded_order(study.modes)
     counts = {mode: sum(each.get(mode, 0) for each in by_group) for mode in modes}
     own = {}
     for mode in [ALL_MODES, *sorted(counts, key=lambda mode: -counts[mode])[:_MOST_CLOCKS]]:
         clock = scope if mode == ALL_MODES else scope.for_mode(mode)
-        if (rules := rules_for(clock)) not in by_rules:
-            by_rules[rules] = {
-                group: history.sharing_columns_with(common.get(group))
-                for group, history in read_histories(clock, named).items()
-            }
-        own[mode] = by_rules[rules]
+        is_common = rules_for(clock) == rules_for(scope.plain)
+        own[mode] = common if is_common else histories.of(clock, named)
     study = study.assuming(per_mode=True, alike=False, last_repairs=False)
     return study.calculate(partial(_alerts, scope, common, own), options)
 

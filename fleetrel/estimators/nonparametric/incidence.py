@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fleetrel.estimators.arrays import Floats, sums
+from fleetrel.estimators.arrays import Floats, Integers, sums
 from fleetrel.estimators.bounds import checked_ages, log_log
 from fleetrel.estimators.nonparametric.risk import RiskSet, Tally, step_values
 from fleetrel.estimators.nonparametric.visits import Shares, shares_of
@@ -130,30 +130,40 @@ class WithoutEachMode:
 
     def __init__(self, sample: Sample) -> None:
         self._sample, self._shares, self._oldest = sample, shares_of(sample), sample.oldest
+        self._spared: dict[Any, tuple[Floats, Floats, Integers]] = {}
         self._codes = {mode: code for code, mode in enumerate(sample.mode_names)}
         self._ages, self._at_risk, failures = RiskSet(sample.select(sample.mode_names)).failures()
         self._left = self._at_risk - failures
-        # A factor of 0 cannot be divided out again, so those are counted apart.
-        self._zeros = np.cumsum(self._left == 0)
-        self._product = np.cumprod(np.where(self._left > 0, self._left / self._at_risk, 1))
+        # A factor of 0 cannot be divided out again, so those are counted apart. Both arrays are by
+        # the number of failure ages that have passed.
+        self._zeros = np.cumsum(np.append(0, self._left == 0))
+        factors = np.where(self._left > 0, self._left / self._at_risk, 1)
+        self._product = np.cumprod(np.append(1, factors))
 
     def reliability(self, without: Any, ages: ArrayLike) -> Floats:
         """Return the reliability at these ages without this mode, or with None, with every mode."""
-        at, oldest = checked_ages(ages), self._oldest
-        product = step_values(self._ages, self._product, at, 1, oldest)
-        zeros = step_values(self._ages, self._zeros, at, 0, oldest)
+        at = checked_ages(ages)
+        passed = np.searchsorted(self._ages, at, "right")
+        product, zeros = self._product[passed], self._zeros[passed]
         if without is not None:
-            own = self._shares.of(self._codes[without])
-            rows = self._shares.rows[own][self._shares.shares[own] == 1]  # no other mode failed
-            spared_at, spared, _ = Tally(
-                self._sample.ages[rows], self._sample.counts[rows]
-            ).distinct()
-            places = np.searchsorted(self._ages, spared_at)
-            left = self._left[places]
-            ratios = (left + spared) / np.where(left > 0, left, self._at_risk[places])
-            product = product * step_values(spared_at, np.cumprod(ratios), at, 1, oldest)
-            zeros = zeros - step_values(spared_at, np.cumsum(left == 0), at, 0, oldest)
-        return np.where(zeros > 0, 0, np.minimum(product, 1))
+            if without not in self._spared:
+                self._spared[without] = self._corrections(without)
+            spared_at, ratios, fewer_zeros = self._spared[without]
+            passed = np.searchsorted(spared_at, at, "right")
+            product, zeros = product * ratios[passed], zeros - fewer_zeros[passed]
+        reliability = np.where(zeros > 0, 0, np.minimum(product, 1))
+        return np.where(at <= self._oldest, reliability, np.nan)
+
+    def _corrections(self, without: Any) -> tuple[Floats, Floats, Integers]:
+        """Return the mode's failure ages, and how leaving it out changes the product and the count
+        of zeros once each number of them has passed."""
+        own, sample = self._shares.of(self._codes[without]), self._sample
+        rows = self._shares.rows[own][self._shares.shares[own] == 1]  # no other mode failed
+        ages, spared, _ = Tally(sample.ages[rows], sample.counts[rows]).distinct()
+        places = np.searchsorted(self._ages, ages)
+        left = self._left[places]
+        ratios = (left + spared) / np.where(left > 0, left, self._at_risk[places])
+        return ages, np.cumprod(np.append(1, ratios)), np.cumsum(np.append(0, left == 0))
 
 
 def _error(steps: Floats, greenwood: Floats, per_life: Floats, survivors: Floats) -> Floats:
