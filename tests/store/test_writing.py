@@ -156,8 +156,8 @@ def test_the_database_itself_refuses_to_change_the_log(pumps):
     ("damage", "named"),
     [
         (
-            "UPDATE episodes SET data = (SELECT data FROM episodes WHERE field = 'start') "
-            "WHERE field = 'stop'",
+            "UPDATE episodes SET data = (SELECT data FROM episodes other WHERE other.field = "
+            "'start' AND other.fleet_id = episodes.fleet_id) WHERE field = 'stop'",
             "1 unit differ from the log: 00417",
         ),
         ("DELETE FROM episodes", "00417"),
