@@ -40,12 +40,12 @@ def test_known_at_derives_again_only_the_units_that_later_events_touched(cli, mo
     before, position = cli("sample x")["rows"], one(cli("fleet list"), "position")
     cli("log failure x b --at 2020-01-05")
     cli("log install x c --at 2020-01-02")
-    replayed, replay = [], replaying.replay
+    derived, derive = [], replaying.derive
     monkeypatch.setattr(
-        replaying, "replay", lambda own, *rest: replayed.append(own[0].unit) or replay(own, *rest)
+        replaying, "derive", lambda own, fleet: derived.extend(own.units) or derive(own, fleet)
     )
     assert cli(f"sample x --known-at {position}")["rows"] == before
-    assert replayed == ["b", "c"]
+    assert derived == ["b"]
 
 
 def test_known_at_may_fall_inside_the_last_count(cli):

@@ -31,9 +31,11 @@ class ColumnReader:
     """Reads the rows of units' events, without the retractions. A run comes as its one row."""
 
     def __init__(self, log: Log, position: int) -> None:
-        """`position` is the log's last."""
+        """Whatever was recorded after `position` is unknown."""
         self._log, self._position = log, position
+        self._known = events.c.position + 0 <= position  # the + 0 keeps it from choosing the index
         query = select(events.c.retracts).where(log.mine, events.c.retracts.is_not(None))
+        query = query.where(self._known)
         pages = [np.array(rows, np.int64)[:, 0] for rows in fetch(log.connection, query)]
         self._retracted = np.sort(np.concatenate([[0], *pages]))
 
@@ -66,7 +68,7 @@ class ColumnReader:
             query = select(func.count()).where(self._log.mine, events.c.unit.in_(sample[:]))
             rows = self._log.connection.execute(query).scalar_one() * len(distinct) / len(sample)
             if _INDEX_COST * rows < rows_in_log:
-                parts = (events.c.unit.in_(chunk) for chunk in chunks(distinct))
+                parts = (events.c.unit.in_(chunk) & self._known for chunk in chunks(distinct))
                 return self._pages(names, parts, conditions)
         return self.every_unit(names, *conditions)
 
