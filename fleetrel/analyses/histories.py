@@ -14,7 +14,7 @@ class Histories:
     def __init__(self) -> None:
         self._made: list[tuple[object, dict[str | None, FleetHistory]]] = []
 
-    def of(self, scope: Scope, named: bool) -> dict[str | None, FleetHistory]:
+    def of(self, scope: Scope, named: bool = False) -> dict[str | None, FleetHistory]:
         """Return each --by group's history, as `read_histories` does."""
         # The selected modes and what a repair renews bear on a history only through the rules.
         whichever_modes = replace(scope.plain, modes=None, serviced=scope.serviced)

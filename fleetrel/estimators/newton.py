@@ -9,6 +9,8 @@ from fleetrel.errors import EstimationError
 from fleetrel.estimators.arrays import Flags, Floats
 
 _LONGEST_STEP = 5.0
+_NEGLIGIBLE = 1e-4
+"""A gain in log-likelihood that is not worth pursuing once the steps have stalled."""
 
 
 class Point(NamedTuple):
@@ -53,8 +55,10 @@ def maximise(objective: Objective, point: Point, basis: Floats, gain: float = 1e
                 break
             step /= 2
         else:
+            if ahead < _NEGLIGIBLE:  # rounding in the likelihood hides what little is left to gain
+                return point
             break
-        if ahead < 1e-4 and trial.value - point.value < noise:
+        if ahead < _NEGLIGIBLE and trial.value - point.value < noise:
             return trial
         point = trial
     raise EstimationError(

@@ -5,6 +5,7 @@ import pytest
 
 from fleetrel import EstimationError, Sample
 from fleetrel.estimators import regress
+from fleetrel.estimators.newton import Point, maximise
 from tests.helpers import shown
 
 # Unsorted, with tied failures, censorings and other modes at failure ages, and entries at them too.
@@ -146,3 +147,14 @@ def test_one_unit_cannot_speak_for_its_level():
     sample = Sample(ages, covariates={"site": ["a"] * 30 + ["b"] * 30})
     (term,) = regress(sample, units=[0] * 30 + [*range(1, 31)]).terms
     assert np.isnan([term.test.p_value, term.effects[0].lower]).all()
+
+
+def test_a_maximum_that_rounding_hides_is_still_a_maximum():
+    """With a separated level and late entry, the likelihood is known to only five decimals."""
+
+    def objective(place):
+        noise = 0 if place[0] == 1.001 else 1e-5
+        return Point(place, -((place[0] - 1) ** 2) / 2 - noise, 1 - place, np.eye(1))
+
+    found = maximise(objective, objective(np.array([1.001])), np.eye(1))
+    assert found.place[0] == pytest.approx(1, abs=0.002)

@@ -53,9 +53,7 @@ class Alerts:
 def calculate(study: Study, options: Options, histories: Histories) -> Answers[Options, Alerts]:
     study.require_lives()
     scope = _dated(study.scope)
-    # Read in bulk, a life's only check is passed over.
-    named = scope.censor == "last-seen" and not scope.months
-    common = histories.of(scope.plain, named)
+    common = histories.of(scope.plain)
     if scope.months:
         common = {group: _by_shipment(scope, past) for group, past in common.items()}
     by_group = [lives.sample.mode_counts() for lives in study.groups]
@@ -65,7 +63,7 @@ def calculate(study: Study, options: Options, histories: Histories) -> Answers[O
     for mode in [ALL_MODES, *sorted(counts, key=lambda mode: -counts[mode])[:_MOST_CLOCKS]]:
         clock = scope if mode == ALL_MODES else scope.for_mode(mode)
         is_common = rules_for(clock) == rules_for(scope.plain)
-        own[mode] = common if is_common else histories.of(clock, named)
+        own[mode] = common if is_common else histories.of(clock)
     study = study.assuming(per_mode=True, alike=False, last_repairs=False)
     return study.calculate(partial(_alerts, scope, common, own), options)
 

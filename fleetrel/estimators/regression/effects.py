@@ -113,10 +113,10 @@ class Effects:
         from scipy.special import stdtr, stdtrit
 
         coef = float(contrast @ self.maximum.point.place)
-        error = spread = float(np.sqrt(contrast @ self.maximum.covariance @ contrast))
-        df, plain = np.inf, float(contrast @ self.maximum.plain_covariance @ contrast)
         if effect.units == 1:  # the level cannot be told from the unit
             return replace(effect, coef=coef)
+        error = spread = float(np.sqrt(contrast @ self.maximum.covariance @ contrast))
+        df, plain = np.inf, float(contrast @ self.maximum.plain_covariance @ contrast)
         if effect.units and error**2 > 2 * plain:  # a few units may make up most of the error
             squares = (contrast @ self.maximum.moves) ** 2
             weighty = int(squares.sum() ** 2 / (squares**2).sum()) + 1
