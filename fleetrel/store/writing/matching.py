@@ -16,7 +16,7 @@ from fleetrel.domain.text import decode_tags, fold
 from fleetrel.domain.versions import Recorded
 from fleetrel.errors import Problem, file_of, line_named, quoted
 from fleetrel.store.backends.bulk import chunks
-from fleetrel.store.log.corrections import retracted_by_hand
+from fleetrel.store.log.corrections import ids_to_match, retracted_by_hand
 from fleetrel.store.log.reading import Log
 from fleetrel.store.schema import events
 from fleetrel.store.writing.revising import Matching, Revision, revise
@@ -77,8 +77,8 @@ def match_ids(
         if ref is not None and row not in later_rows
     )
     for first_rows in map(dict, chunks(named)):
-        found = log.having("ref", first_rows)
-        refs = {event.ref for event in found}
+        refs = ids_to_match(log, list(first_rows))
+        found = log.having("ref", refs)
         found += log.having("retracts", [event.position for event in found])
         recorded = Recorded.of(found, retracted_by_hand(log, found), spelling)
         standing = {event.ref: event for event in recorded.standing}
