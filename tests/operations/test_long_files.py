@@ -291,3 +291,39 @@ def test_lines_are_split_as_the_csv_module_splits_them():
             found = [list(row) for row in zip(*map(split.column, range(split.width)), strict=True)]
             assert found == list(csv.reader(lines, skipinitialspace=True, strict=True)), text
     assert plain > 100
+
+
+INSTALL = "A,install,2020-01-01,\n"
+SEAL, AXLE = "A,failure,2020-02-01,seal\n", "A,failure,2020-02-01,axle\n"
+
+
+@pytest.mark.parametrize(
+    ("recorded", "files", "added", "note"),
+    [
+        (SEAL, [SEAL + SEAL], 1, ""),
+        (SEAL, [SEAL + AXLE], 1, ""),
+        (SEAL, [AXLE], 1, "at the very time of a recorded one"),
+        ("", [SEAL + SEAL], 2, ""),
+        ("", [SEAL, SEAL], 1, ""),
+    ],
+    ids=["second repair", "second mode", "other mode", "twice in a file", "in two files"],
+)
+def test_failures_at_one_time_are_matched_together(cli, recorded, files, added, note):
+    header = "unit,event,at,mode\n"
+    cli.load("x", header + INSTALL + recorded, "--repairable")
+    paths = [Path(f"{number}.csv") for number in range(len(files))]
+    for path, rows in zip(paths, files, strict=True):
+        path.write_text(header + INSTALL + rows)
+    with as_if_long() as patch:
+        patch.setattr(columns, "MANY", 1)
+        result = cli("import x", *paths)
+    assert one(result, "added") == added
+    assert note in notes(result) if note else not notes(result)
+
+
+def test_an_event_that_was_retracted_by_hand_is_not_brought_back(cli):
+    text = "unit,event,at,mode\n" + INSTALL + SEAL
+    cli.load("x", text)
+    cli("log retract x 2 --reason slip")
+    with as_if_long():
+        assert one(cli("import x -", stdin=text + "B,install,2020-01-01,"), "added") == 1

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain, groupby
 from operator import attrgetter
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from fleetrel.domain import counts
 from fleetrel.domain.columns import are_many, gathered, tally
@@ -16,7 +16,6 @@ from fleetrel.domain.events import (
     event_problems,
     identity_of,
 )
-from fleetrel.domain.histories import Histories
 from fleetrel.domain.history import Fault, arrange, explain, in_force, retracted_by
 from fleetrel.domain.table import EventTable
 from fleetrel.domain.versions import INFERRED_AGAIN, UPDATED, Recorded
@@ -31,13 +30,16 @@ from fleetrel.store.writing.matching import Matches, match_content, match_ids
 from fleetrel.store.writing.reconciling import Reconciler
 from fleetrel.store.writing.revising import Matching
 
+if TYPE_CHECKING:
+    from fleetrel.domain.histories import Histories
+
 
 class Accepted(NamedTuple):
     """Some units' histories with their new events, each possible and in order. Units
     that share a stem with a run are not among them: see `Decision.stems`."""
 
     units: Collection[str]
-    histories: Histories
+    histories: "Histories"
     """It lacks any of the units whose events are all retracted."""
     rows_checked: int
 
@@ -146,6 +148,8 @@ class Checker:
 
     def accepted(self, mode_ids: Mapping[str, int]) -> Iterator[Accepted]:
         """Make one pass over all units."""
+        from fleetrel.domain.histories import Histories  # it loads NumPy
+
         refused_before, self._by_content = set(self._problems), Matches()
         self._revisions, checked = EventTable.of([]), len(self._passed_over)
         self._reconciler.accepted.clear()
@@ -206,7 +210,7 @@ class Checker:
 
     def _screened(
         self, mode_ids: Mapping[str, int]
-    ) -> Iterator[tuple[Histories | None, int, list[int]]]:
+    ) -> Iterator[tuple["Histories | None", int, list[int]]]:
         """Yield histories that are accepted as arrays, the number of new rows in them, and rows
         that must be checked one unit at a time. Those are in order of unit."""
         table = self._table

@@ -23,7 +23,6 @@ from fleetrel.store.log.fleets import Head, lock_head, read_head, write_head
 from fleetrel.store.log.reading import Log
 from fleetrel.store.projection import names
 from fleetrel.store.schema import batches, episodes, events
-from fleetrel.store.writing.appending import append_events
 from fleetrel.store.writing.checking import Checker, Decision
 from fleetrel.store.writing.revising import Matching
 
@@ -88,7 +87,7 @@ class Writer:
         return checker.decision()
 
     def _project(self, checker: Checker) -> None:
-        # These load NumPy, which commands that only show events do without.
+        # This loads NumPy, which commands that only show events do without.
         from fleetrel.store.projection.updating import projecting
 
         with projecting(self.connection, self.fleet) as projection:
@@ -145,6 +144,8 @@ class Writer:
 
     def _insert_events(self, decision: Decision, batch: int) -> int | None:
         """Insert the events, with their modes and tags. Gives the latest time in the fleet."""
+        from fleetrel.store.writing.appending import append_events  # it loads NumPy
+
         fixed, rows = {"fleet_id": self.fleet.id, "batch": batch}, decision.rows
         latest, modes, tags = append_events(
             self.connection,
