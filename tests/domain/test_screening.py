@@ -46,16 +46,20 @@ def crowded_history(random, unit, tick):
     return [e._replace(position=(2 + i) * (i < recorded)) for i, e in enumerate(events)]
 
 
+def screened(events, sizes, repairable):
+    columns = {name: [getattr(e, name) for e in events] for name in ("unit", *SCREENED_FIELDS)}
+    columns["position"] = [position or None for position in columns["position"]]
+    return Screen(EventColumns.of(columns, SCREENED_FIELDS), np.array(sizes), repairable)
+
+
 @pytest.mark.parametrize("seed", quickly(4, range(20)))
 def test_an_accepted_history_is_in_the_order_that_arrange_gives(seed):
     random, repairable = Random(seed), bool(seed % 2)
     tick = TICKS if seed % 4 < 2 else TICKS + 1  # the second needs more than 64 bits
     histories = [crowded_history(random, str(unit), tick) for unit in range(2500)]
     events = [event for history in histories for event in history]
-    columns = {name: [getattr(e, name) for e in events] for name in ("unit", *SCREENED_FIELDS)}
-    columns["position"] = [position or None for position in columns["position"]]
     sizes = np.array(list(map(len, histories)))
-    screen = Screen(EventColumns.of(columns, SCREENED_FIELDS), sizes, repairable)
+    screen = screened(events, sizes, repairable)
 
     outcomes = Counter()
     orders = np.split(screen.order, np.cumsum(sizes))
@@ -67,3 +71,11 @@ def test_an_accepted_history_is_in_the_order_that_arrange_gives(seed):
             assert [id(events[row]) for row in order] == list(map(id, ordered)), history
     assert outcomes[False, False] > 2 * outcomes[False, True]
     assert outcomes[True, True] > 100
+
+
+def test_a_removal_and_an_install_at_one_time_after_a_failure_are_doubtful():
+    """Either order is possible, and `arrange` chooses by whether the meter has moved."""
+    told = [("install", 0, 0), ("failure", 1, 5), ("removal", 2, 9), ("install", 2, 9)]
+    events = [Event("A", kind, at=day, meter=reading) for kind, day, reading in told]
+    assert [event.kind for event in arrange(events, False)[0][2:]] == ["install", "removal"]
+    assert screened(events, [4], repairable=False).doubtful.all()

@@ -6,6 +6,7 @@ import io
 from contextlib import contextmanager
 from datetime import timedelta
 from itertools import chain
+from pathlib import Path
 from random import Random
 
 import pytest
@@ -18,7 +19,7 @@ from fleetrel.store.log import columns as log_columns
 from fleetrel.store.log import reading
 from fleetrel.store.projection import replaying, updating
 from fleetrel.store.writing import appending, checking
-from tests.helpers import Cli, column, one, quickly, sql
+from tests.helpers import Cli, column, notes, one, quickly, sql
 from tests.queries.plain_replay import START, random_history
 
 
