@@ -314,7 +314,7 @@ def test_failures_at_one_time_are_matched_together(cli, recorded, files, added, 
     cli.load("x", header + INSTALL + recorded, "--repairable")
     paths = [Path(f"{number}.csv") for number in range(len(files))]
     for path, rows in zip(paths, files, strict=True):
-        path.write_text(header + INSTALL + rows)
+        path.write_text(header + rows)
     with as_if_long() as patch:
         patch.setattr(columns, "MANY", 1)
         result = cli("import x", *paths)
@@ -323,8 +323,9 @@ def test_failures_at_one_time_are_matched_together(cli, recorded, files, added, 
 
 
 def test_an_event_that_was_retracted_by_hand_is_not_brought_back(cli):
-    text = "unit,event,at,mode\n" + INSTALL + SEAL
-    cli.load("x", text)
+    header = "unit,event,at,mode\n"
+    cli.load("x", header + INSTALL + SEAL)
     cli("log retract x 2 --reason slip")
     with as_if_long():
-        assert one(cli("import x -", stdin=text + "B,install,2020-01-01,"), "added") == 1
+        result = cli("import x -", stdin=header + SEAL + "B,install,2020-01-01,")
+    assert one(result, "added duplicates") == [1, 1]
