@@ -120,7 +120,7 @@ def test_an_interrupted_upgrade_on_sqlite(number):
 def test_an_interrupted_upgrade_on_postgresql(bare_postgres, number):
     def prepare(turn):
         sql(bare_postgres, "DROP SCHEMA public CASCADE", "CREATE SCHEMA public")
-        return "db upgrade", [(10,)]
+        return "db upgrade", [(8,)]
 
     tables = "SELECT count(*) FROM pg_tables WHERE schemaname = 'public'"
     interrupt(Cli(bare_postgres), number, prepare, partial(sql, bare_postgres, tables))
@@ -128,7 +128,7 @@ def test_an_interrupted_upgrade_on_postgresql(bare_postgres, number):
 
 def test_a_file_size_limit_on_sqlite(cli):
     cli("fleet create x")
-    cli(f"import x {events_file('first')}")
+    cli(f"import x {events_file('first', 3_000)}")  # so that its episodes alone pass the limit
     random = Random(1)
     for turn in range(ROUNDS):
         before = position(cli)
