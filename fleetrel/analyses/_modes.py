@@ -123,7 +123,8 @@ def modes(
     'seal'
     """
     with studying(fleet, selection, by, confidence) as study:
-        return present(calculate(study, Options(study.ages(ages))))
+        answers = calculate(study, Options(study.ages(ages)))
+    return present(answers)  # after the table of episodes is freed, as the rows take as much room
 
 
 def calculate(study: Study, options: Options) -> Answers[Options, Ranking]:
