@@ -19,7 +19,7 @@ from fleetrel.diagnostics.follow_up import (
     silence,
     watches,
 )
-from fleetrel.diagnostics.repair_models import Evidence, Support, weigh
+from fleetrel.diagnostics.repair_models import weigh
 from fleetrel.diagnostics.warnings import AnalysisWarning
 from fleetrel.domain import times
 from fleetrel.domain.events import CALENDAR, METER
@@ -27,6 +27,7 @@ from fleetrel.domain.text import ALL_MODES, UNKNOWN_MODE
 from fleetrel.domain.times import DAY, YEAR
 from fleetrel.errors import counted, listing
 from fleetrel.estimators.arrays import Flags
+from fleetrel.estimators.recurrent.evidence import Evidence, Support
 from fleetrel.output.numbers import percent, rounded
 from fleetrel.queries.renewal import AGE_UNKNOWN, RENEWED
 from fleetrel.queries.samples import Lives

@@ -6,8 +6,8 @@ from typing import Any
 
 from fleetrel.errors import UsageError
 from fleetrel.inputs import as_list
-from fleetrel.intake.formats.frames import text_as_in_a_frame
 from fleetrel.intake.values.numbers import unambiguous
+from fleetrel.intake.values.python_values import text_as_in_a_frame
 from fleetrel.intake.values.words import TAG_PREFIX
 
 

@@ -14,8 +14,8 @@ from fleetrel.store.log.fleets import Head
 from fleetrel.store.log.reading import Log
 
 if TYPE_CHECKING:  # they load NumPy, which commands that only show events do without
-    from fleetrel.diagnostics.repair_models import Evidence
     from fleetrel.estimators.forecasting.usage import Use
+    from fleetrel.estimators.recurrent.evidence import Evidence
     from fleetrel.queries.months import Months
     from fleetrel.queries.timeline import Timeline
 

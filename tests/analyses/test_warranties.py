@@ -101,6 +101,14 @@ def test_each_chart_keeps_its_own_limits(cli):
     assert "product=short is left out" in notes(ahead)
 
 
+def test_a_forecast_takes_charts_that_end_in_different_months(cli):
+    cli.load("x", chart(*([10] * n for n in range(11, 0, -1))), MONTHS, "--set tag:product=a")
+    cli("import x - --set tag:product=b", stdin=chart(*STEADY))
+    running = 11_000 - 660 + 4_000 - 100  # each of which has a 1% chance of failing in a month
+    forecast = cli("forecast x --horizon 1 --model adaptive")
+    assert forecast["summary"]["expected"] == pytest.approx(running / 100, rel=0.1)
+
+
 def test_a_longer_warranty_is_priced_without_reading_blanks_as_zeros(cli):
     cli.load("x", chart(*[[10] * min(3, 8 - i) for i in range(8)]), MONTHS)
     assert one(cli("survival x --max-age 24 --ages 5"), "reliability") is None

@@ -9,8 +9,8 @@ from typing import Any
 
 from fleetrel import limits
 from fleetrel.errors import DataError
-from fleetrel.intake.formats.frames import inexact_number
 from fleetrel.intake.values.cells import Cell, Page
+from fleetrel.intake.values.python_values import inexact_number
 from fleetrel.intake.values.words import TAG_PREFIX
 
 

@@ -10,9 +10,9 @@ from fleetrel import limits
 from fleetrel.errors import DataError, FleetrelError, MissingPackage
 from fleetrel.intake.formats.archives import too_large, too_many_rows
 from fleetrel.intake.formats.arrow_columns import column_values, declared_types
-from fleetrel.intake.formats.frames import as_cells
 from fleetrel.intake.formats.sheet import Sheet
 from fleetrel.intake.values.cells import Cell, Page
+from fleetrel.intake.values.python_values import as_cells
 
 PARQUET = b"PAR1"
 

@@ -159,7 +159,9 @@ class Follower:
         order, band = np.argsort(cohort.age), np.empty(len(cohort.age), np.int64)
         band[order] = (np.cumsum(cohort.counts[order]) - 0.5) / cohort.counts.sum() * size
         gone = self.gone[chains]
-        cells = band[place] * (STEPS + 1) + np.where(gone < 0, self._step(gone - time), STEPS)
+        # The units of a chart that ends before the others are running, though their records stop.
+        leaves = (time <= gone) & (gone < 0)
+        cells = band[place] * (STEPS + 1) + np.where(leaves, self._step(gone - time), STEPS)
         ending, removed = (
             sums(cells, each, size * (STEPS + 1)).reshape(size, -1)
             for each in (counts, counts * self.removed[chains])
