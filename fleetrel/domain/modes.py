@@ -41,9 +41,11 @@ class Spelling:
         return name, None if fold(given) == fold(name) else given
 
     def current(self, event: Event) -> Event:
-        """An event that was recorded under other renames, as it would be now."""
-        if event.mode is None or not self._renamed:
-            return event
+        """Return an event that was recorded under other renames, as it would be now."""
+        return self.respelt(event) if event.mode and self._renamed else event
+
+    def respelt(self, event: Event) -> Event:
+        """Return the event with the mode that its given mode leads to, even if none is renamed."""
         mode, given = self.pair(event.given_mode, None)
         return event._replace(mode=mode, renamed_from=given)
 

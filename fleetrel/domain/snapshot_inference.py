@@ -123,17 +123,16 @@ class Inference:
         left = Source(listing, after.rows.values(), with_modes_of(before, after))
         return self._changes(unit, recorded, standing, left, Source(0, (), []))
 
-    def sightings(self, standing: list[Event]) -> Source:
+    def sightings(self, standing: list[Event], with_others: bool = False) -> Source:
         """Return the sightings that one unit's events stand for."""
         ordered = self._in_order(standing)
-        return remembered(ordered, self.days, self.known, self.fleet.repairable, with_others=False)
+        return remembered(ordered, self.days, self.known, self.fleet.repairable, with_others)
 
     def _remembered(self, recorded: Recorded, standing: list[Event], with_others: bool) -> Source:
         """Return what the snapshots said, including the tags that a person has since overruled."""
 
         def source(events: list[Event]) -> Source:
-            ordered = self._in_order(_with_sighted_tags(events, recorded))
-            return remembered(ordered, self.days, self.known, self.fleet.repairable, with_others)
+            return self.sightings(_with_sighted_tags(events, recorded), with_others)
 
         found = source(standing)
         tags = (event for event in recorded.withdrawn if event.kind == TAG and is_inferred(event))

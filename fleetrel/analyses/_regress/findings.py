@@ -80,17 +80,29 @@ class Wording:
         names += filter(None, [self.options.within])
         return " and ".join(names) if len(names) < 3 else listing(names, 4)
 
-    def of_term(self, term: TermFit, most: int) -> Iterator[str]:
-        """The levels that most surely lie furthest from the reference."""
+    def _clear_effects(self, term: TermFit) -> list[Effect]:
+        """Return the levels that clearly differ from the reference, the furthest first."""
         alpha = (1 - self.study.confidence) / len(term.effects)
         clear = [each for each in term.effects if each.p_value < alpha and each.level != RARE]
         clear.sort(key=lambda each: -max(each.lower, -each.upper))
-        differs = f"Failures{self.by} differ by {term.name} ({_p(term)})"
         if turns_round(term):  # of one level, which says nothing of the others
             clear = [each for each in clear if term.drift and each is not term.drift.effect]
+        return clear
+
+    def withholds_verdict(self, term: TermFit) -> bool:
+        """Return whether the finding on a tag says only that it matters, and not by how much."""
+        if term.bent:  # that has a finding of its own
+            return False
+        is_unclear = turns_round(term) and not self._clear_effects(term)
+        return bool(self.answer.verdict_withheld or self.fit.misfit or is_unclear)
+
+    def of_term(self, term: TermFit, most: int) -> Iterator[str]:
+        """Yield the findings on a tag, for the `most` levels that differ most clearly."""
+        clear = self._clear_effects(term)
+        differs = f"Failures{self.by} differ by {term.name} ({_p(term)})"
         if term.bent:
             yield f"Failures{self.by} differ by {term.name}, but not steadily: see the warning."
-        elif self.answer.verdict_withheld or self.fit.misfit or (turns_round(term) and not clear):
+        elif self.withholds_verdict(term):
             yield f"{differs}, but {WITHHELD}."
         elif not clear:
             yield f"{differs}, though no value clearly differs from {level_name(term.reference)}."

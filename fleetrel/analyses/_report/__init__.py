@@ -30,7 +30,7 @@ from fleetrel.analyses.study import Answers, Length, Study, asking
 from fleetrel.api import Fleet
 from fleetrel.choices import Period
 from fleetrel.diagnostics.defaults import settled
-from fleetrel.diagnostics.warnings import WITHHELD, AnalysisWarning, Code
+from fleetrel.diagnostics.warnings import AnalysisWarning, Code
 from fleetrel.domain.events import CALENDAR, METER
 from fleetrel.errors import DataError, choose
 from fleetrel.estimators.bounds import level
@@ -119,7 +119,7 @@ def report(
         {"findings": findings},
         findings,
         _unit_notes(study),
-        warnings=_warnings(review, sections, findings),
+        warnings=_warnings(review, sections),
     )
     options = {"per": per, "horizon": _forecast.as_option(review.horizon), "by": by}
     result = present_one(study.assuming(per_mode=True), told, None, "report", options)
@@ -154,12 +154,10 @@ def _year(scope: Scope) -> tuple[Stretch | None, Use | None]:
     return year, use if year.in_days else None
 
 
-def _warnings(
-    review: Review, sections: dict[str, Result | str], findings: list[str]
-) -> list[AnalysisWarning]:
+def _warnings(review: Review, sections: dict[str, Result | str]) -> list[AnalysisWarning]:
     """Those on the records, and the first of each other kind. The rest stay in their sections."""
     warnings = list(review.checked.warnings)
-    is_withheld = any(each.startswith("Failures") and WITHHELD in each for each in findings)
+    is_withheld = report_findings.withholds_tag_verdict(review)
     for heading, section in sections.items():
         for warning in () if isinstance(section, str) else section.printed.warnings:
             if (heading, warning["code"]) == (_TAGS, "misfit") and not is_withheld:

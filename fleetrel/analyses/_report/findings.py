@@ -1,6 +1,7 @@
 """What the report says first, and what it says of the data."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -74,21 +75,38 @@ def _quiet(review: Review, has_risen: bool) -> str:
     return " There is no alert."
 
 
-def _tags(answers: Tags) -> Iterator[str]:
-    """Each tag that matters, told of the commonest mode that it matters to."""
-    every, told = answers.only, dict[str, tuple[float, str]]()
+class _TagFinding(NamedTuple):
+    statistic: float
+    sentence: str
+    verdict_withheld: bool = False
+
+
+def _tags(answers: Tags) -> list[str]:
+    if found := _tag_findings(answers):
+        return [each.sentence for each in found]
+    names = listing(answers.options.on, 6)
+    return [f"Over the whole record, failures do not clearly differ by {names}."]
+
+
+def withholds_tag_verdict(review: Review) -> bool:
+    """Return whether any of the report's findings on tags refers the reader to a warning."""
+    if not isinstance(review.tags, Answers):
+        return False
+    return any(each.verdict_withheld for each in _tag_findings(review.tags))
+
+
+def _tag_findings(answers: Tags) -> list[_TagFinding]:
+    """Return the tags that matter most, each for the commonest mode that it matters to."""
+    every, told = answers.only, dict[str, _TagFinding]()
     for mode, each in every.by_mode.items():
         wording = regress_findings.Wording(answers.study, answers.options, mode, every)
         for term in each.fit.terms:
             if term.test.p_value < wording.alpha and term.name not in told:
-                told[term.name] = (term.test.statistic, next(wording.of_term(term, 1)))
+                sentence, withheld = next(wording.of_term(term, 1)), wording.withholds_verdict(term)
+                told[term.name] = _TagFinding(term.test.statistic, sentence, withheld)
         if each.fit.unclear.p_value < wording.alpha:
-            told.setdefault("", (each.fit.unclear.statistic, wording.tangle()))
-    for _, sentence in sorted(told.values(), reverse=True)[:_MOST_TAGS]:
-        yield sentence
-    if not told:
-        names = listing(answers.options.on, 6)
-        yield f"Over the whole record, failures do not clearly differ by {names}."
+            told.setdefault("", _TagFinding(each.fit.unclear.statistic, wording.tangle()))
+    return sorted(told.values(), reverse=True)[:_MOST_TAGS]
 
 
 def _leader(counts: dict[str, int], leader: str) -> str:

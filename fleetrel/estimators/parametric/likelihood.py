@@ -110,23 +110,46 @@ def interval_terms(standard: Standard, a: Floats, b: Floats, left: Flags) -> tup
     )
 
 
+class RowKinds(NamedTuple):
+    """The term that each row of a sample adds to a likelihood."""
+
+    exact: Flags
+    """A failure at a known age, which adds a density."""
+    narrow: Flags
+    """Those of the exact failures that were found in an interval too narrow to be used as one."""
+    wide: Flags
+    """A failure in an interval."""
+    lasted: Flags
+    """A suspension that was observed for some time."""
+    late: Flags
+    """Any of these that entered late, which also divides by its reliability at entry."""
+
+    @classmethod
+    def of(cls, sample: Sample) -> "RowKinds":
+        ages, failed = sample.exits, sample.failed
+        wide = found = failed & sample.inexact
+        if found.any():
+            wide = found & (sample.after < ages * (1 - NARROW))
+        lasted = ~failed & (ages > sample.entries)
+        late = (failed | lasted) & (sample.entries > 0)
+        return cls(failed & ~wide, found & ~wide, wide, lasted, late)
+
+
 class Likelihood:
     def __init__(self, sample: Sample, family: Family) -> None:
         self.family = family
         ages, counts, failed = sample.exits, sample.counts, sample.failed
-        wide = np.zeros(len(sample), bool)
+        kinds = RowKinds.of(sample)
+        wide, narrow = kinds.wide, kinds.narrow
         self.constant = 0.0
-        if (found := failed & sample.inexact).any():
-            wide = found & (sample.after < ages * (1 - NARROW))
-            narrow = found & ~wide
+        if narrow.any():
             self.constant += _dot(counts[narrow], np.log((ages - sample.after)[narrow]))
             ages = np.where(narrow, (ages + sample.after) / 2, ages)
         # Only an exponential is fitted to failures at age 0, where its density is 1/scale.
         dead = failed & (ages == 0) & family.logged
         self.dead = float(counts[dead].sum())
-        exact = np.flatnonzero(failed & ~wide & ~dead)
-        lasted = np.flatnonzero(~failed & (ages > sample.entries))
-        late = np.flatnonzero((sample.entries > 0) & (failed | (ages > sample.entries)))
+        exact = np.flatnonzero(kinds.exact & ~dead)
+        lasted, late = np.flatnonzero(kinds.lasted), np.flatnonzero(kinds.late)
         place: Callable[[Floats], Floats] = np.log if family.logged else np.asarray
         self.left = sample.after[wide] == 0
         lows = place(np.where(self.left, ages[wide], sample.after[wide]))

@@ -7,7 +7,7 @@ import numpy as np
 from fleetrel.estimators.arrays import Floats, Integers, sums
 from fleetrel.estimators.newton import Point
 from fleetrel.estimators.parametric.fitted import Fit
-from fleetrel.estimators.parametric.likelihood import NARROW, interval_terms
+from fleetrel.estimators.parametric.likelihood import RowKinds, interval_terms
 from fleetrel.estimators.regression.design import Design
 from fleetrel.estimators.sample import Sample
 
@@ -18,11 +18,10 @@ class Lifetimes:
     def __init__(self, sample: Sample, plain: Fit) -> None:
         """`plain` is the fit with no covariates."""
         self.plain, self.counts, ages = plain, np.asarray(sample.counts), sample.exits
-        wide = sample.failed & (sample.after < ages * (1 - NARROW))
-        seen = sample.failed | (ages > sample.entries)
-        self.exact, self.wide = np.flatnonzero(sample.failed & ~wide), np.flatnonzero(wide)
-        self.lasted = np.flatnonzero(seen & ~sample.failed)
-        self.late = np.flatnonzero(seen & (sample.entries > 0))
+        exact, _, wide, lasted, late = RowKinds.of(sample)
+        self.exact, self.wide, self.lasted, self.late = map(
+            np.flatnonzero, (exact, wide, lasted, late)
+        )
         self.left = sample.after[wide] == 0
         with np.errstate(divide="ignore"):
             self.ends, self.entries = np.log(ages), np.log(sample.entries[self.late])

@@ -9,13 +9,12 @@ from typing import IO, NamedTuple
 
 from fleetrel import limits
 from fleetrel.errors import DataError, FleetrelError
+from fleetrel.intake.formats.signatures import OLE, PARQUET, ZIP
 from fleetrel.intake.formats.streams import decompressed
 from fleetrel.intake.formats.unsupported import refuse_unsupported
 
 Opener = Callable[[], IO[bytes]]
 
-ZIP = b"PK\x03\x04"
-_BINARY = (ZIP, b"\xd0\xcf\x11\xe0", b"PAR1")
 _PIECE, _HELD = 2**22, 2**28
 _READABLE_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA)
 _OTHER_METHODS = {9: "Deflate64", 93: "Zstandard", 95: "XZ", 98: "PPMd"}
@@ -158,7 +157,7 @@ def _within_limits(pieces: Iterator[bytes], name: str) -> Iterator[bytes]:
     size, ends, is_text = 0, [0, 0], True
     for piece in pieces:
         if not size:
-            is_text = not piece.startswith(_BINARY)
+            is_text = not piece.startswith((ZIP, OLE, PARQUET))
             refuse_unsupported(piece, name)
         size += len(piece)
         counts = [piece.count(b"\n"), piece.count(b"\r")]

@@ -14,8 +14,6 @@ from fleetrel.intake.formats.sheet import Sheet
 from fleetrel.intake.values.cells import Cell, Page
 from fleetrel.intake.values.python_values import as_cells
 
-PARQUET = b"PAR1"
-
 
 def arrow() -> Any:
     try:

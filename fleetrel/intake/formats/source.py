@@ -15,8 +15,9 @@ from fleetrel.errors import DataError, UsageError
 from fleetrel.files import user_path
 from fleetrel.intake.formats import archives, frames
 from fleetrel.intake.formats.archives import Opener, too_large
-from fleetrel.intake.formats.parquet import PARQUET, parquet_sheet
+from fleetrel.intake.formats.parquet import parquet_sheet
 from fleetrel.intake.formats.sheet import Sheet
+from fleetrel.intake.formats.signatures import PARQUET, ZIP
 from fleetrel.intake.formats.streams import is_compressed
 from fleetrel.intake.formats.text import text_sheets
 from fleetrel.intake.formats.unsupported import refuse_unsupported
@@ -134,9 +135,7 @@ def _unpacked(
     name = _printable(name)
     with opener() as file:
         head = file.read(8)
-    if head.startswith((archives.ZIP, b"PK\x05\x06")) and (
-        members := archives.zip_members(opener, name)
-    ):
+    if head.startswith((ZIP, b"PK\x05\x06")) and (members := archives.zip_members(opener, name)):
         return [each for member in members for each in _of_member(name, member, options)]
     if size > limits.FILE_BYTES:
         raise too_large(name)

@@ -23,6 +23,11 @@ COST_FIELDS = ("downtime", "restored", "cost")
 _FIGURE = re.compile(r"(?i)\(?[-−+]?[\d.,:'’\s]+(e[-+]?\d+)?\)?|\d+ days?, [\d:.]+")
 
 
+def other_than_costs(fields: Iterable[str]) -> list[str]:
+    """Return the fields that a header alone settles. `recognise_costs` sees to the rest."""
+    return [name for name in fields if name not in COST_FIELDS]
+
+
 def recognise_costs(grid: Grid, plan: Plan, suits: Callable[[int], bool] = lambda _: True) -> None:
     """These columns are not needed, so a doubtful one is left out, with a note."""
     for name in filter(plan.is_open, COST_FIELDS):

@@ -26,7 +26,13 @@ from fleetrel.errors import counted
 from fleetrel.intake.fields.plan import Plan, take_by_header, take_by_words, usual_headers
 from fleetrel.intake.fields.reader import FieldReader
 from fleetrel.intake.layouts import exported
-from fleetrel.intake.layouts.costs import COST_FIELDS, costs, downtimes, recognise_costs
+from fleetrel.intake.layouts.costs import (
+    COST_FIELDS,
+    costs,
+    downtimes,
+    other_than_costs,
+    recognise_costs,
+)
 from fleetrel.intake.layouts.exported import Columns, Kinds
 from fleetrel.intake.layouts.layout import Destination, Layout
 from fleetrel.intake.options import Options
@@ -47,9 +53,9 @@ def _field_names() -> list[str]:
 
 
 def _recognise(grid: Grid, fleet: FleetSpec, plan: Plan) -> None:
-    strong, weak = usual_headers(EVENTS.fields, fleet)
-    for field in FILE_FIELDS:
-        strong[field.public] = strong[field.public] or frozenset([key(field.public)])
+    strong, weak = usual_headers(other_than_costs(EVENTS.fields), fleet)
+    for name in other_than_costs(field.public for field in FILE_FIELDS):
+        strong[name] = strong[name] or frozenset([key(name)])
     for name in (NUMBERED_UNITS, TAG_ORDER):
         strong[name] = frozenset([key(name)])
     kind = words.EVENT_WORDS.get(key(plan.constants.get("event", "")), "")
@@ -58,7 +64,7 @@ def _recognise(grid: Grid, fleet: FleetSpec, plan: Plan) -> None:
     if kind == FAILURE:
         weak["at"] = weak.get("at", frozenset()) | WEAK_HEADERS["failed"]
     strong["age"] |= HEADERS["entry"]
-    take_by_header(grid, plan, {n: own for n, own in strong.items() if n not in COST_FIELDS}, weak)
+    take_by_header(grid, plan, strong, weak)
     recognise_costs(grid, plan)
     if "at" in plan.columns and plan.is_open("time"):
         candidates = plan.ignored_named(grid, ("time", "timeofday", "eventtime"))

@@ -24,7 +24,7 @@ from fleetrel.inputs import FLAGS
 from fleetrel.intake.fields.plan import Plan, take_by_header, take_by_words, usual_headers
 from fleetrel.intake.fields.reader import FieldReader
 from fleetrel.intake.fields.rows import BadRow
-from fleetrel.intake.layouts.costs import COST_FIELDS, costs, downtimes, recognise_costs
+from fleetrel.intake.layouts.costs import costs, downtimes, other_than_costs, recognise_costs
 from fleetrel.intake.layouts.layout import Destination, Layout
 from fleetrel.intake.layouts.naming import Life, Namer
 from fleetrel.intake.tables.grid import Grid
@@ -72,8 +72,7 @@ class _Course(NamedTuple):
 
 
 def _recognise(grid: Grid, fleet: FleetSpec, plan: Plan) -> None:
-    strong, weak = usual_headers(LIVES.fields, fleet)
-    strong = {name: own for name, own in strong.items() if name not in COST_FIELDS}
+    strong, weak = usual_headers(other_than_costs(LIVES.fields), fleet)
     take_by_header(grid, plan, strong | {"age": words.LIFE_AGES}, weak)
     plan.settled.add("restored")  # a life has no dates
     recognise_costs(grid, plan)

@@ -18,7 +18,7 @@ from fleetrel.intake.layouts.shared_serials import refuse_shared_serials
 from fleetrel.intake.tables.grid import REASON, Grid
 from fleetrel.intake.values.cells import text_of
 from fleetrel.intake.values.file_names import date_in_name
-from fleetrel.intake.values.words import FAILING, HEADERS, NO_MODE, POWER_ON_HOURS, SKIP, key
+from fleetrel.intake.values.words import FAILING, HEADERS, POWER_ON_HOURS, SKIP, names_a_mode
 
 FAILURE_FLAG_HEADERS = HEADERS["failed"] & HEADERS["status"]
 _ORIGIN = "date from"
@@ -106,7 +106,7 @@ def _failures(fields: FieldReader, statuses: Sequence[str | None]) -> list[str |
     """The mode of each row that failed. With no status, having one says so."""
     modes = fields.modes()
     if not fields.plan.has("status"):
-        return [mode if mode and key(mode) not in (*NO_MODE, "0") else None for mode in modes]
+        return [mode if names_a_mode(mode) else None for mode in modes]
     pairs = zip(statuses, modes, strict=True)
     return [mode or UNKNOWN_MODE if status in FAILING else None for status, mode in pairs]
 

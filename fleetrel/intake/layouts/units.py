@@ -23,7 +23,13 @@ from fleetrel.inputs import FLAGS
 from fleetrel.intake.fields.plan import Plan, one_of, take_by_header, usual_headers
 from fleetrel.intake.fields.reader import FieldReader
 from fleetrel.intake.fields.rows import BadRow
-from fleetrel.intake.layouts.costs import COST_FIELDS, costs, downtimes, recognise_costs
+from fleetrel.intake.layouts.costs import (
+    COST_FIELDS,
+    costs,
+    downtimes,
+    other_than_costs,
+    recognise_costs,
+)
 from fleetrel.intake.layouts.layout import Destination, Layout, Moment
 from fleetrel.intake.layouts.usage import add_up_usage, require_rising
 from fleetrel.intake.options import Options
@@ -37,7 +43,7 @@ from fleetrel.intake.values.cells import (
     text_of,
 )
 from fleetrel.intake.values.placeholders import means_no_date
-from fleetrel.intake.values.words import FAILING, HEADERS, NO_MODE, bare_key, key
+from fleetrel.intake.values.words import FAILING, HEADERS, bare_key, names_a_mode
 
 _NUMBER = re.compile(r"[\d ']*([.,]\d*)?|\d{1,3}([., ]\d{3})+([.,]\d+)?")
 _STAGES = ("installed", "failed", "removed")
@@ -66,14 +72,14 @@ class _Spell(NamedTuple):
 
 
 def _recognise(grid: Grid, fleet: FleetSpec, plan: Plan) -> None:
-    strong, weak = usual_headers(UNITS.fields, fleet)
+    strong, weak = usual_headers(other_than_costs(UNITS.fields), fleet)
     strong["at"] = frozenset(["checked", "lastseen", "readingdate", "lastchecked"])
     strong["status"] = weak["at"] = frozenset()
     if fleet.clock == METER:
         _recognise_usage(grid, plan)
     if plan.has("usage"):
         weak["meter"] = frozenset()
-    take_by_header(grid, plan, {n: own for n, own in strong.items() if n not in COST_FIELDS}, weak)
+    take_by_header(grid, plan, strong, weak)
     if "status" not in plan.settled:
         _recognise_status(grid, plan)
     recognise_costs(grid, plan, partial(_only_with_failures, grid, plan))
@@ -144,7 +150,7 @@ def _read(fields: FieldReader, destination: Destination) -> EventTable:
     )
     dated = set(filter(text_of, set(fields.raw("failed")))) - fields.stand_ins.get("failed", set())
     fields.failing = [
-        status in FAILING or bool(date in dated or text_of(reading) or _real_mode(mode))
+        status in FAILING or bool(date in dated or text_of(reading) or names_a_mode(mode))
         for status, date, reading, mode in zip(
             statuses, fields.raw("failed"), fields.raw("failed_meter"), modes, strict=True
         )
@@ -175,16 +181,12 @@ def holds_readings(fleet: FleetSpec, plan: Plan, name: str, column: Iterable[Cel
     return False
 
 
-def _real_mode(mode: str | None) -> str:
-    return mode if mode and mode != "0" and key(mode) not in NO_MODE else ""
-
-
 def _ended(spell: _Spell, metered: bool, fields: FieldReader) -> _Spell:
     """Give a spell's one end to the event that its status names, or else its mode."""
     plan = fields.plan
     if plan.status_advises and spell.status not in (*FAILING, REMOVAL):
         return spell._replace(status=None)
-    if not any(map(plan.has, ("status", "failed", "failed_meter"))) and _real_mode(spell.mode):
+    if not any(map(plan.has, ("status", "failed", "failed_meter"))) and names_a_mode(spell.mode):
         fields.read_as[fields.title("mode")] = "a spell with a mode ended in failure"
         spell = spell._replace(status=FAILURE)
     return _end_by_status(spell, metered)
@@ -206,7 +208,7 @@ def _end_by_status(spell: _Spell, metered: bool) -> _Spell:
 def _check(spell: _Spell, needs_status: bool) -> None:
     if spell.failed:
         return
-    mode = "" if spell.status else _real_mode(spell.mode)
+    mode = spell.mode if names_a_mode(spell.mode) and not spell.status else ""
     if mode or spell.status in FAILING:
         told = f"has the mode {quoted(mode)}" if mode else "is marked failed"
         advice = "Give its date or reading. To ignore a column: --map status= or --map mode="
@@ -224,7 +226,7 @@ def _events(destination: Destination, fields: FieldReader, spell: _Spell, line: 
     metered = destination.fleet.clock == METER
     spell = _ended(spell, metered, fields)
     _check(spell, fields.plan.has("status") and not fields.plan.status_advises)
-    fields.stray_modes += bool(_real_mode(spell.mode) and not spell.failed)
+    fields.stray_modes += names_a_mode(spell.mode) and not spell.failed
     start, assumed = spell.installed, destination.assumed_install
     if assumed and (start.meter if metered else start.at) is None:
         start = start.filled_from(assumed)

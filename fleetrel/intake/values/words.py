@@ -147,6 +147,11 @@ _LABELS = re.compile(
 )
 
 
+def names_a_mode(text: str | None) -> bool:
+    """Return whether a cell of a mode column gives a mode, and does not say that there is none."""
+    return bool(text) and key(text) not in (*NO_MODE, "0")
+
+
 def names_a_label(header: str) -> bool:
     """Return whether a header, such as "Lot no", names a code and not a measurement."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub(r"[(\[].*?[)\]]", "", header)).lower()

@@ -97,9 +97,8 @@ def with_replacements(log: Log, position: int, modes: list[str], table: EventTab
     def replacements() -> Iterator[Event]:
         for old in outdated(log, position, spelling):
             if old.position not in gone:
-                mode, given = spelling.pair(old.given_mode, None)
                 yield old.retraction(RENAMED)
-                yield old._replace(mode=mode, renamed_from=given, line=None).replacing(old)
+                yield spelling.respelt(old)._replace(line=None).replacing(old)
 
     whole = EventTable.streamed(replacements())
     whole.extend(table)

@@ -10,7 +10,7 @@ import numpy as np
 from fleetrel.estimators.arrays import Floats, as_floats
 from fleetrel.estimators.parametric.families import Distribution
 from fleetrel.estimators.parametric.life_models import LifeModel
-from fleetrel.estimators.parametric.likelihood import NARROW
+from fleetrel.estimators.parametric.likelihood import RowKinds
 from fleetrel.estimators.parametric.remaining import age_at_hazard
 from fleetrel.estimators.sample import Sample
 
@@ -115,17 +115,14 @@ class Mixture(LifeModel):
 
 class MixtureLikelihood:
     def __init__(self, sample: Sample) -> None:
-        ages, counts, failed = sample.exits, sample.counts, sample.failed
-        wide = failed & (sample.after < ages * (1 - NARROW))
-        seen = failed | (ages > sample.entries)
-        exact, lasted, late = failed & ~wide, seen & ~failed, seen & (sample.entries > 0)
+        ages, counts = sample.exits, sample.counts
+        exact, narrow, wide, lasted, late = RowKinds.of(sample)
         self.exact, self.exact_counts = np.log(ages[exact]), counts[exact]
         # A late entry divides by its reliability: a survivor with a negative count.
         self.survivors = np.log(np.concatenate([ages[lasted], sample.entries[late]]))
         self.survivor_counts = np.concatenate([counts[lasted], -counts[late]])
         self.lows = np.log(np.maximum(sample.after[wide], 1e-300))
         self.highs, self.interval_counts = np.log(ages[wide]), counts[wide]
-        narrow = exact & sample.inexact
         self.constant = float(counts[narrow] @ np.log((ages - sample.after)[narrow]))
         self.counts = np.concatenate(
             [self.exact_counts, self.interval_counts, self.survivor_counts]

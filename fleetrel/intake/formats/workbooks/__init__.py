@@ -15,8 +15,8 @@ from typing import Any
 
 from fleetrel import limits
 from fleetrel.errors import DataError
-from fleetrel.intake.formats.archives import ZIP
 from fleetrel.intake.formats.sheet import Sheet
+from fleetrel.intake.formats.signatures import OLE, ZIP
 from fleetrel.intake.formats.workbooks import ods
 from fleetrel.intake.formats.workbooks.cells import as_cell
 from fleetrel.intake.formats.workbooks.package import Package
@@ -27,21 +27,20 @@ from fleetrel.intake.formats.workbooks.xlsb import xlsb_surveyor
 from fleetrel.intake.formats.workbooks.xlsx import xlsx_surveyor
 from fleetrel.intake.values.cells import Cell, cell_name, is_sheet_error
 
-_OLE = b"\xd0\xcf\x11\xe0"
 _ENCRYPTED_XLSX = "EncryptedPackage\0".encode("utf-16-le")
 _ENCRYPTED_XLS = re.compile(rb"(?s)\x09\x08\x10\0\0\x06\x05\0.{12}(\x86\0\0\0)?\x2f\0")
 """A workbook's BOF record, perhaps a WriteProtect record, and then a FilePass record."""
 
 
 def is_workbook(data: bytes) -> bool:
-    return data.startswith((ZIP, _OLE))
+    return data.startswith((ZIP, OLE))
 
 
 def workbook_sheets(data: bytes, source: str) -> list[Sheet]:
     """Return every sheet of a workbook. A sheet's rows are read only when they are wanted."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum
 
-    if data.startswith(_OLE) and (_ENCRYPTED_XLSX in data or _ENCRYPTED_XLS.search(data)):
+    if data.startswith(OLE) and (_ENCRYPTED_XLSX in data or _ENCRYPTED_XLS.search(data)):
         raise _protected(source)
     with _reading(source):
         package = _unzipped(data, source) if data.startswith(ZIP) else None
