@@ -145,7 +145,8 @@ def logs_checks(scope: Scope) -> bool:
 def may_check_regularly(scope: Scope) -> bool:
     """Return whether any unit has had two checks."""
     timeline = scope.timeline
-    return not changes(timeline.unit[timeline.ended == CHECK]).all()
+    checks = timeline.ended == CHECK
+    return bool(checks.any()) and not changes(timeline.unit[checks]).all()
 
 
 class Silence(NamedTuple):

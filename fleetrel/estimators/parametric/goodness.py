@@ -10,6 +10,9 @@ from fleetrel.estimators.parametric.competing import hardly_matter
 from fleetrel.estimators.parametric.life_models import LifeModel
 from fleetrel.estimators.sample import Sample
 
+_ROWS_AT_ONCE = 50_000
+"""The hazards of a million lives at once would take more memory than their fit."""
+
 
 class Misfit(NamedTuple):
     start: float
@@ -19,10 +22,13 @@ class Misfit(NamedTuple):
 
 
 def _accrued(life: LifeModel, ages: Floats, counts: Floats, tops: Floats) -> Floats:
-    """The hazard from 0 to these ages, summed with each capped at each top."""
-    hazards = life.cumulative_hazard(ages)
-    capped = np.empty_like(hazards)
-    return np.array([np.minimum(hazards, top, out=capped) @ counts for top in tops])
+    """Return for each top the sum of the cumulative hazards at these ages, each capped at it."""
+    totals = np.zeros(len(tops))
+    for start in range(0, len(ages), _ROWS_AT_ONCE):
+        rows = slice(start, start + _ROWS_AT_ONCE)
+        hazards = life.cumulative_hazard(ages[rows])
+        totals += [np.minimum(hazards, top) @ counts[rows] for top in tops]
+    return totals
 
 
 def worst_misfit(life: LifeModel, sample: Sample) -> Misfit | None:

@@ -5,6 +5,7 @@ s = ln σ on that scale.
 """
 
 from collections.abc import Callable
+from functools import cached_property
 from math import exp, log
 from typing import Any, NamedTuple
 
@@ -179,10 +180,10 @@ class Likelihood:
         self.oldest_working = float(known_working.max(initial=-np.inf))
         self.youngest_failed = float(min(self.exact.min(initial=1), self.highs.min(initial=1)))
         self.closed_form = family.standard is EXTREME and not wide.any()
-        self._pooled = self._pool()
         self._last: tuple[tuple[float, float], Point] | None = None
 
-    def _pool(self) -> tuple[Floats, Floats]:
+    @cached_property
+    def _pooled(self) -> tuple[Floats, Floats]:
         """Ages and signed counts whose cumulative hazards add up to the expected failures."""
         ages = np.concatenate([self.exact, self.highs, self.survivors])
         counts = np.concatenate([self.exact_counts, self.interval_counts, self.survivor_counts])
