@@ -11,7 +11,7 @@ from fleetrel.estimators.parametric.life_models import LifeModel
 from fleetrel.estimators.sample import Sample
 
 _ROWS_AT_ONCE = 50_000
-"""The hazards of a million lives at once would take more memory than their fit."""
+"""Hazards are summed in pieces of this size, to limit the memory that a long sample takes."""
 
 
 class Misfit(NamedTuple):

@@ -117,13 +117,13 @@ class RowKinds(NamedTuple):
     exact: Flags
     """A failure at a known age, which adds a density."""
     narrow: Flags
-    """Those of the exact failures that were found in an interval too narrow to be used as one."""
+    """A failure in an interval so narrow that it counts as exact. It is also marked in `exact`."""
     wide: Flags
     """A failure in an interval."""
     lasted: Flags
     """A suspension that was observed for some time."""
     late: Flags
-    """Any of these that entered late, which also divides by its reliability at entry."""
+    """A failure or suspension with late entry. Its term is divided by its reliability at entry."""
 
     @classmethod
     def of(cls, sample: Sample) -> "RowKinds":
